@@ -1,0 +1,105 @@
+"""The ``gis-mrf`` command, derived from the tools' declarations."""
+
+import json
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import gis_mrf
+from gis_mrf.core.errors import Cancelled, GisMrfError
+from gis_mrf.core.progress import progress
+from gis_mrf.tools import TOOLS
+from gis_mrf.tools.declaration import Parameter, Tool
+from gis_mrf.tools.runner import run_tool
+
+FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+
+
+def _option(parameter: Parameter) -> click.Parameter:
+    kind = click.Choice(parameter.choices) if parameter.choices else parameter.type
+    if parameter.minimum is not None:
+        kind = click.IntRange(min=parameter.minimum)
+    if parameter.positional:
+        return click.Argument([parameter.name], type=kind, required=parameter.required)
+    settings: dict[str, Any] = {"help": parameter.help, "required": parameter.required}
+    if parameter.type is bool:
+        negation = "/--no-" + parameter.spelling[2:] if parameter.default else ""
+        return click.Option(
+            [parameter.spelling + negation], is_flag=True, default=parameter.default, **settings
+        )
+    if parameter.default not in (None, ()):
+        settings |= {"default": parameter.default, "show_default": True}
+    if parameter.is_file or parameter.kind in ("field", "crs"):
+        settings["metavar"] = "FILE" if parameter.is_file else parameter.kind.upper()
+    return click.Option([parameter.spelling], type=kind, multiple=parameter.multiple, **settings)
+
+
+def _command(tool: Tool) -> click.Command:
+    def run(as_json: bool, overwrite: bool, **arguments: Any) -> None:
+        from tqdm import tqdm
+
+        layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+        bar = tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0)
+
+        def show(label: str, fraction: float) -> None:
+            bar.set_description_str(label, refresh=False)
+            bar.update(fraction - bar.n)
+
+        def warn(message: str) -> None:
+            bar.write(f"Warning: {message}", file=sys.stderr)
+
+        with bar, progress(show):
+            result = run_tool(tool, arguments, overwrite=overwrite, on_warning=warn)
+        written = [f"Wrote {path}" for path in result.values["outputs"].values()]
+        click.echo(json.dumps(result.values) if as_json else "\n".join([result.summary, *written]))
+
+    arguments = [f"{p.spelling}: {p.help}" for p in tool.parameters if p.positional]
+    return click.Command(
+        tool.name,
+        callback=run,
+        short_help=tool.title,
+        help="\n\n".join([tool.help, *arguments]),
+        params=[
+            *map(_option, tool.parameters),
+            click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
+            click.Option(["--overwrite"], is_flag=True, help="Replace outputs that exist."),
+        ],
+    )
+
+
+@click.group(
+    commands=[_command(tool) for tool in TOOLS.values()],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(gis_mrf.__version__, prog_name="gis-mrf")
+def commands() -> None:
+    """Markov random field statistics for maps, images, points and regions."""
+
+
+def execute(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status. Every failure is one line on stderr."""
+    try:
+        commands.main(arguments, prog_name="gis-mrf", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return MISUSED
+    except click.ClickException as error:
+        return _fail(f"{error.format_message()} See --help.", MISUSED)
+    except (click.Abort, Cancelled):
+        return _fail("Cancelled; nothing was written.", INTERRUPTED)
+    except GisMrfError as error:
+        return _fail(str(error), FAILED)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo("Error: " + " ".join(message.split()), err=True)
+    return status
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    sys.exit(execute())

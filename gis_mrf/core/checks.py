@@ -1,0 +1,46 @@
+"""Checks of arguments. Each error gives the argument, what is allowed and what was received."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.text import listing
+
+
+def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:
+    if value not in list(allowed):
+        raise InputError(f"{name} must be one of {listing(allowed, limit=30)}; got {value!r}.")
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    above: float = -math.inf,
+    below: float = math.inf,
+    whole: bool = False,
+) -> None:
+    """Require a finite number within inclusive (`minimum`) or exclusive (`above`) bounds."""
+    typed = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if typed and minimum <= value <= maximum and above < value < below:
+        return
+    bounds = {"at least": minimum, "above": above, "at most": maximum, "below": below}
+    limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if math.isfinite(x))
+    kind = "a whole number" if whole else "a finite number"
+    raise InputError(f"{name} must be {kind}{', ' if limits else ''}{limits}; got {value!r}.")
+
+
+def check_memory(task: str, size: float, way_out: str) -> None:
+    """Refuse a task of `size` bytes that the machine cannot hold, before it starts."""
+    import psutil
+
+    available = psutil.virtual_memory().available
+    if size > available:
+        raise InputError(
+            f"{task} needs about {size / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB "
+            f"is free. {way_out}"
+        )

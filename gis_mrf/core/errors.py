@@ -1,0 +1,35 @@
+"""The errors and warnings of the library."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class GisMrfError(Exception):
+    """Base of every error that gis-mrf raises on purpose."""
+
+
+class InputError(GisMrfError, ValueError):
+    """The data or a setting cannot be used as given."""
+
+
+class OutputError(GisMrfError, OSError):
+    """A result could not be written; files that were there before are untouched."""
+
+
+class Cancelled(GisMrfError):
+    """The user stopped the work. Raise it from a `progress` callback to cancel."""
+
+
+class GisMrfWarning(UserWarning):
+    """The result stands, but there is something to know about it."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GisMrfWarning`, attributed to the first caller outside the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GisMrfWarning, stacklevel=level)

@@ -1,0 +1,72 @@
+"""Points with a class, on a plane."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import MAX_CLASSES
+from gis_mrf.core.columns import column
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.text import count, listing
+
+
+def planar(layer: Any) -> Any:
+    """The layer's geometry, in metres around its centre if it was in degrees."""
+    if not hasattr(layer, "geometry") or not hasattr(layer, "crs"):
+        raise InputError(f"A layer with geometry is needed; got a {type(layer).__name__}.")
+    geometry = layer.geometry
+    if geometry.crs is None or not geometry.crs.is_geographic:
+        return geometry
+    geometry = geometry.to_crs(4326)
+    longitude, latitude = np.radians(geometry.bounds.dropna().to_numpy()[:, :2].T)
+    if np.abs(latitude).max(initial=0) > np.pi / 2 or np.abs(longitude).max(initial=0) > 2 * np.pi:
+        raise InputError("The CRS is in degrees, but the coordinates are not. Set the right CRS.")
+    # A circular mean keeps the centre right for data that straddle the 180th meridian.
+    centre = np.degrees([np.angle(np.exp(1j * longitude).sum()), latitude.mean()])
+    return geometry.to_crs(f"+proj=aeqd +lon_0={centre[0]} +lat_0={centre[1]} +datum=WGS84")
+
+
+@dataclass(frozen=True)
+class ClassPoints:
+    """Coordinates, and for each point the place of its class in `classes`."""
+
+    coordinates: Array
+    labels: Array
+    classes: list[Any]
+    unit: str
+
+
+def class_points(layer: Any, field: str) -> ClassPoints:
+    """Take the classes in `field` from a point layer; rows without class or place are reported."""
+    import pandas as pd
+
+    values = column(layer, field, "The layer")
+    geometry = planar(layer)
+    usable = (values.notna() & (values != "") & ~geometry.isna() & ~geometry.is_empty).to_numpy()
+    if not usable.any():
+        raise InputError(f"No point has both a position and a class in {field!r}.")
+    if not usable.all():
+        warn(f"Left out {count(int((~usable).sum()), 'point')} without a position or a class.")
+    values, geometry = values[usable], geometry[usable]
+    single = geometry.geom_type.isin(["Point", "MultiPoint"]) & (geometry.count_geometries() == 1)
+    if not single.all():
+        raise InputError(f"Points are needed; got {listing(geometry.geom_type[~single].unique())}.")
+    if values.dtype.kind == "f":
+        if (values % 1 != 0).any():
+            example = values[values % 1 != 0].iloc[0]
+            raise InputError(
+                f"The field {field!r} holds measurements such as {example:g}, "
+                "not classes. Group them into classes first."
+            )
+        values = values.astype(np.int64)
+    labels, classes = pd.factorize(values, sort=True)
+    if len(classes) > MAX_CLASSES:
+        raise InputError(
+            f"The field {field!r} has {len(classes):,} distinct values, and there may be up to "
+            f"{MAX_CLASSES} classes. Is it the right field?"
+        )
+    unit = "map unit" if geometry.crs is None else geometry.crs.axis_info[0].unit_name
+    coordinates = geometry.get_coordinates().to_numpy()
+    return ClassPoints(coordinates, labels.astype(np.int16), classes.tolist(), unit)

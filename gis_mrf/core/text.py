@@ -1,0 +1,54 @@
+"""Numbers, lists and tables as plain text, for summaries and messages."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+
+def show(value: Any) -> str:
+    """Format a table cell: four significant digits, and more rather than an exponent.
+
+    >>> [show(x) for x in (12345, 0.123456, 78616.04, float("nan"), "text")]
+    ['12,345', '0.1235', '78,616', '-', 'text']
+    """
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        number = float(value)
+        if math.isnan(number):
+            return "-"
+        return f"{number:,.0f}" if 1e3 <= abs(number) < 1e15 else f"{number:.4g}"
+    return "-" if value is None else str(value)
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun.
+
+    >>> count(1, "cell"), count(1200, "class", "classes")
+    ('1 cell', '1,200 classes')
+    """
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[Any], *, limit: int = 8) -> str:
+    """Name the first few items, with text in quotes.
+
+    >>> listing(["a", 2, "c"], limit=2)
+    "'a', 2 and 1 more"
+    """
+    shown = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
+    rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + rest
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Align rows under a header: the first column to the left, the others to the right."""
+    lines = [list(header), *([show(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in lines
+    )

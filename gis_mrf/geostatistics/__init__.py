@@ -1,0 +1,1 @@
+"""How classes and values vary with distance."""

@@ -1,0 +1,1 @@
+"""Rasters, layers and tables, in and out of files."""

@@ -1,0 +1,63 @@
+"""Reading layers: vector files, and tables with or without coordinates."""
+
+from typing import Any
+
+import geopandas as gpd
+import pyogrio
+import pyproj
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gis_mrf.core.columns import matching_columns, numeric_column
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.text import listing
+from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, root_cause
+from gis_mrf.io.tables import read_table
+
+#: The table in which QGIS keeps styles.
+_STYLES = "layer_styles"
+
+
+def read_layer(location: PathLike) -> Any:
+    """A GeoDataFrame, or a DataFrame where the file has no geometry."""
+    file, layer = existing_file(location)
+    if file.suffix.lower() in TABLE_SUFFIXES:
+        return read_table(location)
+    try:
+        layers = [name for name, _ in pyogrio.list_layers(file) if name != _STYLES]
+        if layer not in layers and (layer is not None or len(layers) != 1):
+            raise InputError(
+                f"{file} has the layers {listing(layers)}. Name one of them, as in "
+                f"{file.name}:LAYER."
+            )
+        table = gpd.read_file(file, layer=layer or layers[0], engine="pyogrio")
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot read {file} as a layer; it is damaged or of another kind: {root_cause(error)}."
+        ) from error
+    if not len(table):
+        raise InputError(f"{location} has no features.")
+    return table
+
+
+def read_points(location: PathLike, *, x: str | None, y: str | None, crs: str | None) -> Any:
+    """A point layer, or a table with coordinates in the fields `x` and `y`."""
+    table = read_layer(location)
+    if x or y or not isinstance(table, gpd.GeoDataFrame):
+        if not all(name or matching_columns(table, axis) for name, axis in ((x, "x"), (y, "y"))):
+            raise InputError(
+                f"Name the coordinate fields of {location} with --x and --y. Its fields are "
+                f"{listing(table.columns, limit=25)}."
+            )
+        east, north = (numeric_column(table, name, str(location)) for name in (x or "x", y or "y"))
+        attributes = table.attrs
+        table = gpd.GeoDataFrame(
+            table.drop(columns="geometry", errors="ignore"),
+            geometry=gpd.points_from_xy(east, north),
+        )
+        table.attrs = attributes
+    if crs is None:
+        return table
+    try:
+        return table.set_crs(crs, allow_override=True)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"{crs!r} is not a known CRS; write it as in EPSG:4326.") from error

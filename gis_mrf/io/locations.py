@@ -1,0 +1,48 @@
+"""File names as users type them, with an optional layer: ``FILE.gpkg:LAYER``."""
+
+import os
+import re
+from pathlib import Path
+from typing import TypeAlias
+
+from gis_mrf.core.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+#: What can be written.
+RASTER_SUFFIXES = (".tif", ".tiff")
+SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
+#: What is read as a table, and as a layer where a raster would do too.
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".zip", ".sqlite")
+_WITH_LAYER = re.compile(r"(.+?\.(?:gpkg|sqlite|gdb|zip|xlsx)):(.+)", re.IGNORECASE)
+
+
+def split_layer(location: PathLike) -> tuple[Path, str | None]:
+    """Separate the file from the layer or sheet.
+
+    >>> split_layer("italy.gpkg:provinces")[1], split_layer("C:/maps/italy.gpkg")[1]
+    ('provinces', None)
+    """
+    text = os.fspath(location)
+    match = _WITH_LAYER.fullmatch(text)
+    return (Path(match[1]), match[2]) if match else (Path(text), None)
+
+
+def is_vector(location: PathLike) -> bool:
+    """Whether the name is that of a layer or a table, where a raster would do as well."""
+    return split_layer(location)[0].suffix.lower() in _LAYER_SUFFIXES + TABLE_SUFFIXES
+
+
+def existing_file(location: PathLike) -> tuple[Path, str | None]:
+    """As `split_layer`, for a file that must be there."""
+    path, layer = split_layer(location)
+    if not path.exists():
+        raise InputError(f"{path} does not exist.")
+    return path, layer
+
+
+def root_cause(error: BaseException) -> str:
+    """The innermost message of a chain of errors, on one line."""
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")

@@ -1,0 +1,51 @@
+"""Writing tables for spreadsheets, in which users' text must never run as a formula."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from gis_mrf.core.errors import warn
+from gis_mrf.core.text import count
+from gis_mrf.io.locations import SPREADSHEET_SUFFIXES, PathLike
+from gis_mrf.io.numbers import is_missing, is_number
+from gis_mrf.io.staging import check_suffix, staged
+
+_FORMULA = re.compile(r"\s*[=+\-@]")
+
+
+def write_table(path: PathLike, table: Any) -> None:
+    """Write a DataFrame, without its index, as UTF-8 CSV or as xlsx."""
+    target = Path(path)
+    check_suffix(target, SPREADSHEET_SUFFIXES)
+    with staged(target) as temporary:
+        (_write_csv if target.suffix.lower() == ".csv" else _write_xlsx)(table, temporary)
+
+
+def _write_csv(table: Any, file: Path) -> None:
+    guarded = []
+
+    def guard(cell: Any) -> Any:
+        if (
+            isinstance(cell, str)
+            and _FORMULA.match(cell)
+            and not (is_number(cell) or is_missing(cell))
+        ):
+            guarded.append(cell)
+            return "'" + cell
+        return cell
+
+    table = table.astype(object).map(guard).rename(columns=guard)
+    table.to_csv(file, index=False, encoding="utf-8-sig")
+    if guarded:
+        warn(f"{file.name}: put an apostrophe before {count(len(guarded), 'formula-like text')}.")
+
+
+def _write_xlsx(table: Any, file: Path) -> None:
+    import pandas as pd
+
+    with pd.ExcelWriter(file, engine="openpyxl") as book:
+        table.to_excel(book, index=False)
+        for row in book.book.active.iter_rows():
+            for cell in row:
+                if cell.data_type in "fe":
+                    cell.data_type = "s"

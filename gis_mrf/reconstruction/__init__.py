@@ -1,0 +1,1 @@
+"""Filling and cleaning class maps, and measuring how well it went."""

@@ -1,0 +1,41 @@
+"""How well two labellings of the same cells agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """``confusion[i, j]`` cells of true class i were given class j; weights may make it fractional.
+
+    >>> Agreement(np.array([[3, 1], [0, 4]])).accuracy
+    0.875
+    """
+
+    confusion: Array
+
+    @classmethod
+    def of(
+        cls, truth: Array, given: Array, count: int, weights: Array | None = None
+    ) -> "Agreement":
+        """Tabulate labels that run from 0 to `count` - 1."""
+        flat = np.bincount(truth.astype(np.int64) * count + given, weights, minlength=count**2)
+        return cls(flat.reshape(count, count))
+
+    @property
+    def accuracy(self) -> float:
+        return float(np.trace(self.confusion) / self.confusion.sum())
+
+    @property
+    def adjusted_rand_index(self) -> float:
+        """Hubert and Arabie's (1985) index: 1 for the same partition, about 0 by chance."""
+        table = self.confusion.astype(float)
+        both, true, given, pairs = (
+            np.sum(n * (n - 1)) for n in (table, table.sum(axis=1), table.sum(axis=0), table.sum())
+        )
+        expected = true * given / pairs if pairs else 0.0
+        room = (true + given) / 2 - expected
+        return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0

@@ -1,0 +1,77 @@
+"""Cleaning a noisy classification."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.classes import encode_classes
+from gis_mrf.core.errors import warn
+from gis_mrf.core.progress import stage
+from gis_mrf.core.raster import as_raster, cell_steps, with_cells
+from gis_mrf.reconstruction import potts
+from gis_mrf.reconstruction.results import Denoising
+from gis_mrf.reconstruction.scene import Posterior, Scene
+
+#: Besag raises β over the first cycles, so that early mistakes are not frozen in.
+_RAMP = (0.5, 0.75, 1.0, 1.0, 1.0)
+
+
+def denoise(
+    raster: Any,
+    *,
+    order: int = 2,
+    beta: float | None = None,
+    error_rate: float | None = None,
+    class_weights: Mapping[int, float] | None = None,
+) -> Denoising:
+    """Remove speckle from a class map by iterated conditional modes (Besag 1986).
+
+    The true map follows a Potts prior, and each cell was recorded wrongly with probability ε, as
+    any other class alike. A cell takes the class k that maximises w_k exp(β u_k) f(recorded | k),
+    where u_k counts its neighbours of that class. Real features one cell wide look like noise to
+    this model, and errors that come in patches do not. Missing cells stay missing.
+
+    Parameters
+    ----------
+    raster
+        A `Raster` or an array of whole-number class codes.
+    order
+        1, 2 or 3, for 4, 8 or 12 neighbours.
+    beta, error_rate
+        β and ε; raising either cleans more. None estimates them by pseudo-likelihood, in turn
+        with the map.
+    class_weights
+        w_k by class code; 1 for classes that are left out.
+
+    Examples
+    --------
+    >>> noisy = [[1, 1, 1, 2, 2], [1, 2, 1, 2, 2], [1, 1, 1, 2, 2]]
+    >>> denoise(noisy, beta=1.0, error_rate=0.1).classes.values[1].tolist()
+    [1, 1, 1, 2, 2]
+    """
+    raster = as_raster(raster)
+    potts.check_potts(order, beta, class_weights)
+    known = ~raster.missing
+    codes, observed = encode_classes(raster, known)
+    if error_rate is not None:  # at 1 - 1/K the record would say nothing about the truth
+        check_number("error_rate", error_rate, minimum=0, below=1 - 1 / max(len(codes), 2))
+    weights = potts.log_class_weights(class_weights, codes)
+    labels = observed.copy()
+    for cycle, share in enumerate(_RAMP):
+        with stage("Cleaning", cycle / len(_RAMP), (cycle + 1) / len(_RAMP)):
+            strength, rate = potts.estimate(
+                labels, observed, order, weights, beta=beta, error_rate=error_rate
+            )
+            model = potts.Potts(order, share * strength, potts.with_errors(weights, rate))
+            model.climb(labels, observed, known)
+    if error_rate is None and (labels == observed).all():
+        warn(
+            "No cell was changed: the small patches look more like features than like random "
+            "errors. To remove them all the same, give an error rate, such as 0.2."
+        )
+    posterior = Posterior(
+        lambda cells: model.probabilities(labels, observed, cells),
+        {"beta": strength, "error_rate": rate},
+    )
+    scene = Scene(observed, known, codes, cell_steps(raster))
+    return Denoising(with_cells(raster, known, codes[labels[known]]), raster, scene, posterior)

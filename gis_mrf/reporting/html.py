@@ -1,0 +1,74 @@
+"""Self-contained HTML reports: no script, no link, and users' text always escaped."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+
+import gis_mrf
+from gis_mrf.core.text import show
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """A table cell that shows a colour, given as red, green and blue from 0 to 255."""
+
+    colour: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs (strings), tables and matplotlib figures."""
+
+    title: str
+    content: Sequence[Any]
+
+
+def render_report(
+    title: str,
+    sections: Callable[[], Sequence[Section]],
+    settings: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> str:
+    """The page as text. `sections` is called once no figure can open a window."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gis_mrf.reporting", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(show=show, png=_png)
+    environment.tests.update(
+        table=lambda block: isinstance(block, Table), swatch=lambda cell: isinstance(cell, Swatch)
+    )
+    rows = [
+        (label, ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+        for label, value in settings.items()
+    ]
+    return environment.get_template("report.html").render(
+        title=title,
+        sections=[*sections(), Section("Settings", [Table(("Setting", "Value"), rows)])],
+        warnings=warnings,
+        version=gis_mrf.__version__,
+    )
+
+
+def _png(figure: Any) -> str:
+    from matplotlib import pyplot
+
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120, bbox_inches="tight", metadata={"Software": None})
+    pyplot.close(figure)
+    return base64.b64encode(picture.getvalue()).decode()

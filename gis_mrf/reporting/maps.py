@@ -1,0 +1,99 @@
+"""Maps of rasters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.patches import Patch
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import class_names
+from gis_mrf.core.raster import Raster, cell_steps
+from gis_mrf.reporting.plots import literal, subplots
+
+#: Larger rasters are shown by every second cell, or third, and so on.
+_MOST_CELLS_A_SIDE = 1200
+_MOST_IN_LEGEND = 40
+_QUALITATIVE = np.concatenate(
+    [colormaps["tab20"](np.r_[0:20:2, 1:20:2]), colormaps["tab20b"](range(20))]
+)
+
+
+def panels(raster: Raster, titles: Sequence[str]) -> tuple[Any, Any]:
+    """A figure with a titled panel in the raster's shape for each title, and those panels."""
+    height, width = np.hypot(*cell_steps(raster).T) * raster.shape
+    shape = float(np.clip(height / width, 0.15, 2.0))
+    columns = 1 if shape < 0.35 else len(titles) if len(titles) < 4 else 2
+    rows = -(-len(titles) // columns)
+    side = min(12 / columns, 6 / shape)
+    figure, axes = subplots(
+        rows, columns, (side * columns + 0.6, rows * (side * shape + 0.5) + 0.6)
+    )
+    for panel, title in zip(axes.flat, titles, strict=False):
+        panel.set(title=literal(title), xticks=[], yticks=[])
+    for panel in axes.flat[len(titles) :]:
+        panel.remove()
+    return figure, axes.ravel()[: len(titles)]
+
+
+def class_colours(raster: Raster, codes: Array) -> Array:
+    """Red, green and blue from 0 to 255 for each code: the raster's own, or distinct ones."""
+    spare = (255 * _QUALITATIVE[np.arange(len(codes)) % len(_QUALITATIVE), :3]).round()
+    own = [
+        raster.colours.get(code, other)[:3]
+        for code, other in zip(codes.tolist(), spare, strict=True)
+    ]
+    return np.array(own, np.uint8)
+
+
+def draw_classes(panel: Any, raster: Raster, codes: Array) -> None:
+    """Draw the cells with one of the sorted `codes`, and leave the others blank."""
+    small = _thinned(raster)
+    labels = np.searchsorted(codes, small.values).clip(max=len(codes) - 1)
+    shown = (codes[labels] == small.values) & ~small.missing
+    _draw(panel, raster, _with_opacity(class_colours(raster, codes)[labels], shown))
+
+
+def draw_picture(panel: Any, raster: Raster) -> None:
+    """Draw three 8-bit bands as red, green and blue."""
+    small = _thinned(raster)
+    _draw(panel, raster, _with_opacity(np.moveaxis(small.bands, 0, -1), ~small.missing))
+
+
+def draw_surface(panel: Any, raster: Raster, limits: tuple[Any, Any] = (None, None)) -> None:
+    small = _thinned(raster)
+    values = np.ma.masked_array(small.values, small.missing)
+    image = _draw(panel, raster, values, cmap="magma", vmin=limits[0], vmax=limits[1])
+    panel.figure.colorbar(image, cax=panel.inset_axes((1.02, 0.1, 0.03, 0.8)))
+
+
+def class_legend(figure: Any, raster: Raster, codes: Array) -> None:
+    if len(codes) > _MOST_IN_LEGEND:
+        return
+    patches = [Patch(facecolor=c / 255, edgecolor="0.4") for c in class_colours(raster, codes)]
+    labels = [literal(name, 30) for name in class_names(raster, codes)]
+    columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * max(map(len, labels)))))
+    figure.legend(
+        patches, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def _thinned(raster: Raster) -> Raster:
+    step = -(-max(raster.shape) // _MOST_CELLS_A_SIDE)
+    mask = None if raster.mask is None else raster.mask[::step, ::step]
+    return replace(raster, values=raster.values[..., ::step, ::step], mask=mask)
+
+
+def _with_opacity(colours: Array, shown: Array) -> Array:
+    return np.dstack([colours, 255 * shown]).astype(np.uint8)
+
+
+def _draw(panel: Any, raster: Raster, values: Array, **options: Any) -> Any:
+    steps = cell_steps(raster)
+    height, width = np.hypot(*steps.T)
+    origin = "lower" if steps[0, 1] > 0 else "upper"
+    return panel.imshow(
+        values, aspect=height / width, origin=origin, interpolation="nearest", **options
+    )

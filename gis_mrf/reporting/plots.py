@@ -1,0 +1,75 @@
+"""Charts."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+
+from gis_mrf.core.arrays import Array
+
+
+def literal(text: Any, width: int = 40) -> str:
+    """Users' text for a label: shortened, and never read as a formula."""
+    text = str(text)
+    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def subplots(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Any, Any]:
+    """A figure and a two-dimensional array of its axes."""
+    return pyplot.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
+
+
+def curve_matrix(
+    series: Sequence[tuple[str, Array, Array, Array, Array]],
+    names: Sequence[str],
+    sills: Array,
+    distance_label: str,
+) -> Any:
+    """A panel for each pair of classes. A series is a label, dots (x, y) and a line (x, y)."""
+    count = len(names)
+    side = max(4.5, 1.45 * count + 1)
+    figure, axes = subplots(count, count, (side, side * 0.9), sharex=True)
+    titles = ["\n".join(map(literal, textwrap.wrap(name, 16)[:2])) for name in names]
+    for (i, j), panel in np.ndenumerate(axes):
+        for index, (label, x, measured, h, fitted) in enumerate(series):
+            panel.plot(x, measured[:, i, j], ".", color=f"C{index}", markersize=4, label=label)
+            panel.plot(h, fitted[:, i, j], color=f"C{index}", linewidth=1)
+        panel.axhline(sills[j], color="0.5", linestyle=":", linewidth=1)
+        panel.set_ylim(0, 1 if i == j else None)
+        panel.tick_params(labelsize=7)
+        panel.locator_params(nbins=3)
+    for index, title in enumerate(titles):
+        axes[0, index].set_title(f"to {title}", fontsize=8)
+        axes[index, 0].set_ylabel(f"from {title}", fontsize=8)
+    figure.supxlabel(distance_label, fontsize=10)
+    handles, labels = axes[0, 0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def confusion_matrices(tables: dict[str, Array], codes: Array, names: Sequence[str]) -> Any:
+    """Each row as percentages of its true class, for the classes that any table holds."""
+    used: Any = np.flatnonzero(
+        sum(table.sum(axis=0) + table.sum(axis=1) for table in tables.values())
+    )
+    side = min(7.0, 3 + 0.25 * len(used))
+    figure, axes = subplots(1, len(tables), (side * len(tables) + 1.5, side), sharey=True)
+    for panel, (title, table) in zip(axes[0], tables.items(), strict=True):
+        table = table[np.ix_(used, used)]
+        shares = 100 * table / np.maximum(table.sum(axis=1, keepdims=True), 1e-12)
+        panel.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        font = 8 if len(used) <= 20 else 6
+        panel.set_xticks(range(len(used)), codes[used], size=font, rotation=90 * (len(used) > 12))
+        panel.set_yticks(range(len(used)), [literal(names[i], 28) for i in used], size=font)
+        panel.set(title=literal(title, 60), xlabel="Given class")
+        for i, j in np.argwhere(shares >= 0.5) if len(used) <= 40 else ():
+            colour = "white" if shares[i, j] > 55 else "black"
+            panel.text(
+                j, i, f"{shares[i, j]:.0f}", ha="center", va="center", size=font - 1, color=colour
+            )
+    axes[0, 0].set_ylabel("True class")
+    return figure

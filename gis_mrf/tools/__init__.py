@@ -1,0 +1,7 @@
+"""One file-to-file function for each user task. `declaration` says how to add one."""
+
+from gis_mrf.tools.class_maps import denoise, reconstruct
+from gis_mrf.tools.images import decloud, quantize
+from gis_mrf.tools.transiograms import transiogram
+
+TOOLS = {tool.name: tool for tool in (reconstruct, denoise, transiogram, quantize, decloud)}

@@ -1,0 +1,121 @@
+"""How a tool is declared. Its command, its dialog and its reference page all derive from this.
+
+A tool is a function from files to files. Each argument is annotated with a `Parameter`; positional
+arguments become the command's arguments and keyword-only ones its options. A `Literal` type gives
+the choices, and a `Sequence` type lets the option repeat. The docstring is the help. Tool modules
+import the methods inside the function, so that listing the tools loads nothing heavy.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+Kind = Literal[
+    "raster",  # files that are read
+    "layer",
+    "data",  # a raster or a layer
+    "file",
+    "raster_output",  # files that are written
+    "layer_output",
+    "table_output",
+    "file_output",
+    "field",  # of the layer named by `parent`
+    "band",
+    "crs",
+    "value",  # a number, text, switch or choice, as the type says
+]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What users see of one argument. The fields from `name` on are read off the signature."""
+
+    label: str
+    help: str
+    kind: Kind = "value"
+    advanced: bool = False
+    parent: str = "input"
+    #: For an output that is written even when not named: what follows the main output's stem.
+    beside: str | None = None
+    minimum: int | None = None
+
+    name: str = ""
+    type: Any = str
+    choices: tuple[str, ...] = ()
+    default: Any = None
+    required: bool = False
+    positional: bool = False
+    multiple: bool = False
+
+    @property
+    def is_output(self) -> bool:
+        return self.kind.endswith("_output")
+
+    @property
+    def is_file(self) -> bool:
+        return self.is_output or self.kind in ("raster", "layer", "data", "file")
+
+    @property
+    def spelling(self) -> str:
+        """The name on the command line."""
+        return self.name.upper() if self.positional else "--" + self.name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a tool has to say: in words, as JSON values, and on request as a report's sections."""
+
+    summary: str
+    values: Mapping[str, Any]
+    report: Callable[[], Sequence[Any]] = field(default=tuple)
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    title: str
+    group: str
+    help: str
+    parameters: tuple[Parameter, ...]
+    function: Callable[..., Outcome]
+
+
+REPORT = Parameter(
+    "Report", "Write an HTML report with maps and plots.", "file_output", name="report"
+)
+
+
+def tool(title: str, *, group: str) -> Callable[[Callable[..., Outcome]], Tool]:
+    """Declare the decorated function as a tool. Every tool also takes `report`."""
+
+    def declare(function: Callable[..., Outcome]) -> Tool:
+        parameters = map(_complete, inspect.signature(function).parameters.values())
+        text = inspect.getdoc(function) or ""
+        return Tool(function.__name__, title, group, text, (*parameters, REPORT), function)
+
+    return declare
+
+
+def _complete(argument: inspect.Parameter) -> Parameter:
+    if get_origin(argument.annotation) is not Annotated:
+        raise TypeError(f"The argument {argument.name} of a tool needs a Parameter annotation.")
+    kind, declared = get_args(argument.annotation)
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]
+    multiple = get_origin(kind) is Sequence
+    if multiple:
+        kind = get_args(kind)[0]
+    choices = get_args(kind) if get_origin(kind) is Literal else ()
+    required = argument.default is argument.empty
+    return replace(
+        declared,
+        name=argument.name,
+        type=str if choices else kind,
+        choices=choices,
+        default=None if required else argument.default,
+        required=required,
+        positional=argument.kind is not argument.KEYWORD_ONLY,
+        multiple=multiple,
+    )

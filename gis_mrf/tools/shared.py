@@ -1,0 +1,93 @@
+"""What tools share: parameters that mean the same in each, and how they run their method."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Literal
+
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.progress import stage
+from gis_mrf.tools.declaration import Parameter
+
+CLASS_MAPS = "Class maps"
+IMAGES = "Images"
+
+#: The share of a tool's progress at which reading and computing end, and writing starts.
+WORK_ENDS = 0.85
+
+TransitionModel = Literal[
+    "markov-chain", "linear", "spherical", "exponential", "gaussian", "cosine-exponential",
+    "cosine-gaussian", "empirical",
+]  # fmt: skip
+ChainFit = Literal["least-squares", "mean-length", "maximum-entropy"]
+Method = Annotated[
+    Literal["auto", "icm", "mcs", "nearest"],
+    Parameter("Method", "auto tries the others on hidden cells and takes the most accurate."),
+]
+Seed = Annotated[
+    int, Parameter("Random seed", "The same seed gives the same result.", advanced=True, minimum=0)
+]
+Band = Annotated[
+    int | None, Parameter("Band", "The band to read, if the raster has several.", "band")
+]
+Nodata = Annotated[
+    float | None,
+    Parameter(
+        "Nodata value", "The value of missing cells, if the file does not say.", advanced=True
+    ),
+]
+X = Annotated[
+    str | None,
+    Parameter(
+        "X field", "For a table of points: the easting or longitude.", "field", advanced=True
+    ),
+]
+Y = Annotated[
+    str | None,
+    Parameter(
+        "Y field", "For a table of points: the northing or latitude.", "field", advanced=True
+    ),
+]
+Crs = Annotated[
+    str | None,
+    Parameter("CRS of the points", "For a table of points, as in EPSG:4326.", "crs", advanced=True),
+]
+Probabilities = Annotated[
+    str | None,
+    Parameter("Probabilities", "Write each class's probability, a band for each.", "raster_output"),
+]
+Entropy = Annotated[
+    str | None,
+    Parameter(
+        "Entropy", "Write the uncertainty, from 0 (sure) to 1 (all classes alike).", "raster_output"
+    ),
+]
+ClassWeights = Annotated[
+    Sequence[str],
+    Parameter(
+        "Class weights",
+        "For ICM, a class's prior weight as CODE=WEIGHT. The other classes have 1.",
+        advanced=True,
+    ),
+]
+
+
+@contextmanager
+def working_on(location: str) -> Iterator[None]:
+    """The method's part of a tool. Methods know no files, so their errors get the name here."""
+    try:
+        with stage(None, 0.05, WORK_ENDS):
+            yield
+    except InputError as error:
+        raise InputError(f"{location}: {error}") from error
+
+
+def parse_class_weights(entries: Sequence[str]) -> dict[int, float] | None:
+    """Read entries such as ``41=2.5``."""
+    weights = {}
+    for entry in entries:
+        code, _, weight = entry.partition("=")
+        try:
+            weights[int(code)] = float(weight)
+        except ValueError:
+            raise InputError(f"A class weight is written as in 41=2.5; got {entry!r}.") from None
+    return weights or None

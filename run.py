@@ -1,0 +1,59 @@
+#!/usr/bin/env python3
+"""Set up an environment in .venv, then run the demonstration, the tests or the static checks.
+
+python3 run.py demo    fill the gaps of the sample map; writes output/
+python3 run.py test    run the tests; further arguments go to pytest
+python3 run.py lint    run ruff and mypy
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+TASKS = {
+    "demo": [
+        "gis_mrf reconstruct sample_data/olinda_classes_gaps.tif output/filled.tif"
+        " --entropy output/entropy.tif --report output/report.html --overwrite"
+    ],
+    "test": ["pytest --numprocesses auto"],
+    "lint": ["ruff check .", "ruff format --check .", "mypy"],
+}
+
+
+def call(*command: "str | Path") -> None:
+    status = subprocess.call(command, cwd=ROOT)
+    if status:
+        sys.exit(status)
+
+
+def install(target: str) -> None:
+    """Install the project, unless this target is installed from the same pyproject.toml."""
+    stamp = ENVIRONMENT / ("installed" if target == "." else "installed-dev")
+    project = (ROOT / "pyproject.toml").read_bytes()
+    if stamp.exists() and stamp.read_bytes() == project:
+        return
+    print("Installing gis-mrf into .venv; this takes a minute or two, once.", flush=True)
+    call(sys.executable, "-m", "venv", ENVIRONMENT)
+    call(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target)
+    stamp.write_bytes(project)
+
+
+def main(arguments: "list[str]") -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what tells an old Python so)
+        sys.exit("gis-mrf needs Python 3.11 or later; this is " + sys.version.split()[0])
+    if not arguments or arguments[0] not in TASKS:
+        sys.exit(__doc__)
+    task = arguments[0]
+    install("." if task == "demo" else ".[dev]")
+    if task == "demo":
+        (ROOT / "output").mkdir(exist_ok=True)
+    for command in TASKS[task]:
+        call(PYTHON, "-m", *command.split(), *arguments[1:])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

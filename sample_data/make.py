@@ -1,0 +1,66 @@
+"""Derive the sample files from the Landsat 7 scene that the R package stars ships.
+
+python sample_data/make.py path/to/L7_ETMs.tif
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from rasterio.transform import xy
+from scipy.ndimage import gaussian_filter
+
+import gis_mrf
+
+HERE = Path(__file__).parent
+LEGEND = {
+    10: ("Water", (70, 130, 190, 255)),
+    20: ("Dense vegetation", (35, 110, 55, 255)),
+    30: ("Sparse vegetation", (150, 195, 105, 255)),
+    40: ("Built-up", (200, 105, 90, 255)),
+    50: ("Bare or bright", (240, 220, 160, 255)),
+}
+
+
+def classify(scene: gis_mrf.Raster) -> gis_mrf.Raster:
+    """Five clusters, named by their rank in the mid-infrared, and cleaned of speckle."""
+    clusters = gis_mrf.quantize(scene, colours=len(LEGEND))
+    codes = np.array(list(LEGEND), np.uint8)[np.argsort(np.argsort(clusters.palette[:, 5]))]
+    noisy = replace(
+        clusters.classes,
+        values=codes[clusters.classes.values - 1],
+        names={code: name for code, (name, _) in LEGEND.items()},
+        colours={0: (0, 0, 0, 0)} | {code: colour for code, (_, colour) in LEGEND.items()},
+    )
+    return gis_mrf.denoise(noisy, beta=1.0, error_rate=0.2).classes
+
+
+def main(source: str) -> None:
+    rng = np.random.default_rng(0)
+    scene = gis_mrf.read_raster(source)
+    classes = classify(scene)
+    field = gaussian_filter(rng.normal(size=scene.shape), 6, mode="wrap")
+    cover = np.clip((field - np.quantile(field, 0.84)) / (0.2 * field.std()), 0, 1)
+    cloudy = (1 - cover) * scene.values[[2, 1, 0, 3]] + cover * 250
+    rasters = {
+        "classes": classes,
+        "classes_gaps": replace(classes, mask=cover > 0),
+        "image_clouds": replace(
+            scene,
+            values=cloudy.round().astype(np.uint8),
+            band_names=("red", "green", "blue", "nir"),
+        ),
+    }
+    for name, raster in rasters.items():
+        gis_mrf.write_raster(HERE / f"olinda_{name}.tif", raster, overwrite=True)
+    rows, columns = np.divmod(rng.choice(field.size, 600, replace=False), field.shape[1])
+    east, north = np.round(xy(scene.transform, rows, columns)).astype(int)
+    names = [classes.names[code] for code in classes.values[rows, columns]]
+    survey = pd.DataFrame({"x": east, "y": north, "cover": names})
+    survey.to_csv(HERE / "olinda_survey.csv", index=False)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
