@@ -10,8 +10,13 @@ from .core.errors import GisMrfError as GisMrfError
 from .core.errors import GisMrfWarning as GisMrfWarning
 from .core.errors import InputError as InputError
 from .core.errors import OutputError as OutputError
+from .core.neighbourhoods import Neighbourhood as Neighbourhood
 from .core.progress import progress as progress
 from .core.raster import Raster as Raster
+from .disaggregation.rank_robustness import Robustness as Robustness
+from .disaggregation.rank_robustness import robustness as robustness
+from .disaggregation.results import Disaggregation as Disaggregation
+from .disaggregation.splitting import disaggregate as disaggregate
 from .geostatistics.transiograms import Transiogram as Transiogram
 from .geostatistics.transiograms import transiogram as transiogram
 from .geostatistics.transition_models import MarkovChain as MarkovChain

@@ -77,10 +77,14 @@ def test_every_public_name_is_documented(name):
 
 
 def test_the_tools_offer_the_choices_of_the_library():
+    from gis_mrf.core.neighbourhoods import KINDS
+    from gis_mrf.disaggregation import solving
     from gis_mrf.geostatistics.transition_fitting import FITS, MODELS
     from gis_mrf.reconstruction.filling import METHODS
-    from gis_mrf.tools import shared
+    from gis_mrf.tools import regions, shared, weights_options
 
     assert get_args(shared.TransitionModel) == MODELS
+    assert get_args(weights_options.Kind) == tuple(KINDS)
+    assert get_args(regions.SplitMethod) == solving.METHODS
     assert get_args(shared.ChainFit) == FITS
     assert get_args(get_args(shared.Method)[0]) == ("auto", *METHODS)

@@ -46,7 +46,7 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("a;b\nx;1.234\ny;12\n", "'1.234' could have decimals or thousands"),
         ("a;b\nx;1.5\ny;2,5\n", "mixes decimal points and decimal commas"),
         ("a,b\nx,12 (p)\ny,3\n", r"holds '12 \(p\)'"),
-        ("a,b\nx,1\ny,\nz,3\n", r"no value in 1 row \(3\)"),
+        ("a,b\nx,1\ny,\nz,3\n", r"no value in 1 row \('y'\)"),
         ("a,b\nx,1\ny,2,5\nz,3\n", "line 3 has 3 values"),
         ('a,b\n"x,1\ny,2\n', "quotation mark is never closed"),
         ("a,b,b\nx,1,2\n", "several fields called 'b'"),

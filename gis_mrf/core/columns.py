@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 
 #: The key of `DataFrame.attrs` under which a reader explains why columns were left as text.
@@ -49,10 +49,49 @@ def numeric_column(
         raise InputError(
             f"{where} must hold numbers, but it holds {listing(series[wrong].unique(), limit=3)}."
         )
-    missing = np.isnan(numbers)
-    if missing.any() and not allow_missing:
-        raise InputError(
-            f"{where} has no value in {count(int(missing.sum()), 'row')} "
-            f"({listing(series.index[missing])}). Fill those in or remove the rows."
-        )
+    if not allow_missing:
+        _check_complete(table, np.isnan(numbers), where)
     return np.asarray(numbers)
+
+
+def group_labels(table: Any, name: str) -> Array:
+    """The place of each row's value among the sorted values of a field, which must be complete."""
+    import pandas as pd
+
+    values = column(table, name, "The layer")
+    _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
+    return np.asarray(pd.factorize(values.astype(str), sort=True)[0])
+
+
+def _check_complete(table: Any, missing: Array, where: str) -> None:
+    if missing.any():
+        names = listing(row_names(table, np.flatnonzero(missing)))
+        raise InputError(
+            f"{where} has no value in {count(int(missing.sum()), 'row')} ({names}). Fill those in "
+            "or remove the rows."
+        )
+
+
+def row_names(table: Any, rows: Array) -> list[Any]:
+    """What to call rows in a message: a text index, a text field that tells them apart, or numbers."""
+    if len(rows) and table.index.dtype.kind in "iu":
+        for _, values in table.items() if table.ndim == 2 else ():
+            if isinstance(values.iloc[0], str) and values.is_unique and values.notna().all():
+                return list(values.iloc[rows])
+    return list(table.index[rows].tolist())
+
+
+def with_fields(table: Any, fields: dict[str, Any]) -> Any:
+    """A copy with new fields at the end. One whose name is taken gets a number, with a warning."""
+    table = table.copy()
+    for name, values in fields.items():
+        taken = {str(other).casefold() for other in table.columns}
+        free = next(
+            n
+            for n in (name, *(f"{name}_{i}" for i in range(2, len(taken) + 3)))
+            if n.casefold() not in taken
+        )
+        if free != name:
+            warn(f"The input already has a field {name!r}, so the new one is called {free!r}.")
+        table[free] = values
+    return table

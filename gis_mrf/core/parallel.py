@@ -8,16 +8,19 @@ so results do not either.
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from threading import current_thread
 from typing import Any, TypeVar, cast
 
 import numba
 
 from gis_mrf.core.errors import InputError
-from gis_mrf.core.progress import advance
+from gis_mrf.core.progress import stage
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
+_THREAD_NAME = "gis-mrf"
 
 
 def kernel(function: Function) -> Function:
@@ -28,6 +31,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a helper into the kernels that call it. Their cache does not see it change."""
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+
+
 def thread_count() -> int:
     """The variable GIS_MRF_THREADS, or else numba's setting, which defaults to all cores."""
     wanted = os.environ.get("GIS_MRF_THREADS") or str(vars(numba.config)["NUMBA_NUM_THREADS"])
@@ -36,17 +44,23 @@ def thread_count() -> int:
     return int(wanted)
 
 
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has a pool of its own."""
+    return ThreadPoolExecutor(threads, _THREAD_NAME)
+
+
 def map_chunks(function: Callable[[slice], Result], total: int, size: int) -> list[Result]:
     """Call `function` on consecutive slices of `size` out of `total` items; results in order."""
     chunks = [slice(start, min(start + size, total)) for start in range(0, total, size)]
-    threads = min(thread_count(), len(chunks))
-    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    threads = 1 if current_thread().name.startswith(_THREAD_NAME) else thread_count()
+    parallel = threads > 1 and len(chunks) > 1
+    futures = [_pool(threads, os.getpid()).submit(function, c) for c in chunks if parallel]
     results = []
     try:
-        for result in pool.map(function, chunks) if pool else map(function, chunks):
-            results.append(result)
-            advance(len(results) / len(chunks))
+        for index, chunk in enumerate(chunks):
+            with stage(None, index / len(chunks), (index + 1) / len(chunks)):
+                results.append(futures[index].result() if parallel else function(chunk))
     finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
+        wait([future for future in futures if not future.cancel()])
     return results

@@ -54,16 +54,17 @@ class TransitionModel(ABC):
         """
         distances, index = self.distinct_distances(lags)
         table = np.empty((len(distances), *2 * self.proportions.shape))
-        for start in range(0, len(distances), 1024):
-            ratio = self.probabilities(distances[start : start + 1024])
+        size = 1 + 1_000_000 // table[0].size
+        for start in range(0, len(distances), size):
+            ratio = self.probabilities(distances[start : start + size])
             ratio = np.maximum(ratio, _SMALLEST_PROBABILITY) / self.proportions
-            table[start : start + 1024] = np.log(ratio).transpose(0, 2, 1)
+            table[start : start + size] = np.log(ratio).transpose(0, 2, 1)
         return table, index
 
     def distinct_distances(self, lags: Array) -> tuple[Array, Array]:
-        squares = np.square(lags @ self.anisotropy.matrix.T).sum(axis=-1)
-        distinct, index = np.unique(squares, return_inverse=True)
-        return np.sqrt(distinct), index
+        across, along = self.anisotropy.matrix @ lags.reshape(-1, 2).T
+        distinct, index = np.unique(across**2 + along**2, return_inverse=True)
+        return np.sqrt(distinct), index.reshape(lags.shape[:-1])
 
 
 @dataclass(frozen=True, eq=False)

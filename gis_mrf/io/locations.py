@@ -11,6 +11,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 #: What can be written.
 RASTER_SUFFIXES = (".tif", ".tiff")
 SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
+LAYER_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
 #: What is read as a table, and as a layer where a raster would do too.
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".zip", ".sqlite")

@@ -61,6 +61,12 @@ def staged(target: Path, *, overwrite: bool = False, adding: bool = False) -> It
         yield job.folders[target] / target.name
 
 
+def may_overwrite() -> bool:
+    """Whether the enclosing transaction was asked to replace what exists."""
+    job = _current.get()
+    return job is not None and job.overwrite
+
+
 def check_target(target: Path, *, overwrite: bool) -> None:
     if target.is_dir():
         raise OutputError(f"{target} is a folder; give a file name.")

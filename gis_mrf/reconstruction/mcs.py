@@ -136,30 +136,43 @@ def _scores(
 
 
 def _scores_from_all(scene: Scene, model: TransitionModel) -> Array:
-    """The log of the product over all known cells, K x cells: a sum of K² convolutions."""
+    """The log of the product over all known cells, K x cells: a sum of K² convolutions.
+
+    The evidence is the same at opposite lags, so the half of the lags with no step to the left is
+    enough, and its transform is real. Only differences matter, so the first class's is left at 0.
+    """
     from scipy import fft
 
     (height, width), count = scene.labels.shape, scene.class_count
     shape = [fft.next_fast_len(2 * side - 1, real=True) for side in (height, width)]
-    # Lags wrap around the padded grid. They come in fours or more, or in pairs with anisotropy.
     distinct = height * width * (1 if model.anisotropy.ratio == 1 else 2)
     size = 8 * (distinct * count**2 + shape[0] * shape[1] * (2 * count + 16))
     check_memory("MCS over all known cells", size, "Give a number of neighbours instead.")
-    down, across = (np.rint(np.fft.fftfreq(n, 1 / n)) for n in shape)
-    offsets = np.meshgrid(down.clip(-height, height), across.clip(-width, width), indexing="ij")
-    table, index = model.log_table(np.stack(offsets, axis=-1) @ scene.steps)
-    spectra = [fft.rfft2((scene.labels == j).astype(float), shape) for j in range(count)]
-    scores = np.empty((count, height * width))
+    down = np.rint(np.fft.fftfreq(shape[0], 1 / shape[0])).clip(-height, height)
+    lags = down[:, None, None] * scene.steps[0] + np.arange(width)[:, None] * scene.steps[1]
+    table, index = model.log_table(lags)
+    spectra = [_padded_transform(scene.labels == j, shape) for j in range(count)]
+    scores = np.zeros((count, height * width))
 
-    def add_up(classes: slice) -> None:
-        for k in range(classes.start, classes.stop):
-            kernels = (np.ascontiguousarray(table[:, j, k])[index] for j in range(count))
-            total = sum(
-                fft.rfft2(kernel) * sites for kernel, sites in zip(kernels, spectra, strict=True)
-            )
-            scores[k] = fft.irfft2(total, shape)[:height, :width].ravel() + np.log(
-                model.proportions[k]
-            )
+    def transform(j: int, k: int) -> Array:
+        half = (table[:, j, k] - table[:, j, 0]).take(index)
+        half[:, 1:] *= 2
+        return np.asarray(_padded_transform(half, shape).real)
 
-    map_chunks(add_up, count, 1)
-    return scores
+    def add_up(others: slice) -> None:
+        for k in range(others.start + 1, others.stop + 1):
+            total = sum(transform(j, k) * spectra[j] for j in range(count))
+            rows = fft.ifft(total, axis=0, overwrite_x=True)[:height]
+            scores[k] = fft.irfft(rows, shape[1])[:, :width].ravel()
+
+    map_chunks(add_up, count - 1, 1 + 200_000 // scores.size)
+    return np.asarray(scores + np.log(model.proportions)[:, None])
+
+
+def _padded_transform(values: Array, shape: list[int]) -> Array:
+    """The two-dimensional transform after padding with zeros, which skips the empty rows."""
+    from scipy import fft
+
+    return np.asarray(
+        fft.fft(fft.rfft(values.astype(float, copy=False), shape[1]), shape[0], axis=0)
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import UNKNOWN
-from gis_mrf.core.parallel import map_chunks
+from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.geostatistics.pairs import GridPairs
 from gis_mrf.reconstruction.known_cells import KnownCells
 
@@ -110,9 +110,16 @@ class Method(ABC):
         return f"{self.name} ({shown.replace('_', ' ')})" if shown else self.name
 
 
+@kernel
 def softmax(scores: Array) -> Array:
     """Turn rows of log probabilities, known up to a constant, into probabilities, in place."""
-    scores -= scores.max(axis=1, keepdims=True)
-    np.exp(scores, out=scores)
-    scores /= scores.sum(axis=1, keepdims=True)
+    for row in scores:
+        highest, total = -np.inf, 0.0
+        for score in row:
+            highest = max(highest, score)
+        for k in range(len(row)):
+            row[k] = np.exp(row[k] - highest)
+            total += row[k]
+        for k in range(len(row)):
+            row[k] /= total
     return scores

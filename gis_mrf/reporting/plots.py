@@ -73,3 +73,28 @@ def confusion_matrices(tables: dict[str, Array], codes: Array, names: Sequence[s
             )
     axes[0, 0].set_ylabel("True class")
     return figure
+
+
+def scatter(x: Array, y: Array, x_label: str, y_label: str, bounds: Any = None) -> Any:
+    """Values that should agree, with the line on which they would; `bounds` are those of y."""
+    figure, ((panel,),) = subplots(1, 1, (5.5, 5))
+    if bounds is not None and len(x) <= 1000:
+        panel.vlines(x, *bounds, color="C0", alpha=0.35, linewidth=1)
+    panel.plot(x, y, ".", markersize=5 if len(x) <= 1000 else 2)
+    both = np.concatenate([x, y])
+    ends = np.nanmin(both), np.nanmax(both)
+    panel.plot(ends, ends, color="0.4", linewidth=0.8)
+    if ends[0] > 0 and ends[1] > 10 * np.nanmedian(both):
+        panel.set(xscale="log", yscale="log")
+    panel.set(xlabel=literal(x_label), ylabel=literal(y_label))
+    return figure
+
+
+def histogram(values: Array, label: str, observed: float) -> Any:
+    """A reference distribution, with a line at the observed value."""
+    figure, ((panel,),) = subplots(1, 1, (6.5, 3))
+    panel.hist(values, bins=30, color="0.7")
+    panel.axvline(observed, color="C3", label="observed")
+    panel.set(xlabel=literal(label), yticks=[])
+    panel.legend(frameon=False)
+    return figure

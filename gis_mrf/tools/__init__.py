@@ -2,6 +2,10 @@
 
 from gis_mrf.tools.class_maps import denoise, reconstruct
 from gis_mrf.tools.images import decloud, quantize
+from gis_mrf.tools.regions import disaggregate, robustness
 from gis_mrf.tools.transiograms import transiogram
 
-TOOLS = {tool.name: tool for tool in (reconstruct, denoise, transiogram, quantize, decloud)}
+TOOLS = {
+    tool.name: tool
+    for tool in (reconstruct, denoise, transiogram, quantize, decloud, disaggregate, robustness)
+}

@@ -104,7 +104,7 @@ def reconstruct(
         beta=beta,
         class_weights=shared.parse_class_weights(class_weight),
         start=start,
-        neighbours=int(neighbours) if neighbours and neighbours.isdecimal() else neighbours,
+        neighbours=shared.number_or_word(neighbours, int),
         model=model,
         fit=fit,
         anisotropy=anisotropy or None,

@@ -2,13 +2,15 @@
 
 A tool is a function from files to files. Each argument is annotated with a `Parameter`; positional
 arguments become the command's arguments and keyword-only ones its options. A `Literal` type gives
-the choices, and a `Sequence` type lets the option repeat. The docstring is the help. Tool modules
+the choices, and a `Sequence` type lets the option repeat. A dataclass of such fields stands
+for all of them, so that tools can share a set of options. The docstring is the help. Tool modules
 import the methods inside the function, so that listing the tools loads nothing heavy.
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass, replace
+from functools import partial
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -91,11 +93,28 @@ def tool(title: str, *, group: str) -> Callable[[Callable[..., Outcome]], Tool]:
     """Declare the decorated function as a tool. Every tool also takes `report`."""
 
     def declare(function: Callable[..., Outcome]) -> Tool:
-        parameters = map(_complete, inspect.signature(function).parameters.values())
         text = inspect.getdoc(function) or ""
-        return Tool(function.__name__, title, group, text, (*parameters, REPORT), function)
+        parameters = (*_parameters(function), REPORT)
+        return Tool(function.__name__, title, group, text, parameters, partial(_call, function))
 
     return declare
+
+
+def _parameters(function: Callable[..., Any]) -> Iterator[Parameter]:
+    for argument in inspect.signature(function).parameters.values():
+        bundle = argument.annotation
+        yield from _parameters(bundle) if _is_bundle(bundle) else [_complete(argument)]
+
+
+def _is_bundle(annotation: Any) -> bool:
+    return isinstance(annotation, type) and is_dataclass(annotation)
+
+
+def _call(function: Callable[..., Any], /, **values: Any) -> Any:
+    """Call with flat values, gathering those of each bundle."""
+    arguments = inspect.signature(function).parameters.values()
+    bundles = {a.name: _call(a.annotation, **values) for a in arguments if _is_bundle(a.annotation)}
+    return function(**{a.name: values[a.name] for a in arguments if a.name in values} | bundles)
 
 
 def _complete(argument: inspect.Parameter) -> Parameter:

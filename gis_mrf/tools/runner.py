@@ -9,11 +9,15 @@ from typing import Any
 
 from gis_mrf.core.errors import GisMrfWarning, InputError, OutputError
 from gis_mrf.core.progress import stage
-from gis_mrf.io.locations import RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
+from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
 from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
 from gis_mrf.tools.declaration import Outcome, Tool
 
-_SUFFIXES = {"raster_output": RASTER_SUFFIXES, "table_output": SPREADSHEET_SUFFIXES}
+_SUFFIXES = {
+    "raster_output": RASTER_SUFFIXES,
+    "table_output": SPREADSHEET_SUFFIXES,
+    "layer_output": (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES),
+}
 
 
 @dataclass(frozen=True)

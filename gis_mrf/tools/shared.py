@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.progress import stage
@@ -10,6 +10,7 @@ from gis_mrf.tools.declaration import Parameter
 
 CLASS_MAPS = "Class maps"
 IMAGES = "Images"
+REGIONS = "Regional statistics"
 
 #: The share of a tool's progress at which reading and computing end, and writing starts.
 WORK_ENDS = 0.85
@@ -72,13 +73,13 @@ ClassWeights = Annotated[
 
 
 @contextmanager
-def working_on(location: str) -> Iterator[None]:
+def working_on(location: str | None = None) -> Iterator[None]:
     """The method's part of a tool. Methods know no files, so their errors get the name here."""
     try:
         with stage(None, 0.05, WORK_ENDS):
             yield
     except InputError as error:
-        raise InputError(f"{location}: {error}") from error
+        raise InputError(f"{location}: {error}" if location else str(error)) from error
 
 
 def parse_class_weights(entries: Sequence[str]) -> dict[int, float] | None:
@@ -91,3 +92,11 @@ def parse_class_weights(entries: Sequence[str]) -> dict[int, float] | None:
         except ValueError:
             raise InputError(f"A class weight is written as in 41=2.5; got {entry!r}.") from None
     return weights or None
+
+
+def number_or_word(text: str | None, kind: type[int] | type[float]) -> Any:
+    """An option that takes a number or a word. The method checks the word."""
+    try:
+        return text and kind(text)
+    except ValueError:
+        return text

@@ -1,0 +1,76 @@
+"""The matrix I - ρW of spatial autoregressions, and the search for ρ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.progress import stage
+from gis_mrf.core.sparse_lu import Factor, Pattern
+
+#: ρ stays within this share of the value at which the process would explode.
+_MARGIN = 0.995
+
+
+class SpatialFilter:
+    """Factorises I - ρW for any ρ, sharing the symbolic work. W is sparse and not negative."""
+
+    def __init__(self, weights: Any) -> None:
+        if not weights.nnz:
+            raise InputError("No unit has a neighbour. Choose another neighbourhood.")
+        self.weights = weights
+        self._pattern = Pattern(weights)
+        self._diagonal, self._pairs = self._pattern.arrange(weights)
+
+    def factor(self, rho: float) -> Factor:
+        return self._pattern.factor(1 - rho * self._diagonal, -rho * self._pairs)
+
+    @cached_property
+    def limit(self) -> float:
+        """The largest |ρ| to try: just under one over W's spectral radius."""
+        from scipy.sparse.linalg import eigs
+
+        sums = self.weights.sum(axis=1)
+        if np.allclose(sums[sums > 0], sums.max()):
+            return float(_MARGIN / sums.max())
+        if len(sums) < 50:
+            values = np.linalg.eigvals(self.weights.toarray())
+        else:
+            values = eigs(self.weights, 1, which="LR", v0=sums, tol=1e-4, return_eigenvectors=False)
+        return float(_MARGIN / (np.abs(values).max() or sums.max()))
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The maximum of a log-likelihood. `step` suits differences; there is no error at a limit."""
+
+    at: float
+    standard_error: float
+    step: float
+
+
+def maximise(log_likelihood: Callable[[float], float], limit: float) -> Peak:
+    """Scan (-limit, limit) for the highest hill, and climb it by Brent's method."""
+    from scipy.optimize import minimize_scalar
+
+    calls = 0
+
+    def loss(x: float) -> float:
+        nonlocal calls
+        calls += 1
+        with stage(None, 1 - 0.9 ** (calls - 1), 1 - 0.9**calls):
+            return -log_likelihood(x)
+
+    scan = limit * np.array([-1, -0.6, 0, 0.5, 0.85, 1])
+    best = 1 + int(np.argmin([loss(x) for x in scan[1:-1]]))
+    found = minimize_scalar(
+        loss, bounds=scan[[best - 1, best + 1]], options={"xatol": 1e-7 * limit}
+    )
+    step = min(1e-3 * limit, (limit - abs(found.x)) / 2)
+    if step < 1e-5 * limit:
+        return Peak(float(found.x), np.nan, 0.0)
+    curvature = (loss(found.x - step) + loss(found.x + step) - 2 * found.fun) / step**2
+    return Peak(float(found.x), float(curvature**-0.5) if curvature > 0 else np.nan, float(step))

@@ -1,0 +1,1 @@
+"""Splitting regional figures over smaller units, and comparing rankings of units."""

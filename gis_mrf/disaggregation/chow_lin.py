@@ -1,0 +1,200 @@
+"""Chow-Lin prediction, classical and spatial, without any dense matrix of units.
+
+With R = I - ρW and error scales D, the units follow y = R⁻¹(Xβ + Dε). So Z = R⁻¹X, Σ = R⁻¹D²R'⁻¹,
+the figures are N(CZβ, σ²CΣC'), and the best predictor is Zβ + ΣC'(CΣC')⁻¹(y_a - CZβ).
+"""
+
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_memory
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.neighbourhoods import row_standardised
+from gis_mrf.core.parallel import map_chunks
+from gis_mrf.core.progress import stage
+from gis_mrf.core.sparse_lu import factorise
+from gis_mrf.core.spatial_filter import Peak, SpatialFilter, maximise
+from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
+from gis_mrf.disaggregation.regional_regression import Covariance, Regression, r_squared
+
+#: Regions whose columns of ΣC' are in memory at once, for each thread.
+_BLOCK = 32
+
+
+class _Classical:
+    """The model at ρ = 0, where everything is diagonal."""
+
+    def __init__(self, problem: Problem, variances: Array) -> None:
+        self.problem, self.variances = problem, variances
+        self.design, covariance = self._design_and_covariance()
+        regional = problem.aggregator @ self.design
+        self.regression = Regression(problem.figures, regional, Covariance(covariance))
+
+    def _design_and_covariance(self) -> tuple[Array, Array]:
+        return self.problem.design, self.problem.aggregator.power(2) @ self.variances
+
+    def times_sigma(self, values: Array) -> Array:
+        return np.asarray((self.variances * values.T).T)
+
+    def unexplained(self) -> Array:
+        """The diagonal of Σ - ΣC'(CΣC')⁻¹CΣ."""
+        precisions = self.problem.spread(self.regression.covariance.precisions())
+        return np.asarray(
+            self.variances - (self.variances * self.problem.coefficients) ** 2 * precisions
+        )
+
+    def gain(self, regional: Array) -> Array:
+        """Goldberger's projection ΣC'(CΣC')⁻¹ of regional residuals on the units."""
+        return self.times_sigma(
+            self.problem.aggregator.T @ self.regression.covariance.solve(regional)
+        )
+
+    def naive(self) -> Array:
+        return np.asarray(self.design @ self.regression.coefficients)
+
+    def estimate(self) -> Array:
+        estimate = self.naive()
+        for _ in range(2):  # the second round removes the rounding errors of the first
+            estimate += self.gain(self.problem.figures - self.problem.aggregator @ estimate)
+        return estimate
+
+
+class _Spatial(_Classical):
+    def __init__(
+        self, problem: Problem, variances: Array, spatial: SpatialFilter, rho: float
+    ) -> None:
+        self._weights, self._rho, self._factor = spatial.weights, rho, spatial.factor(rho)
+        super().__init__(problem, variances)
+
+    def _design_and_covariance(self) -> tuple[Array, Array]:
+        aggregator = self.problem.aggregator
+
+        def rows(block: slice) -> Array:
+            return np.asarray(aggregator @ self.times_sigma(aggregator[block].T.toarray())).T
+
+        covariance = np.vstack(map_chunks(rows, aggregator.shape[0], _BLOCK))
+        return self._factor.solve(self.problem.design), covariance
+
+    def times_sigma(self, values: Array) -> Array:
+        return self._factor.solve(super().times_sigma(self._factor.solve(values, transposed=True)))
+
+    def unexplained(self) -> Array:
+        aggregator, size = self.problem.aggregator, len(self.variances)
+        whitener = self.regression.covariance.whiten(np.eye(aggregator.shape[0]), transposed=True)
+
+        def explained(block: slice) -> Array:
+            return np.asarray(
+                np.square(self.times_sigma(aggregator.T @ whitener[:, block])).sum(axis=1)
+            )
+
+        root = sparse.diags_array(self.variances**-0.5) @ (
+            sparse.eye_array(size) - self._rho * self._weights
+        )
+        with stage(None, 0.0, 0.3):
+            known = sum(map_chunks(explained, len(whitener), _BLOCK))
+        return np.asarray(factorise(root.T @ root).inverse_diagonal() - known)
+
+
+def fit_chow_lin(
+    problem: Problem,
+    method: str,
+    spatial: SpatialFilter | None,
+    rho: float | str,
+    size: tuple[str, Array] | None = None,
+) -> Fit:
+    """`size` names and gives the scale of the errors. Without `spatial`, ρ is 0."""
+    if size and problem.is_sum:  # a constant for each unit would swamp the small ones
+        problem = replace(problem, covariates=dict([size]) | problem.covariates, intercept=False)
+    variances = np.ones(len(problem.region)) if size is None else (size[1] / size[1].mean()) ** 2
+    if spatial:
+        check_memory("The regions' covariance", 40 * len(problem.figures) ** 2, "Fix rho at 0.")
+
+    @lru_cache(maxsize=3)
+    def model_at(value: float) -> _Classical:
+        return (
+            _Spatial(problem, variances, spatial, value)
+            if spatial and value
+            else _Classical(problem, variances)
+        )
+
+    peak = _find_rho(problem, spatial, rho, lambda x: model_at(x).regression.log_likelihood)
+    model, doubt = model_at(peak.at), np.nan_to_num(peak.standard_error)
+    regression = model.regression
+
+    def doubt_from_rho(quantity: Any) -> Any:
+        """The variance that the uncertainty of ρ adds, by the delta method."""
+        if not doubt:
+            return 0.0
+        below, above = (quantity(model_at(peak.at + side * peak.step)) for side in (-1, 1))
+        return (doubt * (above - below) / (2 * peak.step)) ** 2
+
+    names = list(problem.terms)
+    spread = regression.variance_of(np.eye(len(names))) + doubt_from_rho(
+        lambda m: m.regression.coefficients
+    )
+    estimated = spatial is not None and isinstance(rho, str)
+    return Fit(
+        method,
+        size[0] if size else None,
+        dict(zip(names, regression.coefficients.tolist(), strict=True))
+        | ({"rho": peak.at} if spatial else {}),
+        dict(zip(names, np.sqrt(spread).tolist(), strict=True))
+        | ({"rho": peak.standard_error} if estimated else {}),
+        r_squared(problem.figures, regression.residuals),
+        regression.log_likelihood,
+        regression.aic(int(estimated)),
+        regression.held_out_scores() - estimated / len(problem.figures),  # ρ has seen them all
+        partial(_predict, model, doubt_from_rho),
+    )
+
+
+def _predict(model: _Classical, doubt_from_rho: Any, level: float) -> Prediction:
+    regression, estimate = model.regression, model.estimate()
+    variance = regression.variance * np.maximum(model.unexplained(), 0)
+    variance += regression.variance_of(model.design - model.gain(regression.design))
+    error = np.sqrt(variance + doubt_from_rho(_Classical.estimate))
+    margin = regression.quantile(level) * error
+    return Prediction(estimate, model.naive(), error, estimate - margin, estimate + margin)
+
+
+def _find_rho(
+    problem: Problem, spatial: SpatialFilter | None, rho: float | str, likelihood: Any
+) -> Peak:
+    if spatial is None:
+        return Peak(0.0, np.nan, 0.0)
+    if rho == "likelihood":
+        return maximise(likelihood, spatial.limit)
+    peak = (
+        _regional_rho(problem, spatial) if isinstance(rho, str) else Peak(float(rho), np.nan, 0.0)
+    )
+    if abs(peak.at) > spatial.limit:
+        raise InputError(
+            f"With these weights rho must lie within ±{spatial.limit:.3g}; got {peak.at:.3g}. "
+            "Row-standardised weights allow the widest range."
+        )
+    return peak
+
+
+def _regional_rho(problem: Problem, spatial: SpatialFilter) -> Peak:
+    """ρ of the lag model y_a = ρ W_a y_a + CXβ + ε, in which regions adjoin where their units do."""
+    members = problem.aggregator > 0
+    links = sparse.lil_array((members @ spatial.weights @ members.T > 0).astype(float))
+    links.setdiag(0)
+    if not links.nnz:
+        raise InputError(
+            "No two regions are neighbours, so rho cannot come from the regional model."
+        )
+    regional = SpatialFilter(row_standardised(sparse.csr_array(links)))
+    figures, design = problem.figures, problem.aggregator @ problem.design
+    equal = Covariance(np.ones(len(figures)))
+
+    def log_likelihood(rho: float) -> float:
+        filtered = Regression(figures - rho * (regional.weights @ figures), design, equal)
+        return filtered.log_likelihood + regional.factor(rho).log_determinant()
+
+    return maximise(log_likelihood, regional.limit)

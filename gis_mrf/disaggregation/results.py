@@ -1,0 +1,169 @@
+"""What splitting a figure returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.columns import numeric_column, with_fields
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.neighbourhoods import Weights
+from gis_mrf.core.text import count, show, table
+from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
+from gis_mrf.disaggregation.rank_robustness import robustness
+from gis_mrf.disaggregation.regions import FINE
+
+PARAMETER_HEADER = ("Parameter", "Estimate", "Standard error")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Disaggregation:
+    """The result of `disaggregate`: `estimate`, `table`, and these.
+
+    Attributes
+    ----------
+    value
+        The name of the figure that was split.
+    fits
+        Each model with its weight in the estimate, heaviest first. A model has `method`, `size`,
+        `parameters`, `standard_errors`, `r2`, `log_likelihood` and `aic`.
+    level
+        The probability of the intervals.
+    """
+
+    value: str
+    fits: list[tuple[Fit, float]]
+    level: float
+    _weights: Weights | None
+    _fine: Any
+    _problem: Problem
+    _prediction: Prediction
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those of the heaviest model."""
+        return self.fits[0][0].parameters
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """Those of the heaviest model's parameters."""
+        return self.fits[0][0].standard_errors
+
+    @property
+    def estimate(self) -> Any:
+        """The units' values, as a Series with the index of the fine layer."""
+        import pandas as pd
+
+        return pd.Series(self._prediction.estimate, index=self._fine.index, name="estimate")
+
+    @property
+    def table(self) -> Any:
+        """The fine layer with `estimate`, `std_error`, `lower`, `upper`, `naive` and `gain`.
+
+        The estimate is the naive term, from the covariates, plus the gain that makes it add up.
+        """
+        return with_fields(self._fine, new_fields(self))
+
+    def compare(self, truth: str) -> dict[str, float]:
+        """Errors against a field of the fine layer that holds the true values.
+
+        The keys are `units`, `mape` (percent, over non-zero values), `mae`, `rmse`, `coverage`
+        (of the intervals, without one-unit regions), and `irs`, `irs_bounded` and `moves` between
+        the true and the estimated rankings, with the regions as groups.
+        """
+        import pandas as pd
+
+        actual, predicted = (
+            numeric_column(self._fine, truth, FINE, allow_missing=True),
+            self._prediction,
+        )
+        used = np.isfinite(actual + predicted.estimate)
+        if used.sum() < 2:
+            raise InputError(
+                f"Fewer than two units have both an estimate and a value in {truth!r}."
+            )
+        errors = np.abs(predicted.estimate - actual)
+        shared = used & (self._problem.spread(np.bincount(self._problem.region + 1)[1:]) > 1)
+        ranks = pd.DataFrame(
+            {"true": actual, "estimate": predicted.estimate, "region": self._problem.region}
+        )
+        stability = robustness(
+            ranks[used], first="true", second="estimate", group="region", permutations=0
+        )
+        return {
+            "units": int(used.sum()),
+            "mape": 100
+            * _mean(errors[used & (actual != 0)] / np.abs(actual[used & (actual != 0)])),
+            "mae": _mean(errors[used]),
+            "rmse": _mean(errors[used] ** 2) ** 0.5,
+            "coverage": _mean(((predicted.lower <= actual) & (actual <= predicted.upper))[shared]),
+            "irs": stability.irs,
+            "irs_bounded": stability.irs_bounded,
+            "moves": stability.moves,
+        }
+
+    def summary(self) -> str:
+        """What was split, by which models, and the heaviest model's parameters."""
+        return f"{describe(self)}\n{table(PARAMETER_HEADER, parameter_rows(self))}"
+
+    def plot(self, truth: str | None = None) -> Any:
+        """Maps of the estimate and its relative error; or, given the true field, of both values."""
+        from gis_mrf.core.borders import geometry_of
+        from gis_mrf.reporting.layer_maps import value_maps
+
+        estimate, shapes = self._prediction.estimate, geometry_of(self._fine)
+        if truth is None:
+            relative = (
+                100 * self._prediction.standard_error / np.where(estimate, np.abs(estimate), np.nan)
+            )
+            return value_maps(
+                shapes, [{f"Estimated {self.value}": estimate}, {"Standard error (%)": relative}]
+            )
+        actual = numeric_column(self._fine, truth, FINE, allow_missing=True)
+        error = 100 * (estimate - actual) / np.where(actual, np.abs(actual), np.nan)
+        return value_maps(shapes, [{"True": actual, "Estimated": estimate}, {"Error (%)": error}])
+
+
+def _mean(values: Array) -> float:
+    return float(values.mean()) if len(values) else np.nan
+
+
+def new_fields(result: Disaggregation) -> dict[str, Array]:
+    prediction = result._prediction
+    return {
+        "estimate": prediction.estimate,
+        "std_error": prediction.standard_error,
+        "lower": prediction.lower,
+        "upper": prediction.upper,
+        "naive": prediction.naive,
+        "gain": prediction.estimate - prediction.naive,
+    }
+
+
+def describe(result: Disaggregation) -> str:
+    problem, best = result._problem, result.fits[0][0]
+    units, left = int((problem.region >= 0).sum()), int((problem.region < 0).sum())
+    lines = [
+        f"Split the {'sums' if problem.is_sum else 'means'} of {result.value} in "
+        f"{count(len(problem.figures), 'region')} over {count(units, 'unit')}."
+        + (f" Left {count(left, 'unit')} without a regional figure as missing." if left else "")
+    ]
+    if len(result.fits) > 1:
+        mix = ", ".join(f"{share:.0%} {fit}" for fit, share in result.fits if share)
+        lines.append(
+            f"Of {len(result.fits)} models, weighted by how well they predict unseen regions: {mix}."
+        )
+    if result._weights and any("rho" in fit.parameters and share for fit, share in result.fits):
+        lines.append(f"Neighbourhood: {result._weights}.")
+    lines.append(
+        f"Model {best}: R² {show(best.r2)}, log-likelihood {best.log_likelihood:,.2f}, AIC {best.aic:,.2f}."
+    )
+    return "\n".join(lines)
+
+
+def parameter_rows(result: Disaggregation) -> list[tuple[Any, ...]]:
+    return [(name, x, result.standard_errors.get(name)) for name, x in result.parameters.items()]

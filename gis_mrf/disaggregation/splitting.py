@@ -1,0 +1,200 @@
+"""Splitting regional figures over the units within the regions."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, overload
+
+import numpy as np
+from scipy import sparse
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.columns import column, numeric_column, row_names
+from gis_mrf.core.design import as_names, covariate_columns
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.neighbourhoods import Weights, resolve
+from gis_mrf.core.progress import stage
+from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.text import listing
+from gis_mrf.disaggregation.problem import Problem
+from gis_mrf.disaggregation.regions import COARSE, FINE, Membership, join
+from gis_mrf.disaggregation.results import Disaggregation
+from gis_mrf.disaggregation.solving import METHODS, Plan, Size, solve
+
+_SPATIAL = ("auto", "chow-lin", "scaled-chow-lin")
+
+
+@overload
+def disaggregate(fine: Any, coarse: Any, *, value: str, **options: Any) -> Disaggregation: ...
+@overload
+def disaggregate(
+    fine: Any, coarse: Any, *, value: list[str], **options: Any
+) -> dict[str, Disaggregation]: ...
+def disaggregate(  # type: ignore[misc]
+    fine: Any,
+    coarse: Any,
+    *,
+    value: str | list[str],
+    covariates: str | Sequence[str] = (),
+    key: str | None = None,
+    coarse_key: str | None = None,
+    aggregation: str = "sum",
+    mean_weight: str | None = None,
+    method: str = "auto",
+    size: str | None = None,
+    rho: float | str = "likelihood",
+    weights: Any = None,
+    unmatched: str = "error",
+    level: float = 0.9,
+) -> Disaggregation | dict[str, Disaggregation]:
+    """Estimate a figure for small units from its values for regions, so that they add up.
+
+    Every method assumes that the covariates act within regions as they do between them, which the
+    regional figures cannot confirm. Memory grows with the units, and for the spatial methods with
+    the square of the number of regions.
+
+    Parameters
+    ----------
+    fine, coarse
+        The units with their covariates, and the regions with their figures, as GeoDataFrames. With
+        a key, plain DataFrames do too.
+    value
+        The field of `coarse` to split. A list gives a dictionary of results.
+    covariates
+        Fields of `fine`. For a sum, one of them should measure size, as population does.
+    key, coarse_key
+        The field that names each unit's region, and its name in `coarse` if that differs. Without
+        a key, each unit goes to the region that holds most of it.
+    aggregation, mean_weight
+        Whether a regional figure is the "sum" or the "mean" of its units; and for a weighted mean,
+        the field of `fine` with the weights.
+    method
+        - "auto" averages the others by how well they predict regions that they have not seen. If no
+          figure is negative, no estimate is.
+        - "chow-lin" is the spatial form of Polasek and Sellner (2008), with equal error variances.
+        - "classical-chow-lin" is that of Chow and Lin (1971), with ρ = 0.
+        - "scaled-chow-lin" has errors in proportion to `size`, and for sums no intercept.
+        - "log-linear" is multiplicative, and shrunk towards "pro-rata" by `size`.
+    size
+        The field that measures a unit's size. By default, the covariate to which the figures are
+        most nearly proportional.
+    rho
+        For the spatial methods: a number; "likelihood", to maximise that of the figures under the
+        units' model; or "regional", from a lag model of the regions (Vidoli and Mazziotta).
+    weights
+        A `Neighbourhood`, its name, or a libpysal graph. By default, queen contiguity for polygons
+        and the six nearest for points, row-standardised.
+    unmatched
+        For units without a region and regions without a unit: "error", or "skip". Skipped units,
+        and those whose region has no figure, get missing values.
+    level
+        The probability that each unit's interval holds its value.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> provinces = pd.DataFrame({"region": [*"aabb"], "people": [1, 3, 2, 2]})
+    >>> regions = pd.DataFrame({"region": [*"ab"], "gdp": [100, 60]})
+    >>> split = disaggregate(
+    ...     provinces, regions, key="region", value="gdp", covariates="people", method="pro-rata"
+    ... )
+    >>> split.estimate.round(6).tolist()
+    [25.0, 75.0, 30.0, 30.0]
+    """
+    _check_options(aggregation, mean_weight, method, rho, unmatched, level, key, coarse_key)
+    values = as_names(value)
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"value must name one or more different fields; got {values}.")
+    figures = np.column_stack(
+        [numeric_column(coarse, name, COARSE, allow_missing=True) for name in values]
+    )
+    membership = join(fine, coarse, key, coarse_key, figures, skip=unmatched == "skip")
+    columns = covariate_columns(fine, covariates, FINE, reserved=("rho",))
+    shares = _not_negative(fine, mean_weight) if mean_weight else None
+    graph = _neighbourhood(fine, weights, method, rho)
+    spatial = cache(lambda: SpatialFilter(graph.matrix) if graph else None)
+    plan = Plan(method, _not_negative(fine, size) if size else None, shares, rho, spatial)
+    results = {}
+    for index, name in enumerate(values):
+        problem = _problem(name, figures[:, index], membership, columns, aggregation, shares)
+        with stage(f"Splitting {name}", index / len(values), (index + 1) / len(values)):
+            fits, prediction = solve(problem, plan, level)
+        results[name] = Disaggregation(name, fits, level, graph, fine, problem, prediction)
+    return results[value] if isinstance(value, str) else results
+
+
+def _check_options(
+    aggregation: str,
+    mean_weight: str | None,
+    method: str,
+    rho: float | str,
+    unmatched: str,
+    level: float,
+    key: str | None,
+    coarse_key: str | None,
+) -> None:
+    check_choice("aggregation", aggregation, ("sum", "mean"))
+    check_choice("method", method, METHODS)
+    check_choice("unmatched", unmatched, ("error", "skip"))
+    check_number("level", level, above=0, below=1)
+    if rho not in ("likelihood", "regional"):
+        check_number("rho, unless 'likelihood' or 'regional',", rho)
+    if rho != "likelihood" and method not in _SPATIAL:
+        raise InputError(f"rho belongs to the methods {listing(_SPATIAL)}; got {method!r}.")
+    if mean_weight and aggregation != "mean":
+        raise InputError("A mean weight needs the aggregation 'mean'; got 'sum'.")
+    if coarse_key and not key:
+        raise InputError("A coarse key needs the key of the fine layer too.")
+
+
+def _not_negative(fine: Any, name: str) -> tuple[str, Array]:
+    values = numeric_column(fine, name, FINE)
+    if (values < 0).any() or not values.any():
+        rows = listing(row_names(fine, np.flatnonzero(values < 0))) or "all are 0"
+        raise InputError(f"The field {name!r} must be positive or 0 to weigh units ({rows}).")
+    return str(column(fine, name).name), values
+
+
+def _neighbourhood(fine: Any, weights: Any, method: str, rho: float | str) -> Weights | None:
+    if method not in _SPATIAL or rho == 0:
+        return None
+    if weights is None and hasattr(fine, "crs"):
+        weights = "nearest" if (fine.geom_type == "Point").all() and len(fine) > 6 else "queen"
+    if weights is None and method != "auto":
+        raise InputError(f"{method} needs a layer with geometry, weights, or rho fixed at 0.")
+    graph = None if weights is None else resolve(fine, weights, standardise=True)
+    return None if graph and method == "auto" and not graph.matrix.nnz else graph
+
+
+def _problem(
+    name: str,
+    figures: Array,
+    membership: Membership,
+    covariates: dict[str, Array],
+    aggregation: str,
+    shares: Size,
+) -> Problem:
+    """Keep the regions that have both a figure and units."""
+    present = np.unique(membership.region[membership.region >= 0])
+    blank = np.isnan(figures[present])
+    if blank.all():
+        raise InputError(f"No region has a figure for {name!r}.")
+    if blank.any():
+        names = [membership.names[row] for row in present[blank]]
+        warn(f"{name!r} is missing for {listing(names)}; their units get missing values.")
+    kept = present[~blank]
+    names = [membership.names[row] for row in kept]
+    region = np.where(
+        np.isin(membership.region, kept), np.searchsorted(kept, membership.region), -1
+    )
+    units = np.flatnonzero(region >= 0)
+    entries = np.ones(len(units)) if shares is None else shares[1][units]
+    if aggregation == "mean":
+        totals = np.bincount(region[units], entries)
+        if not totals.all():
+            raise InputError(
+                f"The mean weight is 0 throughout {listing(np.array(names)[totals == 0].tolist())}."
+            )
+        entries = entries / totals[region[units]]
+    aggregator = sparse.csr_array((entries, (region[units], units)), shape=(len(kept), len(region)))
+    return Problem(figures[kept], aggregator, region, names, covariates, aggregation == "sum")

@@ -1,0 +1,59 @@
+"""Maps of polygons and points."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colors, ticker
+from matplotlib.cm import ScalarMappable
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.points import planar
+from gis_mrf.reporting.plots import literal, subplots
+
+
+def value_maps(geometry: Any, groups: Sequence[Mapping[str, Array]], *, ranks: bool = False) -> Any:
+    """A map for each title and its values. The maps of one group share a colour scale."""
+    geometry = planar(geometry)
+    west, south, east, north = geometry.total_bounds
+    shape = float(np.clip((north - south) / ((east - west) or 1), 0.3, 1.6))
+    total = sum(map(len, groups))
+    columns = total if shape > 0.8 else min(total, 2)
+    rows, side = -(-total // columns), min(12 / columns, 5.5 / shape)
+    figure, axes = subplots(rows, columns, (side * columns, rows * (side * shape + 0.9)))
+    panels = iter(axes.flat)
+    for group in groups:
+        scale = _scale(np.concatenate(list(group.values())).astype(float), ranks)
+        for (title, values), panel in zip(group.items(), panels, strict=False):
+            fills = np.where(np.isnan(values)[:, None], 0.85, scale.to_rgba(np.nan_to_num(values)))
+            outline = 0.2 if len(geometry) < 1000 else 0
+            geometry.plot(ax=panel, color=fills, edgecolor="0.3", linewidth=outline, markersize=14)
+            panel.set_title(literal(title))
+            panel.set_axis_off()
+            bar = panel.inset_axes((0.15, -0.05, 0.7, 0.025))
+            figure.colorbar(
+                scale,
+                cax=bar,
+                orientation="horizontal",
+                format=ticker.StrMethodFormatter("{x:,.10g}"),
+            )
+            bar.tick_params(labelsize=8)
+            bar.minorticks_off()
+    for panel in panels:
+        panel.remove()
+    return figure
+
+
+def _scale(values: Array, ranks: bool) -> ScalarMappable:
+    """Diverging for values of both signs, logarithmic for skewed ones, and clipped of outliers."""
+    values = values[np.isfinite(values)]
+    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99]) if len(values) else (0, 0, 1)
+    if low < 0 < high:
+        return ScalarMappable(
+            colors.CenteredNorm(0, max(-low, high)), "RdBu" if ranks else "RdBu_r"
+        )
+    skewed = low > 0 and high > 5 * middle and high > 20 * low
+    return ScalarMappable(
+        (colors.LogNorm if skewed else colors.Normalize)(low, high),
+        "viridis_r" if ranks else "viridis",
+    )
