@@ -17,6 +17,15 @@ from .disaggregation.rank_robustness import Robustness as Robustness
 from .disaggregation.rank_robustness import robustness as robustness
 from .disaggregation.results import Disaggregation as Disaggregation
 from .disaggregation.splitting import disaggregate as disaggregate
+from .fields.checking import FitCheck as FitCheck
+from .fields.gaussian import GaussianField as GaussianField
+from .fields.markov_field import MarkovField as MarkovField
+from .fields.models import AutoBinomial as AutoBinomial
+from .fields.models import Autologistic as Autologistic
+from .fields.models import AutoNormal as AutoNormal
+from .fields.models import DerinElliott as DerinElliott
+from .fields.models import Potts as Potts
+from .fields.simulations import Simulation as Simulation
 from .geostatistics.transiograms import Transiogram as Transiogram
 from .geostatistics.transiograms import transiogram as transiogram
 from .geostatistics.transition_models import MarkovChain as MarkovChain
@@ -28,5 +37,7 @@ from .reconstruction.icm import ICM as ICM
 from .reconstruction.mcs import MCS as MCS
 from .reconstruction.results import Denoising as Denoising
 from .reconstruction.results import Reconstruction as Reconstruction
+from .tools.saved_models import read_model as read_model
+from .tools.saved_models import write_model as write_model
 
 __version__: str

@@ -10,13 +10,13 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from threading import current_thread
+from threading import Event, current_thread
 from typing import Any, TypeVar, cast
 
 import numba
 
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.progress import stage
+from gis_mrf.core.errors import Cancelled, InputError
+from gis_mrf.core.progress import progress, stage
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -25,10 +25,20 @@ _THREAD_NAME = "gis-mrf"
 
 def kernel(function: Function) -> Function:
     """Compile a function of plain arrays with numba, and keep the machine code on disk."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel that meets no NaN or infinity, and may fuse multiplications with additions."""
+    return _compile(function, fastmath={"contract", "nnan", "ninf", "nsz"})
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", cache=True))
+        return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+        return cast(Function, numba.njit(function, **options))
 
 
 def inlined(function: Function) -> Function:
@@ -55,12 +65,23 @@ def map_chunks(function: Callable[[slice], Result], total: int, size: int) -> li
     chunks = [slice(start, min(start + size, total)) for start in range(0, total, size)]
     threads = 1 if current_thread().name.startswith(_THREAD_NAME) else thread_count()
     parallel = threads > 1 and len(chunks) > 1
-    futures = [_pool(threads, os.getpid()).submit(function, c) for c in chunks if parallel]
+    stop = Event()
+
+    def check(label: str, fraction: float) -> None:
+        if stop.is_set():
+            raise Cancelled
+
+    def work(chunk: slice) -> Result:
+        with progress(check):  # a long chunk ends at its next report once the caller has left
+            return function(chunk)
+
+    futures = [_pool(threads, os.getpid()).submit(work, chunk) for chunk in chunks if parallel]
     results = []
     try:
         for index, chunk in enumerate(chunks):
             with stage(None, index / len(chunks), (index + 1) / len(chunks)):
                 results.append(futures[index].result() if parallel else function(chunk))
     finally:
+        stop.set()
         wait([future for future in futures if not future.cancel()])
     return results

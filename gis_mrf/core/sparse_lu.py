@@ -65,6 +65,15 @@ class Factor:
         _solve(pattern.starts, pattern.rows, self.pivots, self.pairs, int(transposed), work)
         return np.asarray(work[pattern.place].reshape(right.shape))
 
+    def times_root(self, values: Array) -> Array:
+        """L D^½ times columns of standard normals: draws whose covariance is the symmetric matrix."""
+        pattern, size = self.pattern, len(self.pivots)
+        lower = sparse.csc_array(
+            (self.pairs[:, 0], pattern.rows, pattern.starts), shape=(size, size)
+        )
+        scaled = np.sqrt(self.pivots)[:, None] * values
+        return np.asarray((scaled + lower @ scaled)[pattern.place])
+
     def inverse_diagonal(self) -> Array:
         """The diagonal of the inverse of a symmetric matrix, by Takahashi's recurrence."""
         pattern, lower = self.pattern, np.ascontiguousarray(self.pairs[:, 0])

@@ -54,7 +54,7 @@ def cliff_ord(
     layer: Any, snap: float | None = None, power: float = 1, border_power: float = 1
 ) -> Any:
     shares = _border_shares(layer, snap)
-    shares.data = shares.data**border_power * _lengths(layer, shares, apart=True) ** -power
+    shares.data = shares.data**border_power * link_lengths(layer, shares, apart=True) ** -power
     return shares
 
 
@@ -91,7 +91,7 @@ def distance_band(layer: Any, distance: float | None = None) -> Any:
 
 def inverse_distance(layer: Any, distance: float | None = None, power: float = 1) -> Any:
     links = sparse.coo_array(distance_band(layer, distance))
-    links.data = _lengths(layer, links, apart=True) ** -power
+    links.data = link_lengths(layer, links, apart=True) ** -power
     return links
 
 
@@ -101,7 +101,7 @@ def bodson_peeters(
     from scipy.special import expit
 
     links = sparse.coo_array(distance_band(layer, distance))
-    lengths = _lengths(layer, links)
+    lengths = link_lengths(layer, links)
     links.data[:] = 0
     for channel in channels or [
         (1, 1, 1 / np.median(lengths[lengths > 0]) if lengths.any() else 0)
@@ -164,7 +164,7 @@ def link_to_nearest(layer: Any, matrix: Any, islands: Array) -> Any:
     return sparse.csr_array(matrix + added * (np.median(matrix.data) if matrix.nnz else 1.0))
 
 
-def _lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:
+def link_lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:
     points = centroids(layer)
     lengths = np.hypot(*(points[links.row] - points[links.col]).T)
     if apart:

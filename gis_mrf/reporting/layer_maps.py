@@ -9,11 +9,21 @@ from matplotlib.cm import ScalarMappable
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.points import planar
+from gis_mrf.reporting.maps import QUALITATIVE
 from gis_mrf.reporting.plots import literal, subplots
 
 
-def value_maps(geometry: Any, groups: Sequence[Mapping[str, Array]], *, ranks: bool = False) -> Any:
-    """A map for each title and its values. The maps of one group share a colour scale."""
+def value_maps(
+    geometry: Any,
+    groups: Sequence[Mapping[str, Array]],
+    *,
+    ranks: bool = False,
+    classes: Mapping[str, Sequence[Any]] | None = None,
+) -> Any:
+    """A map for each title and its values. The maps of one group share a colour scale.
+
+    `classes` gives the names for the titles whose values are labels.
+    """
     geometry = planar(geometry)
     west, south, east, north = geometry.total_bounds
     shape = float(np.clip((north - south) / ((east - west) or 1), 0.3, 1.6))
@@ -23,7 +33,12 @@ def value_maps(geometry: Any, groups: Sequence[Mapping[str, Array]], *, ranks: b
     figure, axes = subplots(rows, columns, (side * columns, rows * (side * shape + 0.9)))
     panels = iter(axes.flat)
     for group in groups:
-        scale = _scale(np.concatenate(list(group.values())).astype(float), ranks)
+        names = (classes or {}).get(next(iter(group)))
+        scale = (
+            _class_scale(len(names))
+            if names
+            else _scale(np.concatenate(list(group.values())).astype(float), ranks)
+        )
         for (title, values), panel in zip(group.items(), panels, strict=False):
             fills = np.where(np.isnan(values)[:, None], 0.85, scale.to_rgba(np.nan_to_num(values)))
             outline = 0.2 if len(geometry) < 1000 else 0
@@ -39,9 +54,16 @@ def value_maps(geometry: Any, groups: Sequence[Mapping[str, Array]], *, ranks: b
             )
             bar.tick_params(labelsize=8)
             bar.minorticks_off()
+            if names:
+                bar.set_xticks(range(len(names)), [literal(name, 12) for name in names])
     for panel in panels:
         panel.remove()
     return figure
+
+
+def _class_scale(count: int) -> ScalarMappable:
+    palette = colors.ListedColormap(QUALITATIVE[np.arange(count) % len(QUALITATIVE)])
+    return ScalarMappable(colors.Normalize(-0.5, count - 0.5), palette)
 
 
 def _scale(values: Array, ranks: bool) -> ScalarMappable:

@@ -16,7 +16,7 @@ from gis_mrf.reporting.plots import literal, subplots
 #: Larger rasters are shown by every second cell, or third, and so on.
 _MOST_CELLS_A_SIDE = 1200
 _MOST_IN_LEGEND = 40
-_QUALITATIVE = np.concatenate(
+QUALITATIVE = np.concatenate(
     [colormaps["tab20"](np.r_[0:20:2, 1:20:2]), colormaps["tab20b"](range(20))]
 )
 
@@ -40,7 +40,7 @@ def panels(raster: Raster, titles: Sequence[str]) -> tuple[Any, Any]:
 
 def class_colours(raster: Raster, codes: Array) -> Array:
     """Red, green and blue from 0 to 255 for each code: the raster's own, or distinct ones."""
-    spare = (255 * _QUALITATIVE[np.arange(len(codes)) % len(_QUALITATIVE), :3]).round()
+    spare = (255 * QUALITATIVE[np.arange(len(codes)) % len(QUALITATIVE), :3]).round()
     own = [
         raster.colours.get(code, other)[:3]
         for code, other in zip(codes.tolist(), spare, strict=True)
@@ -62,10 +62,12 @@ def draw_picture(panel: Any, raster: Raster) -> None:
     _draw(panel, raster, _with_opacity(np.moveaxis(small.bands, 0, -1), ~small.missing))
 
 
-def draw_surface(panel: Any, raster: Raster, limits: tuple[Any, Any] = (None, None)) -> None:
+def draw_surface(
+    panel: Any, raster: Raster, limits: tuple[Any, Any] = (None, None), colours: str = "magma"
+) -> None:
     small = _thinned(raster)
     values = np.ma.masked_array(small.values, small.missing)
-    image = _draw(panel, raster, values, cmap="magma", vmin=limits[0], vmax=limits[1])
+    image = _draw(panel, raster, values, cmap=colours, vmin=limits[0], vmax=limits[1])
     panel.figure.colorbar(image, cax=panel.inset_axes((1.02, 0.1, 0.03, 0.8)))
 
 

@@ -1,7 +1,7 @@
 """Charts."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,11 +90,24 @@ def scatter(x: Array, y: Array, x_label: str, y_label: str, bounds: Any = None) 
     return figure
 
 
-def histogram(values: Array, label: str, observed: float) -> Any:
-    """A reference distribution, with a line at the observed value."""
-    figure, ((panel,),) = subplots(1, 1, (6.5, 3))
-    panel.hist(values, bins=30, color="0.7")
-    panel.axvline(observed, color="C3", label="observed")
-    panel.set(xlabel=literal(label), yticks=[])
-    panel.legend(frameon=False)
+def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_label: str) -> Any:
+    """A distribution for each name, with a line at its mark."""
+    columns = min(len(samples), 3)
+    rows = -(-len(samples) // columns)
+    figure, axes = subplots(rows, columns, (max(3.4 * columns, 5.5), 2.4 * rows + 0.3))
+    for panel, (name, values) in zip(axes.flat, samples.items(), strict=False):
+        panel.hist(values, bins=25, color="0.7")
+        marker = panel.axvline(marks[name], color="C3")
+        panel.set(xlabel=literal(name), yticks=[])
+        panel.locator_params(axis="x", nbins=5)
+    for panel in axes.flat[len(samples) :]:
+        panel.remove()
+    figure.legend([marker], [mark_label], loc="outside upper right", frameon=False)
+    return figure
+
+
+def line(x: Array, y: Array, x_label: str, y_label: str) -> Any:
+    figure, ((panel,),) = subplots(1, 1, (6.5, 2.8))
+    panel.plot(x, y)
+    panel.set(xlabel=literal(x_label), ylabel=literal(y_label))
     return figure

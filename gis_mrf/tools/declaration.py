@@ -21,7 +21,9 @@ Kind = Literal[
     "file",
     "raster_output",  # files that are written
     "layer_output",
+    "data_output",
     "table_output",
+    "model_output",
     "file_output",
     "field",  # of the layer named by `parent`
     "band",

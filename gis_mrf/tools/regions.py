@@ -197,10 +197,11 @@ def robustness(
 
     def sections() -> list[Any]:
         from gis_mrf.reporting.html import Section
-        from gis_mrf.reporting.plots import histogram
+        from gis_mrf.reporting.plots import histograms
 
+        label = "IRS of unrelated rankings"
         chance = (
-            [histogram(result.chance, "IRS of unrelated rankings", result.irs)]
+            [histograms({label: result.chance}, {label: result.irs}, "observed")]
             if permutations
             else []
         )

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,13 @@ from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUF
 from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
 from gis_mrf.tools.declaration import Outcome, Tool
 
+_LAYER_SUFFIXES = (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES)
 _SUFFIXES = {
     "raster_output": RASTER_SUFFIXES,
+    "layer_output": _LAYER_SUFFIXES,
+    "data_output": RASTER_SUFFIXES + _LAYER_SUFFIXES,
     "table_output": SPREADSHEET_SUFFIXES,
-    "layer_output": (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES),
+    "model_output": (".json",),
 }
 
 
@@ -89,13 +92,18 @@ def _write_report(
     from gis_mrf.reporting.html import render_report
 
     shown = {
-        parameter.label: Path(value).name if parameter.is_file else value
+        parameter.label: _file_names(value) if parameter.is_file else value
         for parameter in tool.parameters
         if (value := settings.get(parameter.name)) not in (None, (), [])
     }
     page = render_report(tool.title, outcome.report, shown, messages)
     with staged(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
+
+
+def _file_names(value: str | Sequence[str]) -> list[str]:
+    """Without their folders, since reports get passed on."""
+    return [Path(path).name for path in ([value] if isinstance(value, str) else value)]
 
 
 def _plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ from gis_mrf.tools.declaration import Parameter
 
 CLASS_MAPS = "Class maps"
 IMAGES = "Images"
+FIELDS = "Random fields"
 REGIONS = "Regional statistics"
 
 #: The share of a tool's progress at which reading and computing end, and writing starts.
@@ -82,16 +83,22 @@ def working_on(location: str | None = None) -> Iterator[None]:
         raise InputError(f"{location}: {error}" if location else str(error)) from error
 
 
-def parse_class_weights(entries: Sequence[str]) -> dict[int, float] | None:
-    """Read entries such as ``41=2.5``."""
-    weights = {}
+def parse_assignments(
+    entries: Sequence[str], what: str, example: str, key: type = str
+) -> dict[Any, float]:
+    """Read entries such as ``interaction=0.4``."""
+    values = {}
     for entry in entries:
-        code, _, weight = entry.partition("=")
+        name, sign, number = entry.rpartition("=")
         try:
-            weights[int(code)] = float(weight)
+            values[key(name.strip())] = float(number if sign else "")
         except ValueError:
-            raise InputError(f"A class weight is written as in 41=2.5; got {entry!r}.") from None
-    return weights or None
+            raise InputError(f"{what} is written as in {example}; got {entry!r}.") from None
+    return values
+
+
+def parse_class_weights(entries: Sequence[str]) -> dict[int, float] | None:
+    return parse_assignments(entries, "A class weight", "41=2.5", int) or None
 
 
 def number_or_word(text: str | None, kind: type[int] | type[float]) -> Any:

@@ -1,0 +1,1 @@
+"""Markov random fields: models, samplers and estimators."""

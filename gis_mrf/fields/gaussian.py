@@ -1,0 +1,188 @@
+"""Gaussian fields that are defined by a recipe for drawing them."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft, signal, sparse
+
+from gis_mrf.core.arrays import Array, Seed
+from gis_mrf.core.checks import check_choice, check_memory, check_number
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.raster import Raster, cell_steps
+from gis_mrf.core.sparse_lu import factorise
+from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.fields.laws import Draws
+from gis_mrf.fields.simulations import Simulation, as_simulation, check_realisations
+from gis_mrf.fields.sites import Sites, as_template, make_sites
+
+#: Each kind, and the one setting that it needs.
+KINDS = {"sar": "rho", "moving-average": "rho", "mardia-watkins": "range", "convolution": "filter"}
+#: The filters of Cefis and Espa's tables 10.1 and 10.2, in thousandths, from the centre outwards.
+FILTERS = {
+    "isotropic": [
+        [708, 261, 96, 35, 13],
+        [261, 172, 76, 30, 11],
+        [96, 76, 42, 19, 8],
+        [35, 30, 19, 10, 5],
+        [13, 11, 8, 5, 2],
+    ],
+    "directional": [
+        [492, 314, 201, 128, 82],
+        [201, 181, 139, 98, 67],
+        [82, 78, 67, 53, 39],
+        [34, 32, 29, 24, 20],
+        [14, 13, 12, 11, 9],
+    ],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianField:
+    """A Gaussian field, drawn exactly. For the conditional autoregression, see `AutoNormal`.
+
+    Parameters
+    ----------
+    kind
+        - "sar": x = μ + (I - ρW)⁻¹ ε (Whittle 1954).
+        - "moving-average": x = μ + (I + ρW) ε (Haining 1978).
+        - "mardia-watkins": covariance σ² (1 - h/range)⁴ within the range (Mardia and Watkins 1989).
+        - "convolution": white noise under a filter, scaled to the variance. On grids only.
+    rho, neighbourhood, edges
+        For the first two. W is row-standardised, unless a `Neighbourhood` says otherwise.
+    range
+        In the units of the CRS; in metres for degrees, and in cells for a bare grid.
+    filter
+        "isotropic", "directional", or a two-dimensional array of weights.
+    mean, variance
+        μ and σ². For the first two, σ² is that of ε.
+
+    Examples
+    --------
+    >>> GaussianField("convolution", filter="directional").correlations()[:2, :2].round(2).tolist()
+    [[1.0, 0.92], [0.8, 0.76]]
+    """
+
+    kind: str
+    _: KW_ONLY
+    rho: float | None = None
+    range: float | None = None
+    filter: Any = None
+    mean: float = 0.0
+    variance: float = 1.0
+    neighbourhood: Any = None
+    edges: str = "free"
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, KINDS)
+        check_number("mean", self.mean)
+        check_number("variance", self.variance, above=0)
+        needed = KINDS[self.kind]
+        for name in dict.fromkeys(KINDS.values()):
+            if (getattr(self, name) is None) == (name == needed):
+                raise InputError(
+                    f"The {self.kind} field {'needs' if name == needed else 'takes no'} {name}."
+                )
+        if needed != "rho" and (self.neighbourhood is not None or self.edges != "free"):
+            raise InputError(f"The {self.kind} field takes no neighbourhood or edges.")
+        if needed == "filter":
+            self._weights()
+        else:
+            check_number(needed, getattr(self, needed), above=0 if needed == "range" else -np.inf)
+
+    def _weights(self) -> Array:
+        """The filter, scaled so that it keeps the variance."""
+        if isinstance(self.filter, str):
+            check_choice("filter", self.filter, FILTERS)
+            weights = np.pad(
+                np.array(FILTERS[self.filter], float), ((4, 0), (4, 0)), mode="reflect"
+            )
+        else:
+            weights = np.asarray(self.filter, float)
+        if weights.ndim != 2 or not np.isfinite(weights).all() or not weights.any():
+            raise InputError("A filter is a two-dimensional array of finite numbers, not all 0.")
+        return np.asarray(weights / np.linalg.norm(weights))
+
+    def correlations(self) -> Array:
+        """For a convolution, the theoretical correlation by rows down and columns to the right."""
+        if self.kind != "convolution":
+            raise InputError(
+                f"Only a convolution has a table of correlations; this is {self.kind}."
+            )
+        weights = self._weights()
+        return np.asarray(
+            signal.correlate2d(weights, weights)[len(weights) - 1 :, weights.shape[1] - 1 :]
+        )
+
+    def simulate(self, sites: Any, *, realisations: int = 1, rng: Seed = None) -> Simulation:
+        """Draw realisations on a shape, a `Raster`, a GeoDataFrame or a libpysal graph."""
+        is_graph = hasattr(sites, "sparse") and not hasattr(sites, "iloc")
+        template, generator = as_template(sites, None), np.random.default_rng(rng)
+        on_grid = isinstance(template, Raster)
+        present = ~template.missing.ravel() if on_grid else np.ones(len(template), bool)
+        neighbourhood = sites if is_graph else self.neighbourhood
+        if self.kind == "convolution" and not on_grid:
+            raise InputError("A convolution needs a grid.")
+        if self.kind == "mardia-watkins" and not on_grid:
+            neighbourhood = _covariance_between_units(template, self.range or 0)
+        where = make_sites(
+            template, present, neighbourhood, self.edges, None, symmetric=self.rho is None
+        )
+        check_realisations(realisations, where)
+        if self.rho is not None or not on_grid:
+            fields = self._from_matrix(where, generator.normal(size=(where.size, realisations))).T
+        else:
+            draw = self._convolved if self.kind == "convolution" else self._embedded
+            fields = np.array([draw(template, generator).ravel() for _ in range(realisations)])
+        states = np.where(present, self.mean + np.sqrt(self.variance) * fields, np.nan)
+        return as_simulation(self.kind, where, Draws(states, "exact", 0), None)
+
+    def _from_matrix(self, sites: Sites, noise: Array) -> Array:
+        from gis_mrf.core.neighbourhoods import row_standardised
+
+        weights = sites.adjacency.matrix()
+        if self.rho is None:  # a speck on the diagonal lets two units share a place
+            return factorise(weights + (1 + 1e-9) * sparse.eye_array(sites.size)).times_root(noise)
+        weights = row_standardised(weights) if sites.stencil else weights
+        if self.kind == "moving-average":
+            return np.asarray(noise + self.rho * (weights @ noise))
+        spatial = SpatialFilter(weights)
+        check_number(
+            "With these weights, rho", self.rho, minimum=-spatial.limit, maximum=spatial.limit
+        )
+        return spatial.factor(self.rho).solve(noise)
+
+    def _convolved(self, grid: Raster, rng: np.random.Generator) -> Array:
+        weights = self._weights()
+        return np.asarray(
+            signal.correlate(
+                rng.normal(size=np.add(grid.shape, weights.shape) - 1), weights, "valid"
+            )
+        )
+
+    def _embedded(self, grid: Raster, rng: np.random.Generator) -> Array:
+        """Circulant embedding, which is exact once the torus has room for the covariance's reach."""
+        steps, reach = cell_steps(grid), self.range or 0
+        cells = np.ceil(reach * np.hypot(*np.linalg.inv(steps)))
+        sides = np.maximum(grid.shape + cells, 2 * cells + 1)
+        check_memory("This range", 60 * sides.prod(), "Take a shorter one.")
+        shape = [fft.next_fast_len(int(side), real=True) for side in sides]
+        down, across = (np.fft.fftfreq(side, 1 / side) for side in shape)
+        distances = np.linalg.norm(
+            down[:, None, None] * steps[0] + across[:, None] * steps[1], axis=-1
+        )
+        spectrum = np.sqrt(np.maximum(fft.rfft2(_covariance(distances, reach)).real, 0))
+        field = fft.irfft2(spectrum * fft.rfft2(rng.normal(size=shape)), shape)
+        return np.asarray(field[: grid.shape[0], : grid.shape[1]])
+
+
+def _covariance(distances: Array, reach: float) -> Array:
+    return np.asarray(np.maximum(1 - distances / reach, 0) ** 4)
+
+
+def _covariance_between_units(layer: Any, reach: float) -> Any:
+    from gis_mrf.core.weights import distance_band, link_lengths
+
+    links = sparse.coo_array(distance_band(layer, reach))
+    links.data = _covariance(link_lengths(layer, links), reach)
+    return links

@@ -1,0 +1,155 @@
+"""From users' values to states, and back."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import encode_classes
+from gis_mrf.core.columns import column, numeric_column
+from gis_mrf.core.design import check_independent
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.raster import Raster
+from gis_mrf.core.text import listing
+from gis_mrf.fields.laws import Law
+from gis_mrf.fields.models import AutoNormal, Model
+from gis_mrf.fields.sites import Sites, make_sites
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    law: Law
+    state: Array
+
+
+def read_state(
+    model: Model, template: Any, field: str | None, classes: list[Any] | None
+) -> tuple[Array, list[Any] | None]:
+    """The values as a state, with the model's classes; those are found in the data unless given."""
+    if hasattr(template, "columns") != (field is not None):
+        raise InputError(
+            "Name the field with the values."
+            if field is None
+            else f"Only a layer has fields; got {field!r}."
+        )
+    values = template if field is None else column(template, field, "The layer")
+    if isinstance(model, AutoNormal):
+        if not isinstance(values, Raster):
+            return numeric_column(
+                template if field else values.to_frame("values"),
+                field or "values",
+                "The layer",
+                allow_missing=True,
+            ), None
+        if len(values.bands) > 1:
+            raise InputError(f"A field has one band; this raster has {len(values.bands)}.")
+        return np.where(values.missing, np.nan, values.values.astype(float)).ravel(), None
+    labels, found = _labels(values)
+    if classes is None and len(found) == 1:
+        raise InputError(
+            f"Every site has the value {listing(found)}; a constant map fits no model."
+        )
+    classes = model._classes(found) or [] if classes is None else classes
+    if strangers := [value for value in found if value not in classes]:
+        raise InputError(
+            f"The model's classes are {listing(classes)}; the data also hold {listing(strangers)}."
+        )
+    lookup = np.array([*map(classes.index, found), -1], np.int8)
+    return np.concatenate(
+        [lookup[part] for part in np.array_split(labels, 1 + len(labels) // 10**6)]
+    ), classes
+
+
+def _labels(values: Any) -> tuple[Array, list[Any]]:
+    if isinstance(values, Raster):
+        if values.missing.all():
+            return np.full(values.values.size, -1), []
+        codes, labels = encode_classes(values, ~values.missing)
+        return labels.ravel(), codes.tolist()
+    import pandas as pd
+
+    labels, found = pd.factorize(values, sort=True)
+    if fractions := [value for value in found.tolist() if isinstance(value, float) and value % 1]:
+        raise InputError(
+            f"The values are measurements such as {fractions[0]:g}, not classes. Use auto-normal, "
+            "or split them at a threshold."
+        )
+    return labels, [int(value) if isinstance(value, float) else value for value in found.tolist()]
+
+
+def is_known(state: Array) -> Array:
+    return np.isfinite(state) if state.dtype.kind == "f" else state >= 0
+
+
+def bind(
+    model: Model,
+    template: Any,
+    present: Array,
+    classes: list[Any] | None,
+    neighbourhood: Any,
+    edges: str,
+    covariates: Any,
+) -> Law:
+    """The model on these sites."""
+    options: dict[str, Any] = {
+        "interactions": model.interactions,
+        "trend": model.trend,
+        "cliques": model._cliques,
+    }
+    sites = make_sites(template, present, neighbourhood, edges, covariates, **options)
+    if not sites.present.any():
+        raise InputError("No site has a value.")
+    if not len(sites.links.offsets):
+        raise InputError("No site has a neighbour. Choose another neighbourhood.")
+    law = model._law(sites, classes or [])
+    if twice := [name for name, times in Counter(law.names).items() if times > 1]:
+        raise InputError(f"{listing(twice)} names a parameter of the model; rename that covariate.")
+    return law
+
+
+def observe(law: Law, state: Array) -> Observed:
+    """The state with holes wherever the law has them."""
+    return Observed(
+        law, np.where(law.sites.present, state, np.nan if state.dtype.kind == "f" else np.int8(-1))
+    )
+
+
+def check_covariates(law: Law) -> None:
+    sites = law.sites
+    if sites.covariates:
+        rows = sites.design[sites.present]
+        constant = ["intercept"] if "intercept" in law.names else []
+        check_independent(
+            np.column_stack([np.ones((len(rows), len(constant))), rows]),
+            [*constant, *sites.covariates],
+        )
+
+
+def write_states(sites: Sites, states: Mapping[str, Array], classes: list[Any] | None) -> Any:
+    """States as the user's own classes or numbers, in a Raster or a DataFrame."""
+    if classes is None:
+        return sites.wrap(states)
+    if sites.stencil is None:
+        return sites.wrap({name: np.array(classes)[state] for name, state in states.items()})
+    named = not all(isinstance(value, int) for value in classes)
+    codes = np.arange(len(classes)) if named else np.array(classes, int)
+    dtype, nodata = (
+        (np.uint8, 255) if codes.min() >= 0 and codes.max() < 255 else (np.int64, -(2**31))
+    )
+    raster = sites.wrap(
+        {name: codes.astype(dtype)[state] for name, state in states.items()}, nodata
+    )
+    legend = (
+        sites.template
+        if len(states) == 1
+        and set(codes.tolist()) <= {*sites.template.colours, *sites.template.names}
+        else raster
+    )
+    return replace(
+        raster,
+        colours=legend.colours,
+        names=dict(enumerate(map(str, classes))) if named else legend.names,
+    )
