@@ -84,9 +84,10 @@ def amle_fit(
                 f"{np.quantile(distances, 0.01):.3g}; raise it, or leave it to the default."
             )
     draws, excess = kept[:, :size], kept[:, size:-1]
-    # What the draws owe to the tolerance is not uncertainty about θ, so it is regressed out.
-    design = np.column_stack([np.ones(sample), excess])
-    residuals = draws - design @ np.linalg.lstsq(design, draws)[0]
+    # What the draws owe to the tolerance is not uncertainty about θ (Beaumont and others 2002).
+    slopes = np.linalg.lstsq(np.column_stack([np.ones(sample), excess]), draws)[0][1:]
+    adjusted = draws - excess @ slopes
+    draws = draws if tolerance else adjusted
     details: dict[str, Any] = {
         "sample": draws,
         "simulations": tried,
@@ -94,9 +95,24 @@ def amle_fit(
         "tolerance": tolerance or float(kept[:, -1].max()),
         "box": np.array([centre - half, centre + half]),
     }
-    return Estimate(
-        kernel_mode(draws), residuals.T @ residuals / (sample - size - 1), details=details
+    mode = law.feasible(kernel_mode(draws))
+    if (off := _errors_from_peak(law, mode, state, schedule, rng)) > 1 + np.sqrt(size):
+        warn(
+            f"Simulations at the estimate miss the data by {off:.1f} standard errors. Prefer the method 'mle'."
+        )
+    return Estimate(mode, np.atleast_2d(np.cov(adjusted.T, ddof=size + 1)), details=details)
+
+
+def _errors_from_peak(
+    law: Law, theta: Array, state: Array, schedule: Schedule, rng: np.random.Generator
+) -> float:
+    """At the maximum of the likelihood, simulations have the data's statistics on average."""
+    reduce = law.statistics(theta)
+    excess = law.replicate(np.tile(theta, (128, 1)), state, schedule, rng, reduce) - reduce(
+        state[None]
     )
+    mean = excess.mean(axis=0)
+    return float(np.sqrt(mean @ np.linalg.pinv(np.atleast_2d(np.cov(excess.T))) @ mean))
 
 
 def _box(
@@ -111,7 +127,12 @@ def _box(
         precision = invert_information(np.atleast_2d(np.cov(simulated.T)), law.names)
         # One Newton step says where the likelihood peaks, and how wide the peak is.
         excess = law.statistics(centre)(state[None])[0] - simulated.mean(axis=0)
-        if moved or (np.abs(precision @ excess) + np.sqrt(np.diag(precision)) < half).all():
+        errors = np.sqrt(np.diag(precision))
+        if moved:
+            half = np.minimum(half, _BOX * errors)
+        if moved or (
+            (np.abs(precision @ excess) + errors < half).all() and excess @ precision @ excess < 25
+        ):
             break
         centre = law.likelihood_fit(state, rng).theta
         warn(

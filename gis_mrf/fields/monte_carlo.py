@@ -9,7 +9,8 @@ from gis_mrf.fields.laws import Estimate, Law, Schedule, invert_information
 
 #: About the most site updates in one round of simulations, unless the fewest draws need more.
 _BUDGET = 3e9
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 50
+_LONGEST_BY_SITE = 0.05
 #: The most sites for which simulation-based fits end in reasonable time.
 MOST_SITES = 4_000_000
 
@@ -32,16 +33,17 @@ def affordable(law: Law, schedule: Schedule, budget: float, least: int, most: in
 def monte_carlo_fit(law: Law, state: Array, start: Estimate, rng: np.random.Generator) -> Estimate:
     """Take Newton steps until simulations surround the data; then reweight them.
 
-    Far off, the curvature is a poor guide, so steps are limited in the pseudo-likelihood's metric.
+    Far off, the curvature is a poor guide, so a step is limited: in standard errors, by a length
+    that shrinks when steps turn back; and in its effect on each site.
     """
     check_simulable(law, "mle")
     theta, previous = start.theta, np.zeros_like(start.theta)
     by_site = np.linalg.inv(start.covariance) / np.count_nonzero(law.sites.present)
-    longest, settled = 0.05, False
+    longest, settled = 0.02 * np.sqrt(law.sites.size) + 1, False
     for turn in range(_MOST_ROUNDS):
         reduce = law.statistics(theta)
         with stage(None, 1 - 0.85**turn, 1 - 0.85 ** (turn + 1)):
-            if settled or turn % 5 == 0:
+            if settled or turn % 10 == 0:
                 schedule = law.schedule(theta, state, rng)
             count = affordable(
                 law,
@@ -56,14 +58,20 @@ def monte_carlo_fit(law: Law, state: Array, start: Estimate, rng: np.random.Gene
         information = np.atleast_2d(np.cov(excess.T))
         # A statistic that no simulation moves would make the step infinite.
         step = -np.linalg.solve(information + 1e-3 * by_site, excess.mean(axis=0))
-        near = np.sqrt(-step @ excess.mean(axis=0)) < 0.5 + 2 * np.sqrt(len(theta) / count)
+        distance = np.sqrt(-step @ excess.mean(axis=0))
+        near = distance < 0.5 + 2 * np.sqrt(len(theta) / count)
         if near and settled:
             schedule.warn_unless_mixing()
             return _reweigh(
                 theta, excess, law.names, {"simulations": count, "sweeps": schedule.sweeps}
             )
-        longest *= 0.4 if step @ by_site @ previous < 0 else 1.3
-        previous = step * min(1, longest / max(np.sqrt(step @ by_site @ step), 1e-12))
+        turned = step @ information @ previous < -0.3 * distance * np.sqrt(
+            previous @ information @ previous
+        )
+        longest = max(0.7, longest * (0.3 if turned else 1.5))
+        excesses = [1, distance / longest, np.sqrt(step @ by_site @ step) / _LONGEST_BY_SITE]
+        previous = step / np.max(excesses)
+        longest = min(longest, 2 * distance / np.max(excesses) + 0.7)
         theta, settled = theta + previous, near
     raise InputError(
         "Monte Carlo maximum likelihood did not settle: simulations never resemble the data, as "

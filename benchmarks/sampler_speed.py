@@ -1,0 +1,69 @@
+"""Gibbs site updates beside bayesImageS's; AMLE in the published setting; MPLE's memory."""
+
+import numpy as np
+import pandas as pd
+
+import gis_mrf
+from benchmarks.harness import peak_gigabytes, real_data, run_r, timed, verdict
+from gis_mrf.fields.laws import Schedule
+
+SIDE = 4000
+
+
+def peer_rate(classes: int, rows: int, columns: int, sweeps: int) -> float | None:
+    return run_r(
+        "bayesImageS",
+        f"""mask <- matrix(1, {rows}, {columns})
+        links <- getNeighbors(mask, c(2, 2, 0, 0)); blocks <- getBlocks(mask, 2)
+        system.time(mcmcPottsNoData(0.7, {classes}, links, blocks, {sweeps}))[["elapsed"]] /
+          {rows * columns * sweeps}""",
+    )
+
+
+def compare(task: str, ours: float, theirs: float | None, target: float) -> None:
+    print(f"{task}: {ours * 1e9:.2f} ns an update")
+    if theirs:
+        verdict(
+            f"  times bayesImageS's rate ({theirs * 1e9:.0f} ns)", theirs / ours, at_least=target
+        )
+
+
+def large_mple() -> None:
+    ising = gis_mrf.MarkovField(gis_mrf.Autologistic(), {"interaction": 0.35})
+    tile = ising.simulate((1000, 1000), rng=0).values.values
+    seconds, _ = timed(lambda: gis_mrf.Autologistic().fit(np.tile(tile, (5, 5))), 1)
+    print(f"MPLE on 5,000 x 5,000 cells: {seconds:.1f} s")
+
+
+def main() -> None:
+    plots = pd.read_csv(real_data("lattices/wiebe_wheat.tsv"), sep="\t")
+    wheat = (
+        plots.pivot(index="row", columns="col", values="yield").to_numpy() > plots["yield"].mean()
+    )
+    observed, rng = (
+        gis_mrf.Autologistic(intercept=False).fit(wheat)._observed,
+        np.random.default_rng(0),
+    )
+    law, thetas = observed.law, rng.uniform(0.3, 0.45, (25_000, 1))
+    seconds, _ = timed(
+        lambda: law.replicate(
+            thetas, observed.state, Schedule(500), rng, law.statistics(thetas[0])
+        ),
+        1,
+    )
+    print(f"25,000 simulations of 125 x 12 cells and 500 sweeps, with statistics: {seconds:.1f} s")
+    compare(
+        "Independent replicas", seconds / (25_000 * 1500 * 500), peer_rate(2, 125, 12, 20_000), 200
+    )
+    for classes, target in ((2, 100), (5, 30)):
+        field = gis_mrf.MarkovField(gis_mrf.Potts(), {"interaction": 0.7}, classes=range(classes))
+        seconds, _ = timed(
+            lambda field=field: field.simulate((SIDE, SIDE), sampler="gibbs", rng=0), 1
+        )
+        task = f"{SIDE:,} x {SIDE:,} cells, {classes} classes, set-up and trace included"
+        compare(task, seconds / (SIDE**2 * 500), peer_rate(classes, 1000, 1000, 30), target)
+    verdict("MPLE's peak memory, GB", peak_gigabytes(large_mple), at_most=1)
+
+
+if __name__ == "__main__":
+    main()
