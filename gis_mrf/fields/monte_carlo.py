@@ -69,7 +69,7 @@ def monte_carlo_fit(law: Law, state: Array, start: Estimate, rng: np.random.Gene
             previous @ information @ previous
         )
         longest = max(0.7, longest * (0.3 if turned else 1.5))
-        excesses = [1, distance / longest, np.sqrt(step @ by_site @ step) / _LONGEST_BY_SITE]
+        excesses: Array = np.array([1, distance / longest, np.sqrt(step @ by_site @ step) / _LONGEST_BY_SITE])
         previous = step / np.max(excesses)
         longest = min(longest, 2 * distance / np.max(excesses) + 0.7)
         theta, settled = theta + previous, near
