@@ -56,7 +56,7 @@ class DiscreteLaw(Law):
     def likelihood_fit(self, state: Array, rng: np.random.Generator) -> Estimate:
         start = self.pseudo_fit(state, errors=False)
         # The MPLE of a smooth map lies far past the phase transition, where simulations say little.
-        theta = start.theta / max(1, self.criticality(start.theta))
+        theta = start.theta / max(1, self.criticality(start.theta) / _NEAR_CRITICAL + 0.01)
         return monte_carlo_fit(self, state, replace(start, theta=theta), rng)
 
     def exact_fit(self, state: Array) -> Estimate:

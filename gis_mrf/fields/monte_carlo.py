@@ -10,7 +10,8 @@ from gis_mrf.fields.laws import Estimate, Law, Schedule, invert_information
 #: About the most site updates in one round of simulations, unless the fewest draws need more.
 _BUDGET = 3e9
 _MOST_ROUNDS = 50
-_LONGEST_BY_SITE = 0.05
+#: The longest step, in standard errors of a pseudo-likelihood fit to one site.
+_LONGEST_BY_SITE = 0.1
 #: The most sites for which simulation-based fits end in reasonable time.
 MOST_SITES = 4_000_000
 
@@ -33,46 +34,45 @@ def affordable(law: Law, schedule: Schedule, budget: float, least: int, most: in
 def monte_carlo_fit(law: Law, state: Array, start: Estimate, rng: np.random.Generator) -> Estimate:
     """Take Newton steps until simulations surround the data; then reweight them.
 
-    Far off, the curvature is a poor guide, so a step is limited: in standard errors, by a length
-    that shrinks when steps turn back; and in its effect on each site.
+    Near the phase transition a step can overshoot by far. The slopes at its two ends then show that
+    the likelihood fell, and it is taken again from the same place with the curvature that they imply.
     """
     check_simulable(law, "mle")
-    theta, previous = start.theta, np.zeros_like(start.theta)
     by_site = np.linalg.inv(start.covariance) / np.count_nonzero(law.sites.present)
-    longest, settled = 0.02 * np.sqrt(law.sites.size) + 1, False
+    theta, settled = start.theta, False
+    step, slope, curvature = np.zeros_like(theta), np.zeros_like(theta), by_site
     for turn in range(_MOST_ROUNDS):
-        reduce = law.statistics(theta)
+        trial = theta + step
+        reduce = law.statistics(trial)
         with stage(None, 1 - 0.85**turn, 1 - 0.85 ** (turn + 1)):
-            if settled or turn % 10 == 0:
-                schedule = law.schedule(theta, state, rng)
-            count = affordable(
-                law,
-                schedule,
-                _BUDGET * (1 if settled else 0.1),
-                8 * len(theta),
-                8192 if settled else 512,
-            )
+            if settled or turn % 5 == 0:
+                schedule = law.schedule(trial, state, rng)
+            budget, most = (_BUDGET, 8192) if settled else (_BUDGET / 10, 512)
+            count = affordable(law, schedule, budget, 8 * len(theta), most)
             excess = law.replicate(
-                np.tile(theta, (count, 1)), state, schedule, rng, reduce
+                np.tile(trial, (count, 1)), state, schedule, rng, reduce
             ) - reduce(state[None])
-        information = np.atleast_2d(np.cov(excess.T))
-        # A statistic that no simulation moves would make the step infinite.
-        step = -np.linalg.solve(information + 1e-3 * by_site, excess.mean(axis=0))
-        distance = np.sqrt(-step @ excess.mean(axis=0))
-        near = distance < 0.5 + 2 * np.sqrt(len(theta) / count)
+        # Without the second term, a statistic that no simulation moves would make a step infinite.
+        information, reached = (
+            np.atleast_2d(np.cov(excess.T)) + 1e-3 * by_site,
+            -excess.mean(axis=0),
+        )
+        near = np.sqrt(reached @ np.linalg.solve(information, reached)) < 0.5 + 2 * np.sqrt(
+            len(theta) / count
+        )
         if near and settled:
             schedule.warn_unless_mixing()
             return _reweigh(
-                theta, excess, law.names, {"simulations": count, "sweeps": schedule.sweeps}
+                trial, excess, law.names, {"simulations": count, "sweeps": schedule.sweeps}
             )
-        turned = step @ information @ previous < -0.3 * distance * np.sqrt(
-            previous @ information @ previous
-        )
-        longest = max(0.7, longest * (0.3 if turned else 1.5))
-        excesses: Array = np.array([1, distance / longest, np.sqrt(step @ by_site @ step) / _LONGEST_BY_SITE])
-        previous = step / np.max(excesses)
-        longest = min(longest, 2 * distance / np.max(excesses) + 0.7)
-        theta, settled = theta + previous, near
+        if near or step @ reached >= -0.5 * step @ slope:
+            theta, slope, curvature = trial, reached, information
+        else:
+            curvature = curvature + np.outer(slope - reached, slope - reached) / (
+                step @ (slope - reached)
+            )
+        step, settled = np.linalg.solve(curvature, slope), near
+        step /= max(1.0, float(np.sqrt(step @ by_site @ step)) / _LONGEST_BY_SITE)
     raise InputError(
         "Monte Carlo maximum likelihood did not settle: simulations never resemble the data, as "
         "happens past the phase transition. Use 'mple', or a richer model."
