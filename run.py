@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
-"""Set up an environment in .venv, then run the demonstration, the tests or the static checks.
+"""Set up an environment in .venv, then run one task in it.
 
 python3 run.py demo    fill the gaps of the sample map; writes output/
 python3 run.py test    run the tests; further arguments go to pytest
 python3 run.py lint    run ruff and mypy
+python3 run.py plugin  build the QGIS plugin; writes dist/
 """
 
 import os
@@ -20,6 +21,7 @@ TASKS = {
         " --entropy output/entropy.tif --report output/report.html --overwrite"
     ],
     "test": ["pytest --numprocesses auto"],
+    "plugin": ["qgis_plugin.build"],
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
 }
 
@@ -48,7 +50,7 @@ def main(arguments: "list[str]") -> None:
     if not arguments or arguments[0] not in TASKS:
         sys.exit(__doc__)
     task = arguments[0]
-    install("." if task == "demo" else ".[dev]")
+    install("." if task in ("demo", "plugin") else ".[dev]")
     if task == "demo":
         (ROOT / "output").mkdir(exist_ok=True)
     for command in TASKS[task]:

@@ -34,7 +34,7 @@ def _option(parameter: Parameter) -> click.Parameter:
         settings |= {"default": parameter.default, "show_default": True}
     if parameter.multiple:
         settings["help"] += " Can be repeated."
-    if parameter.is_file or parameter.kind in ("field", "crs"):
+    if parameter.is_file or parameter.kind in ("field", "crs", "extent"):
         settings["metavar"] = "FILE" if parameter.is_file else parameter.kind.upper()
     return click.Option([parameter.spelling], type=kind, multiple=parameter.multiple, **settings)
 

@@ -76,15 +76,15 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
         """Find the medoids of the rows of `X`."""
         X = validate_data(self, X, dtype=np.float64, order="C")
         size = self._sample_size(len(X))
-        random = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         manhattan, rounds = self.metric == "manhattan", self.n_sampling_iter
         best, lowest = np.empty(0, np.int64), np.inf
         for turn in range(rounds):
-            drawn = random.choice(len(X), size, replace=False)
+            drawn = rng.choice(len(X), size, replace=False)
             sample = np.concatenate([best, drawn[~np.isin(drawn, best)]])[:size]
             with stage(None, turn / rounds, (turn + 1) / rounds):
                 found, passes = find_medoids(
-                    X[sample], self.n_clusters, manhattan, self.max_iter, random
+                    X[sample], self.n_clusters, manhattan, self.max_iter, rng
                 )
                 labels, total = assign(X, X[sample[found]], manhattan)
             if total < lowest:

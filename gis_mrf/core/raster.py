@@ -72,7 +72,12 @@ class Raster:
         if self.crs is not None:
             from rasterio.crs import CRS
 
-            object.__setattr__(self, "crs", CRS.from_user_input(self.crs))
+            try:
+                object.__setattr__(self, "crs", CRS.from_user_input(self.crs))
+            except ValueError as error:
+                raise InputError(
+                    f"{self.crs!r} is not a known CRS; write it as in EPSG:4326."
+                ) from error
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)

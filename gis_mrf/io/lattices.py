@@ -14,7 +14,7 @@ class Lattice:
     """The grid that some points lie on."""
 
     def __init__(self, points: Any, rows: Array, columns: Array, transform: Affine) -> None:
-        self._points, self._cells, self._transform = points, (rows, columns), transform
+        self.points, self._cells, self._transform = points, (rows, columns), transform
 
     @classmethod
     def of(cls, points: Any) -> "Lattice | None":
@@ -49,12 +49,17 @@ class Lattice:
 
     def raster(self, field: str, *, text_allowed: bool = False) -> Raster:
         """A field as a raster. Text becomes the codes 0, 1 and so on, with the texts as names."""
-        series, names = column(self._points, field, "The layer"), {}
+        series, names = column(self.points, field, "The layer"), {}
         if text_allowed and series.dtype.kind not in "iufb":
             labels, found = series.factorize(sort=True)
             values, names = np.where(labels < 0, np.nan, labels), dict(enumerate(map(str, found)))
         else:
-            values = numeric_column(self._points, field, "The layer", allow_missing=True)
+            values = numeric_column(self.points, field, "The layer", allow_missing=True)
         grid = np.full([cells.max() + 1 for cells in self._cells], np.nan)
         grid[self._cells] = values
-        return Raster(grid, transform=self._transform, crs=self._points.crs, names=names)
+        return Raster(grid, transform=self._transform, crs=self.points.crs, names=names)
+
+    def at_points(self, raster: Raster) -> dict[str, Array]:
+        """Each band's values at the points, by the band's name; NaN where it has none."""
+        values = np.where(raster.missing, np.nan, raster.bands)[:, *self._cells]
+        return dict(zip(raster.band_names, values, strict=True))

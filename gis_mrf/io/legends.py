@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree import ElementTree  # nosec B405  # it parses only what GDAL has just written
 
 import rasterio.shutil
 from rasterio.io import MemoryFile
@@ -18,7 +18,7 @@ def read_legend(dataset: Any, band: int) -> tuple[dict[int, str], Colours]:
     """Names and colours from a band's category names or attribute table, in any format."""
     with MemoryFile(ext=".vrt") as description:
         rasterio.shutil.copy(dataset, description.name, driver="VRT")
-        root = ElementTree.fromstring(description.read().decode(errors="replace"))
+        root = ElementTree.fromstring(description.read().decode(errors="replace"))  # nosec B314
     element = root.findall("VRTRasterBand")[band - 1]
     categories = enumerate(element.iterfind("CategoryNames/Category"))
     names = {code: category.text for code, category in categories if category.text}

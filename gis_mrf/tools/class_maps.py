@@ -19,10 +19,12 @@ Beta = Annotated[
 ]
 
 
-@tool("Fill the gaps in a class map", group=shared.CLASS_MAPS)
+@tool("Fill the gaps in a class map", group=shared.CLASS_MAPS, numbers=shared.FILL_NUMBERS)
 def reconstruct(
     input: Annotated[str, Parameter("Class map", "A raster of whole-number classes.", "raster")],
-    output: Annotated[str, Parameter("Filled map", "The GeoTIFF to write.", "raster_output")],
+    output: Annotated[
+        str, Parameter("Filled map", "The GeoTIFF to write.", "raster_output", style="input")
+    ],
     *,
     method: shared.Method = "auto",
     mask: Annotated[
@@ -44,7 +46,10 @@ def reconstruct(
     draw: Annotated[
         str | None,
         Parameter(
-            "Random map", "Write a map drawn cell by cell from the probabilities.", "raster_output"
+            "Random map",
+            "Write a map drawn cell by cell from the probabilities.",
+            "raster_output",
+            style="input",
         ),
     ] = None,
     band: shared.Band = None,
@@ -136,10 +141,20 @@ def _method(name: str, **settings: Any) -> Any:
     return METHODS[name](**given) if given else name
 
 
-@tool("Clean a noisy class map", group=shared.CLASS_MAPS)
+@tool(
+    "Clean a noisy class map",
+    group=shared.CLASS_MAPS,
+    numbers={
+        "changed": "Cells changed",
+        "parameters.error_rate": "Error rate",
+        "parameters.beta": "Beta",
+    },
+)
 def denoise(
     input: Annotated[str, Parameter("Class map", "A classification with speckle.", "raster")],
-    output: Annotated[str, Parameter("Cleaned map", "The GeoTIFF to write.", "raster_output")],
+    output: Annotated[
+        str, Parameter("Cleaned map", "The GeoTIFF to write.", "raster_output", style="input")
+    ],
     *,
     error_rate: Annotated[
         float | None,

@@ -25,9 +25,10 @@ Kind = Literal[
     "table_output",
     "model_output",
     "file_output",
-    "field",  # of the layer named by `parent`
+    "field",
     "band",
     "crs",
+    "extent",
     "value",  # a number, text, switch or choice, as the type says
 ]
 
@@ -40,7 +41,10 @@ class Parameter:
     help: str
     kind: Kind = "value"
     advanced: bool = False
-    parent: str = "input"
+    #: The source that a field or band belongs to, or that an output extends; by default the first.
+    parent: str | None = None
+    #: How a map shows an output: like the "input", as a "share" from 0 to 1, or by the field named.
+    style: str | None = None
     #: For an output that is written even when not named: what follows the main output's stem.
     beside: str | None = None
     minimum: int | None = None
@@ -84,6 +88,8 @@ class Tool:
     help: str
     parameters: tuple[Parameter, ...]
     function: Callable[..., Outcome]
+    #: Key numbers for a QGIS model to use: a label by its dotted path in the JSON values.
+    numbers: Mapping[str, str]
 
 
 REPORT = Parameter(
@@ -91,13 +97,23 @@ REPORT = Parameter(
 )
 
 
-def tool(title: str, *, group: str) -> Callable[[Callable[..., Outcome]], Tool]:
+def tool(
+    title: str, *, group: str, numbers: Mapping[str, str] | None = None
+) -> Callable[[Callable[..., Outcome]], Tool]:
     """Declare the decorated function as a tool. Every tool also takes `report`."""
 
     def declare(function: Callable[..., Outcome]) -> Tool:
         text = inspect.getdoc(function) or ""
         parameters = (*_parameters(function), REPORT)
-        return Tool(function.__name__, title, group, text, parameters, partial(_call, function))
+        return Tool(
+            function.__name__,
+            title,
+            group,
+            text,
+            parameters,
+            partial(_call, function),
+            numbers or {},
+        )
 
     return declare
 

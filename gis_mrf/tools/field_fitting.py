@@ -15,7 +15,16 @@ from gis_mrf.tools.field_options import (
 )
 
 
-@tool("Fit a Markov random field", group=shared.FIELDS)
+@tool(
+    "Fit a Markov random field",
+    group=shared.FIELDS,
+    numbers={
+        "parameters.intercept": "Intercept",
+        "parameters.interaction": "Interaction",
+        "standard_errors.interaction": "Standard error of the interaction",
+        "log_likelihood": "Log-likelihood",
+    },
+)
 def fit(
     input: Annotated[
         str, Parameter("Data", "A raster, a layer, or a table of plots on a grid.", "data")
@@ -112,7 +121,7 @@ def fit(
         )
         comparison = result.check(rng=seed) if check else None
     if conditional:
-        write_on_sites(conditional, result.conditional(), where.data)
+        write_on_sites(conditional, result.conditional(), where)
     if save:
         gis_mrf.write_model(save, result)
     names = (

@@ -69,6 +69,8 @@ class SiteData:
     field: str | None
     neighbourhood: Any
     covariates: Any
+    #: For points that were put on a grid.
+    lattice: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +127,11 @@ class SiteOptions:
         if rule is None and self.field and (lattice := Lattice.of(layer)):
             covariates = {name: lattice.raster(name) for name in self.covariate}
             return SiteData(
-                lattice.raster(self.field, text_allowed=True), None, self.stencil, covariates
+                lattice.raster(self.field, text_allowed=True),
+                None,
+                self.stencil,
+                covariates,
+                lattice,
             )
         if self.stencil:
             raise InputError("--stencil is for grids; a layer's neighbours are set by --weights.")
@@ -149,14 +155,17 @@ class SiteOptions:
         return SiteData(grid, None, self.stencil or kind, covariates)
 
 
-def write_on_sites(location: str, values: Any, sites: Any) -> None:
+def write_on_sites(location: str, values: Any, where: SiteData) -> None:
     """Write a Raster as it is, or add a DataFrame's fields to the layer of the sites."""
     import gis_mrf
 
+    layer = where.data
+    if where.lattice and is_vector(location):
+        layer, values = where.lattice.points, where.lattice.at_points(values)
     if isinstance(values, gis_mrf.Raster):
         gis_mrf.write_raster(location, values)
         return
     from gis_mrf.core.columns import with_fields
     from gis_mrf.io.layer_output import write_layer
 
-    write_layer(location, with_fields(sites, dict(values.items())))
+    write_layer(location, with_fields(layer, dict(values.items())))

@@ -1,5 +1,6 @@
 """The tool that simulates random fields."""
 
+import math
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +22,7 @@ GaussianModel = Literal["sar", "moving-average", "mardia-watkins", "convolution"
 Sampler = Literal["auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect"]
 
 
-@tool("Simulate a random field", group=shared.FIELDS)
+@tool("Simulate a random field", group=shared.FIELDS, numbers={"seed": "Seed used"})
 def simulate(
     output: Annotated[
         str,
@@ -47,7 +48,12 @@ def simulate(
     ] = None,
     rows: Annotated[int | None, Parameter("Rows", "Of a new grid; 100 unless given.")] = None,
     columns: Annotated[
-        int | None, Parameter("Columns", "Of a new grid; as many as rows unless given.")
+        int | None,
+        Parameter("Columns", "Of a new grid; unless given, as many as make cells square."),
+    ] = None,
+    extent: Annotated[
+        str | None,
+        Parameter("Extent", "Where a new grid lies, as WEST,SOUTH,EAST,NORTH.", "extent"),
     ] = None,
     like: Annotated[
         str | None,
@@ -93,15 +99,12 @@ def simulate(
     """
     if (model is None) == (model_file is None):
         raise InputError("Give either --model or --model-file.")
-    if (like and (rows or columns)) or (conditional and not like):
+    if (like and (rows or columns or extent)) or (conditional and not like):
         raise InputError(
-            "--like gives the sites and their known values; --rows and --columns make a new grid."
+            "--like gives the sites and their known values; --rows, --columns and --extent make a new grid."
         )
     seed = secrets.randbelow(2**31) if seed is None else seed
-    rows = 100 if rows is None else rows
-    where = (
-        sites.read(like) if like else sites.on_grid((rows, rows if columns is None else columns))
-    )
+    where = sites.read(like) if like else sites.on_grid(_new_grid(rows, columns, extent, sites.crs))
     values = shared.parse_assignments(parameter, "A parameter", "interaction=0.4")
     with shared.working_on():
         if model in get_args(GaussianModel):
@@ -142,7 +145,7 @@ def simulate(
                 realisations=realisations,
                 rng=seed,
             )
-    write_on_sites(output, result.values, where.data)
+    write_on_sites(output, result.values, where)
     correlations = field.correlations() if model == "convolution" else None
     outcome = {
         "model": model or field.model.name,
@@ -155,6 +158,29 @@ def simulate(
     }
     summary = f"{result.summary()}\nSeed {seed}."
     return Outcome(summary, outcome, lambda: _sections(result, summary, correlations))
+
+
+def _new_grid(rows: int | None, columns: int | None, extent: str | None, crs: str | None) -> Any:
+    from affine import Affine
+
+    from gis_mrf.fields.sites import as_template
+
+    rows = 100 if rows is None else rows
+    if extent is None:
+        return rows, rows if columns is None else columns
+    try:
+        west, south, east, north = map(float, extent.split(","))
+    except ValueError:
+        west = south = east = north = 0
+    if not (0 < east - west < math.inf and 0 < north - south < math.inf):
+        raise InputError(f"An extent is four numbers, WEST,SOUTH,EAST,NORTH; got {extent!r}.")
+    columns = max(1, round(rows * (east - west) / (north - south))) if columns is None else columns
+    grid = as_template((rows, columns), None)
+    return replace(
+        grid,
+        transform=Affine((east - west) / columns, 0, west, 0, (south - north) / rows, north),
+        crs=crs,
+    )
 
 
 def _gaussian(

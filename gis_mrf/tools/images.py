@@ -24,7 +24,11 @@ Rgb = Annotated[
 ]
 
 
-@tool("Reduce an image to a few colours", group=shared.IMAGES)
+@tool(
+    "Reduce an image to a few colours",
+    group=shared.IMAGES,
+    numbers={"mean_distance": "Mean distance"},
+)
 def quantize(
     input: Image,
     output: Annotated[str, Parameter("Colour classes", "The GeoTIFF to write.", "raster_output")],
@@ -56,7 +60,7 @@ def quantize(
     )
 
 
-@tool("Remove the clouds from an image", group=shared.IMAGES)
+@tool("Remove the clouds from an image", group=shared.IMAGES, numbers=shared.FILL_NUMBERS)
 def decloud(
     input: Image,
     output: Annotated[

@@ -13,7 +13,16 @@ SplitMethod = Literal[
 ]
 
 
-@tool("Split regional figures over smaller units", group=shared.REGIONS)
+@tool(
+    "Split regional figures over smaller units",
+    group=shared.REGIONS,
+    numbers={
+        "r2": "R²",
+        "aic": "AIC",
+        "parameters.rho": "Rho",
+        "comparison.mape": "Mean absolute percentage error",
+    },
+)
 def disaggregate(
     input: Annotated[
         str, Parameter("Units", "The fine layer or table, with the covariates.", "layer")
@@ -144,7 +153,11 @@ def disaggregate(
     return split_outcome(method, list(results.values()), truth, fine)
 
 
-@tool("Measure the spatial stability of a ranking (IRS)", group=shared.REGIONS)
+@tool(
+    "Measure the spatial stability of a ranking (IRS)",
+    group=shared.REGIONS,
+    numbers={"irs": "IRS", "irs_bounded": "Bounded IRS", "moves": "Moves", "p_value": "p-value"},
+)
 def robustness(
     input: Annotated[str, Parameter("Units", "A layer or table with both rankings.", "layer")],
     *,
@@ -164,7 +177,9 @@ def robustness(
     ] = "neither",
     output: Annotated[
         str | None,
-        Parameter("Moves", "Write the units with their ranks and shifts.", "layer_output"),
+        Parameter(
+            "Moves", "Write the units with their ranks and shifts.", "layer_output", style="shift"
+        ),
     ] = None,
     permutations: Annotated[
         int, Parameter("Permutations", "How many random rankings to compare with.", advanced=True)

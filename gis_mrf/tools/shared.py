@@ -13,6 +13,11 @@ IMAGES = "Images"
 FIELDS = "Random fields"
 REGIONS = "Regional statistics"
 
+FILL_NUMBERS = {
+    "filled": "Cells filled",
+    "validation.accuracy": "Accuracy on hidden cells",
+    "validation.adjusted_rand_index": "Adjusted Rand index",
+}
 #: The share of a tool's progress at which reading and computing end, and writing starts.
 WORK_ENDS = 0.85
 
@@ -51,16 +56,24 @@ Y = Annotated[
 ]
 Crs = Annotated[
     str | None,
-    Parameter("CRS of the points", "For a table of points, as in EPSG:4326.", "crs", advanced=True),
+    Parameter("CRS", "Of a table of points or an extent, as in EPSG:4326.", "crs", advanced=True),
 ]
 Probabilities = Annotated[
     str | None,
-    Parameter("Probabilities", "Write each class's probability, a band for each.", "raster_output"),
+    Parameter(
+        "Probabilities",
+        "Write each class's probability, a band for each.",
+        "raster_output",
+        style="share",
+    ),
 ]
 Entropy = Annotated[
     str | None,
     Parameter(
-        "Entropy", "Write the uncertainty, from 0 (sure) to 1 (all classes alike).", "raster_output"
+        "Entropy",
+        "Write the uncertainty, from 0 (sure) to 1 (all classes alike).",
+        "raster_output",
+        style="share",
     ),
 ]
 ClassWeights = Annotated[

@@ -12,7 +12,11 @@ if TYPE_CHECKING:
     from gis_mrf.geostatistics.transiograms import Transiogram
 
 
-@tool("Measure how classes change with distance", group=shared.CLASS_MAPS)
+@tool(
+    "Measure how classes change with distance",
+    group=shared.CLASS_MAPS,
+    numbers={"misfit": "Misfit"},
+)
 def transiogram(
     input: Annotated[
         str, Parameter("Classes", "A class map, a point layer or a table of points.", "data")

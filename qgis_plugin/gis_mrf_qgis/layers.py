@@ -1,0 +1,156 @@
+"""Handing layers to the worker as the user sees them, and joining its results back.
+
+Each is made in QGIS's main thread and exported in the algorithm's own.
+"""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsRasterFileWriter,
+    QgsRasterPipe,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from .parameters import crs_text
+from .resources import tr
+
+_ROW = "gis_mrf_row"
+
+
+def _file_for(name: str, suffix: str, folder: Path) -> str:
+    """Named after the layer, since reports and covariates show that name."""
+    return str(
+        Path(
+            tempfile.mkdtemp(dir=folder), (re.sub(r"[^\w\- ]", "_", name)[:80] or "layer") + suffix
+        )
+    )
+
+
+class RasterInput:
+    def __init__(self, layer: Any) -> None:
+        provider = layer.dataProvider()
+        self.name, self._source, self._crs = layer.name(), layer.source(), layer.crs()
+        is_file = layer.providerType() == "gdal" and Path(self._source).is_file()
+        self._provider = None if is_file else provider.clone()
+        self.renderer = layer.renderer().clone() if layer.renderer() else None
+        bands = range(1, layer.bandCount() + 1)
+        ranges = sorted(
+            {(r.min(), r.max()) for band in bands for r in provider.userNoDataValues(band)}
+        )
+        own = provider.useSourceNoDataValue(1) or not provider.sourceHasNoDataValue(1)
+        crs = crs_text(self._crs) if self._crs != provider.crs() else None
+        #: What the layer says and its file does not; None if nothing.
+        self.changes = (
+            {"crs": crs, "own_nodata": own, "nodata": ranges} if crs or ranges or not own else None
+        )
+
+    def export(self, folder: Path, context: Any, feedback: Any) -> str:
+        provider = self._provider
+        if provider is None:
+            return str(self._source)
+        if not provider.xSize():
+            raise QgsProcessingException(
+                tr("{} has no grid of its own; export it to a file first.").format(self.name)
+            )
+        for band in range(1, provider.bandCount() + 1):
+            provider.setUserNoDataValue(band, [])  # the worker applies them
+        path, pipe = _file_for(self.name, ".tif", folder), QgsRasterPipe()
+        pipe.set(provider)
+        size = provider.xSize(), provider.ySize(), provider.extent()
+        if QgsRasterFileWriter(path).writeRaster(
+            pipe, *size, self._crs, context.transformContext()
+        ):
+            raise QgsProcessingException(
+                tr("Cannot copy {} to a temporary file.").format(self.name)
+            )
+        return path
+
+
+class LayerInput:
+    """A feature source, with its selection, filter, unsaved edits and CRS."""
+
+    def __init__(self, source: Any) -> None:
+        self.name, self.source = source.sourceName(), source
+        self._features: list[Any] = []
+
+    def export(self, folder: Path, context: Any, feedback: Any) -> str:
+        source, path = self.source, _file_for(self.name, ".gpkg", folder)
+        fields = QgsFields()
+        # Only numbers and text matter to a method, and the others may not be storable.
+        kept = [
+            i
+            for i, f in enumerate(source.fields())
+            if f.isNumeric() or f.type() in (QVariant.String, QVariant.Bool)
+        ]
+        for field in [
+            *(QgsField(source.fields()[i].name(), source.fields()[i].type()) for i in kept),
+            QgsField(_ROW, QVariant.Int),
+        ]:
+            fields.append(field)
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.fileEncoding = "GPKG", "UTF-8"
+        options.layerOptions = [
+            "FID=gis_mrf_id",
+            "GEOMETRY_NAME=gis_mrf_geometry",
+            "SPATIAL_INDEX=NO",
+        ]
+        shapeless = source.wkbType() == QgsWkbTypes.Type.NoGeometry
+        shape = QgsWkbTypes.Type.NoGeometry if shapeless else QgsWkbTypes.Type.Unknown
+        writer = QgsVectorFileWriter.create(
+            path, fields, shape, source.sourceCrs(), context.transformContext(), options
+        )
+        # The library repairs invalid polygons itself, and says so.
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for row, feature in enumerate(source.getFeatures(QgsFeatureRequest(), unchecked)):
+            if feedback.isCanceled():
+                break
+            self._features.append(feature)
+            copy, geometry, values = QgsFeature(fields), feature.geometry(), feature.attributes()
+            geometry.convertToStraightSegment()
+            copy.setGeometry(geometry)
+            copy.setAttributes([*(values[i] for i in kept), row])
+            if not writer.addFeature(copy):
+                raise QgsProcessingException(
+                    tr("Cannot copy {}: {}").format(self.name, writer.errorMessage())
+                )
+        del writer  # closes the file
+        return path
+
+    def join(self, result_path: str, make_sink: Any) -> tuple[str, list[str]]:
+        """Put the input's features and the result's new fields in a sink; give its id and their names."""
+        result = QgsVectorLayer(result_path, "result", "ogr")
+        first_new, fields = result.fields().indexOf(_ROW) + 1, QgsFields(self.source.fields())
+        for field in list(result.fields())[first_new:]:
+            added = QgsField(field.name(), field.type())
+            while fields.lookupField(added.name()) >= 0:
+                added.setName(added.name() + "_new")
+            fields.append(added)
+        sink, destination = make_sink(
+            fields,
+            self.source.wkbType(),
+            self.source.sourceCrs(),
+            QgsFeatureSink.SinkFlag.RegeneratePrimaryKey,
+        )
+        for computed in result.getFeatures():
+            original = self._features[computed[_ROW]]
+            feature = QgsFeature(fields)
+            feature.setGeometry(original.geometry())
+            feature.setAttributes(original.attributes() + computed.attributes()[first_new:])
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise QgsProcessingException(
+                    tr("Cannot write {}: {}").format(destination, sink.lastError())
+                )
+        return destination, fields.names()[self.source.fields().count() :]

@@ -1,0 +1,59 @@
+"""Sending a job to the library's worker, and passing on what it says."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from qgis.core import QgsProcessingException
+
+from .processes import Process
+from .resources import DESCRIPTION, tr
+
+
+def ask_worker(
+    python: str, job: dict[str, Any], feedback: Any, reword: Callable[[str], str] = str
+) -> dict[str, Any] | None:
+    """The result, or None if the user cancelled. `reword` puts messages in the dialog's terms."""
+    job = {"version": DESCRIPTION["version"], "interface": DESCRIPTION["interface"], **job}
+    answer: dict[str, Any] = {}
+    label, last_line = "", ""
+    for line in Process(python, ["-m", "gis_mrf.worker"], json.dumps(job)).lines(feedback):
+        message = _parsed(line)
+        if "progress" in message:
+            if message["progress"][0] != label:
+                label = message["progress"][0]
+                feedback.setProgressText(tr(label))
+            feedback.setProgress(100 * message["progress"][1])
+        elif "warning" in message:
+            feedback.pushWarning(reword(message["warning"]))
+        elif message:
+            answer = message
+        elif line:
+            feedback.pushDebugInfo(line)
+            last_line = line
+    if feedback.isCanceled():
+        return None
+    if "result" in answer:
+        return dict(answer["result"])
+    if "error" in answer:
+        raise QgsProcessingException(reword(answer["error"]))
+    if "No module named" in last_line:
+        text = tr(
+            "gis-mrf is not fully installed for {}. Run 'Set up environment', in the gis-mrf toolbox."
+        )
+        raise QgsProcessingException(text.format(python))
+    raise QgsProcessingException(
+        tr("gis-mrf stopped unexpectedly: {}").format(
+            last_line or tr("perhaps the memory ran out.")
+        )
+    )
+
+
+def _parsed(line: str) -> dict[str, Any]:
+    try:
+        message = json.loads(line)
+    except ValueError:
+        return {}
+    return message if isinstance(message, dict) else {}

@@ -1,0 +1,63 @@
+"""Runs in QGIS's own Python: starts QGIS with the installed plugin, and calls one test's function.
+
+Arguments: the file with the function's source, its name, its arguments as JSON, the result's file.
+"""
+
+import json
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import qgis.core
+import qgis.utils
+
+application = qgis.core.QgsApplication([], False)
+application.initQgis()
+plugins = str(Path(application.qgisSettingsDirPath(), "python", "plugins"))
+sys.path += [str(Path(application.pkgDataPath(), "python", "plugins")), plugins]
+
+import processing  # noqa: E402 (it is on the path only now)
+from processing.core.Processing import Processing  # noqa: E402
+from processing.gui.Postprocessing import handleAlgorithmResults  # noqa: E402
+
+Processing.initialize()
+qgis.utils.plugin_paths = [plugins]
+qgis.utils.updateAvailablePlugins()
+assert qgis.utils.loadPlugin("gis_mrf_qgis") and qgis.utils.startProcessingPlugin("gis_mrf_qgis")
+
+
+def run(tool, feedback=None, context=None, **parameters):
+    return processing.run(f"gis_mrf:{tool}", parameters, feedback=feedback, context=context)
+
+
+def failure(tool, **parameters):
+    try:
+        run(tool, **parameters)
+    except qgis.core.QgsProcessingException as error:
+        return str(error)
+    raise AssertionError("it succeeded")
+
+
+def run_and_load(tool, outputs, **parameters):
+    """The layers, by output, as the toolbox would add them to the project."""
+    project, context = qgis.core.QgsProject.instance(), qgis.core.QgsProcessingContext()
+    context.setProject(project)
+    for name in outputs:
+        parameters[name] = qgis.core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+
+    def load(algorithm, context, feedback):
+        return handleAlgorithmResults(algorithm, context, feedback, False)
+
+    results = Processing.runAlgorithm(f"gis_mrf:{tool}", parameters, load, context=context)
+    layers = project.mapLayers().values()
+    return {n: next(x for x in layers if results[n] in (x.id(), x.source())) for n in outputs}
+
+
+source, name, arguments, answer = sys.argv[1:]
+helpers = {"run": run, "failure": failure, "run_and_load": run_and_load, "processing": processing}
+scope = {}
+exec(Path(source).read_text("utf-8"), scope)
+result = scope[name](SimpleNamespace(**vars(qgis.core), **helpers), *json.loads(arguments))
+Path(answer).write_text(json.dumps(result))
+os._exit(0)  # QGIS can crash while Python takes it apart
