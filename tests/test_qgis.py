@@ -42,17 +42,15 @@ class Qgis:
         (profile / "QGIS/QGIS3.ini").write_text(
             "[PythonPlugins]\ngis_mrf_qgis=true\nprocessing=true\n"
         )
-        self.variables = (
-            os.environ
-            | {
-                "PATH": f"{Path(QGIS_PYTHON).parent}{os.pathsep}{os.defpath}",  # where QGIS looks for its Python
-                "QT_QPA_PLATFORM": "offscreen",
-                "XDG_RUNTIME_DIR": str(folder),
-                "QGIS_CUSTOM_CONFIG_PATH": str(folder),
-                "GIS_MRF_PYTHON": sys.executable,
-                "NUMBA_CACHE_DIR": "",  # beside the code, where the other tests have compiled it
-            }
-        )
+        self.variables = os.environ | {
+            # QGIS looks for its own Python here.
+            "PATH": f"{Path(QGIS_PYTHON).parent}{os.pathsep}{os.defpath}",
+            "QT_QPA_PLATFORM": "offscreen",
+            "XDG_RUNTIME_DIR": str(folder),
+            "QGIS_CUSTOM_CONFIG_PATH": str(folder),
+            "GIS_MRF_PYTHON": sys.executable,
+            "NUMBA_CACHE_DIR": "",  # beside the code, where the other tests have compiled it
+        }
 
     def start(self, *command):
         done = subprocess.run(
@@ -181,12 +179,19 @@ def test_every_algorithm_gives_what_the_library_gives(qgis, data, name):
         }
 
     def in_qgis(q, name, parameters):
-        return q.run(name, **{key.upper(): value for key, value in parameters.items()})
+        return q.run(
+            name,
+            JSON="TEMPORARY_OUTPUT",
+            **{key.upper(): value for key, value in parameters.items()},
+        )
 
     results = qgis(in_qgis, name, located("qgis_"))
     expected = run_tool(TOOLS[name], located(""))
     outputs = expected.values.pop("outputs")
-    assert json.loads(results["JSON"]) == expected.values and results["SUMMARY"] == expected.summary
+    assert (
+        json.loads(Path(results["JSON"]).read_bytes()) == expected.values
+        and results["SUMMARY"] == expected.summary
+    )
     assert any(isinstance(value, int | float) for value in results.values())
     assert TOOLS[name].title in Path(results["REPORT"]).read_text("utf-8")
     for key, path in outputs.items():

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
+    QgsProcessingParameterFileDestination,
     QgsRasterLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -87,7 +88,15 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
         for path, label in self._tool["numbers"].items():
             self.addOutput(QgsProcessingOutputNumber(_number_id(path), tr(label)))
         self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
-        self.addOutput(QgsProcessingOutputString("JSON", tr("All results as JSON")))
+        self.addParameter(
+            QgsProcessingParameterFileDestination(
+                "JSON",
+                tr("All numbers"),
+                "JSON files (*.json)",
+                optional=True,
+                createByDefault=False,
+            )
+        )
 
     def _by_name(self, parameters: Values) -> Values:
         """Scripts may also give a choice by its place in the list, and several values as a list."""
@@ -179,7 +188,15 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
             for key in path.split("."):
                 value = (value or {}).get(key)
             results[_number_id(path)] = value
-        return {**results, "SUMMARY": answer["summary"], "JSON": json.dumps(values)}
+        if parameters.get("JSON"):
+            results["JSON"] = self.parameterAsFileOutput(parameters, "JSON", context)
+            try:
+                Path(results["JSON"]).write_text(json.dumps(values), encoding="utf-8")
+            except OSError as error:
+                raise QgsProcessingException(
+                    tr("Cannot write {}: {}").format(results["JSON"], error.strerror)
+                ) from None
+        return {**results, "SUMMARY": answer["summary"]}
 
     def _parent(self, declared: Values) -> Any:
         return next(iter(self._inputs.get(declared["parent"], [])), None)
