@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import qgis.core
 import qgis.utils
 
-application = qgis.core.QgsApplication([], False)
+application = qgis.core.QgsApplication([], True)
 application.initQgis()
 plugins = str(Path(application.qgisSettingsDirPath(), "python", "plugins"))
 sys.path += [str(Path(application.pkgDataPath(), "python", "plugins")), plugins]

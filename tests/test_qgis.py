@@ -233,6 +233,20 @@ def test_every_parameter_has_its_widget_and_help(qgis):
             assert advanced == parameter.advanced and text.startswith(parameter.help)
 
 
+def test_a_raster_or_layer_widget_offers_both(qgis, data):
+    def in_qgis(q, raster, polygons):
+        from qgis.gui import QgsMapLayerComboBox, QgsProcessingMapLayerComboBox
+
+        layers = [q.QgsRasterLayer(raster, "raster"), q.QgsVectorLayer(polygons, "polygons")]
+        q.QgsProject.instance().addMapLayers([*layers, q.QgsVectorLayer("None", "table", "memory")])
+        fit = q.QgsApplication.processingRegistry().algorithmById("gis_mrf:fit")
+        widget = QgsProcessingMapLayerComboBox(fit.parameterDefinition("INPUT"))
+        box = widget.findChild(QgsMapLayerComboBox)
+        return sorted(box.layer(index).name() for index in range(box.count()))
+
+    assert qgis(in_qgis, here("map.tif"), here("units.gpkg")) == ["polygons", "raster", "table"]
+
+
 def test_selection_edits_filters_memory_layers_and_invalid_polygons(qgis, data):
     def in_qgis(q, units, regions):
         layer = q.QgsVectorLayer(units, "units")

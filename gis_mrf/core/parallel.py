@@ -42,7 +42,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper into the kernels that call it. Their cache does not see it change."""
+    """Compile a helper into the kernels that call it. Their cache misses changes in other files."""
     return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
 
 

@@ -63,7 +63,7 @@ def amle_fit(
     metric = precision if tolerance is None or units is None else np.diag(units**-2.0)
     batch = affordable(law, schedule, _BUDGET, 600 * size, 6000 * size**2)
     sample = sample or int(np.clip(batch / 10, 100, 500))
-    batch = max(batch, 6 * sample)
+    batch = min(batch, 4096) if tolerance else max(batch, 6 * sample)
     kept, tried = np.empty((0, 2 * size + 1)), 0
     while len(kept) < sample:
         thetas = centre + half * rng.uniform(-1, 1, (batch, size))
@@ -77,7 +77,7 @@ def amle_fit(
         accepted = near[: sample - len(kept)]
         kept = np.vstack([kept, np.column_stack([thetas, excess, distances])[accepted]])
         tried += int(accepted[-1]) + 1 if tolerance and len(kept) == sample else batch
-        if len(kept) < sample and tried > _PATIENCE * (len(kept) + 1):
+        if len(kept) < sample and tried > _PATIENCE * (len(kept) + 3):
             raise InputError(
                 f"The tolerance {tolerance:g} accepted {len(kept)} of {tried:,} simulations, too few "
                 f"to reach {sample}. One in a hundred came within "

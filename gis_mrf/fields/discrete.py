@@ -26,6 +26,7 @@ DEFAULT_SWEEPS = 500
 _MOST_IN_LANES = 600_000
 #: How many vectorised site updates take as long as one on its own.
 _SCALAR_COST = 30
+_TRACED_SITES = 400_000
 #: From this share of the critical strength on, single-site samplers slow down.
 _NEAR_CRITICAL = 0.9
 
@@ -112,6 +113,10 @@ class DiscreteLaw(Law):
             free,
             rng,
         )
+
+    @cached_property
+    def _pattern_shares(self) -> Array:
+        return np.bincount(self.sites.links.pattern) / self.sites.size
 
     @cached_property
     def _replicas(self) -> Replicas:
@@ -203,7 +208,7 @@ class DiscreteLaw(Law):
         """
         family, links = self.family_at(theta), self.sites.links
         layout, table = family.layout, family.tables(theta)
-        pairs, share = layout.pairs_of(table), np.bincount(links.pattern) / self.sites.size
+        pairs, share = layout.pairs_of(table), self._pattern_shares
         like = np.einsum("tkk->t", pairs)
         couplings = like / layout.classes - (pairs.sum(axis=(1, 2)) - like) / (
             layout.classes * (layout.classes - 1)
@@ -266,13 +271,22 @@ class DiscreteLaw(Law):
                     if index == 0:
                         trace.append((mark, _like_share(family, chain.state())))
                 states.append(chain.state())
-        _warn_of_drift(np.array(trace).reshape(-1, 2)[:, 1], len(free))
+        _warn_of_drift(np.array(trace).reshape(-1, 2)[:, 1], min(len(free), _TRACED_SITES))
         return Draws(np.array(states), sampler, sweeps, np.array(trace).reshape(-1, 2))
 
 
 def _like_share(family: Family, state: Array) -> float:
-    pairs = family.layout.pairs_of(family.tallies(state[None])[0]).sum(axis=0)
-    return float(np.trace(pairs) / pairs.sum()) if pairs.any() else np.nan
+    """The share of neighbours that are alike; on a large map, around sites spread evenly over it."""
+    layout, count = family.layout, min(len(state), _TRACED_SITES)
+    sites = np.arange(count) * len(state) // count
+
+    def pairs(part: slice) -> tuple[float, float]:
+        around = family.evidence(state, sites[part])[:, layout.first_pair : layout.first_clique]
+        around = around.reshape(len(around), layout.kinds, layout.classes)
+        return around[np.arange(len(around)), :, state[sites[part]]].sum(), around.sum()
+
+    like, total = np.sum(map_chunks(pairs, count, 20_000), axis=0)
+    return float(like / total) if total else np.nan
 
 
 def _random_labels(

@@ -85,10 +85,9 @@ def _inputs(declared: dict[str, Any]) -> list[Any]:
         QgsProcessing.SourceType,
     )
     options: dict[str, Any] = {"optional": not declared["required"]}
-    if kind == "data":
-        layer = QgsProcessingParameterMapLayer(
-            name, label, types=[sources.TypeRaster, sources.TypeVector], **options
-        )
+    if kind == "data":  # TypeVector alone makes this widget list only tables
+        either = [sources.TypeRaster, sources.TypeVectorAnyGeometry, sources.TypeVector]
+        layer = QgsProcessingParameterMapLayer(name, label, types=either, **options)
         selected = QgsProcessingParameterBoolean(
             name + SELECTED, tr("{}: selected features only").format(label), False
         )
