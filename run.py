@@ -20,7 +20,7 @@ TASKS = {
         "gis_mrf reconstruct sample_data/olinda_classes_gaps.tif output/filled.tif"
         " --entropy output/entropy.tif --report output/report.html --overwrite"
     ],
-    "test": ["pytest --numprocesses auto"],
+    "test": ["pytest --numprocesses auto --dist worksteal"],
     "plugin": ["qgis_plugin.build"],
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
 }
@@ -33,15 +33,14 @@ def call(*command: "str | Path") -> None:
 
 
 def install(target: str) -> None:
-    """Install the project, unless this target is installed from the same pyproject.toml."""
-    stamp = ENVIRONMENT / ("installed" if target == "." else "installed-dev")
-    project = (ROOT / "pyproject.toml").read_bytes()
-    if stamp.exists() and stamp.read_bytes() == project:
+    """Install the project, unless this target or a larger one is installed from the same pyproject.toml."""
+    stamp, project = ENVIRONMENT / "installed", (ROOT / "pyproject.toml").read_text("utf-8")
+    if stamp.exists() and stamp.read_text("utf-8").startswith(project + target):
         return
     print("Installing gis-mrf into .venv; this takes a minute or two, once.", flush=True)
     call(sys.executable, "-m", "venv", ENVIRONMENT)
     call(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target)
-    stamp.write_bytes(project)
+    stamp.write_text(project + target, "utf-8")
 
 
 def main(arguments: "list[str]") -> None:
@@ -51,6 +50,8 @@ def main(arguments: "list[str]") -> None:
         sys.exit(__doc__)
     task = arguments[0]
     install("." if task in ("demo", "plugin") else ".[dev]")
+    if task == "test":  # a process runs on each core already, and idle BLAS threads would spin
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     if task == "demo":
         (ROOT / "output").mkdir(exist_ok=True)
     for command in TASKS[task]:

@@ -206,6 +206,20 @@ def test_a_table_with_text_classes_and_absent_plots(cli):
     assert fit["parameters"] == pytest.approx(
         Autologistic(interactions="direction").fit(values).parameters
     )
+    pd.concat([plots, plots[:1]]).to_csv("twice.csv", index=False)
+    assert "share a cell" in cli.error("fit", "twice.csv", "--field", "ill", "--model", "potts")
+    options = ["--field", "ill", "--model", "autologistic", "--conditional", "out.csv"]
+    cli.json("fit", "plots.csv", *options)
+    written = pd.read_csv("out.csv").sort_values(["y", "x"], ascending=[False, True])
+    expected = Autologistic().fit(values).conditional().values[1, rows, columns]
+    np.testing.assert_allclose(written.p_1, expected, rtol=1e-5)
+
+
+def test_a_fit_keeps_its_default_neighbours_on_other_sites():
+    values = patches((9, 9), 2, 0.7)
+    fit, units = Autologistic().fit(values), squares(9, 9).assign(cover=values.ravel())
+    on_polygons = fit.conditional(units, field="cover").p_2
+    np.testing.assert_allclose(on_polygons, fit.conditional().values[1].ravel(), rtol=1e-5)
 
 
 def test_gaussian_fields(cli):

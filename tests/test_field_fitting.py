@@ -315,6 +315,7 @@ NOISE, UNITS = patches((20, 20), 2, 0.6), squares(20, 20)
     [
         (Autologistic(), np.ones((9, 9)), {}, "constant map"),
         (AutoNormal(), np.ones((9, 9)), {}, "constant"),
+        (AutoBinomial(), np.full((9, 9), np.nan), {}, "No site has a value"),
         (Autologistic(), np.indices((8, 8)).sum(axis=0) % 2, {}, "'interaction'.*separation"),
         (
             Autologistic(),

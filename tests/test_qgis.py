@@ -221,11 +221,11 @@ def test_every_parameter_has_its_widget_and_help(qgis):
     assert set(found) == {*TOOLS, "set_up_environment"}
     widgets = {
         "field": "field",
-        "band": "band",
         "extent": "extent",
         "layer": "source",
         "layer_output": "sink",
     }
+    assert found["reconstruct"]["BAND"][0] == "band"
     for tool in TOOLS.values():
         for parameter in tool.parameters:
             widget, advanced, text = found[tool.name][parameter.name.upper()]
@@ -235,14 +235,15 @@ def test_every_parameter_has_its_widget_and_help(qgis):
 
 def test_a_raster_or_layer_widget_offers_both(qgis, data):
     def in_qgis(q, raster, polygons):
-        from qgis.gui import QgsMapLayerComboBox, QgsProcessingMapLayerComboBox
+        from qgis.gui import QgsProcessingMapLayerComboBox
+        from qgis.PyQt.QtWidgets import QComboBox
 
         layers = [q.QgsRasterLayer(raster, "raster"), q.QgsVectorLayer(polygons, "polygons")]
         q.QgsProject.instance().addMapLayers([*layers, q.QgsVectorLayer("None", "table", "memory")])
         fit = q.QgsApplication.processingRegistry().algorithmById("gis_mrf:fit")
         widget = QgsProcessingMapLayerComboBox(fit.parameterDefinition("INPUT"))
-        box = widget.findChild(QgsMapLayerComboBox)
-        return sorted(box.layer(index).name() for index in range(box.count()))
+        box = widget.findChild(QComboBox)
+        return sorted(box.itemText(index).split()[0] for index in range(box.count()))
 
     assert qgis(in_qgis, here("map.tif"), here("units.gpkg")) == ["polygons", "raster", "table"]
 
@@ -364,6 +365,30 @@ def test_outputs_load_styled(qgis, data):
         ["estimate", 7],
         [20, "EPSG:3035", 1500, 2],
     ]
+
+
+def test_outputs_skipped_as_batch_mode_skips_them(qgis, data):
+    def in_qgis(q, units, image):
+        skip = q.QgsProcessingOutputLayerDefinition("")
+        ranks = q.run(
+            "robustness", INPUT=units, FIRST="truth", SECOND="people", OUTPUT=skip, REPORT=""
+        )
+        fit = q.run(
+            "fit",
+            INPUT=units,
+            MODEL="auto-normal",
+            FIELD="rate",
+            CONDITIONAL=skip,
+            CONDITIONAL_LAYER=skip,
+        )
+        clear = q.run("decloud", INPUT=image, OUTPUT="TEMPORARY_OUTPUT", PICTURE=skip, COLOURS=3)
+        return [*ranks, *fit], list(clear)
+
+    tables, clear = qgis(in_qgis, here("units.gpkg"), here("image.tif"))
+    assert {"IRS", "INTERACTION"} <= set(tables) and not {"OUTPUT", "CONDITIONAL_LAYER"} & set(
+        tables
+    )
+    assert "OUTPUT" in clear and "PICTURE" not in clear and len(list(Path().glob("*.tif"))) == 4
 
 
 def test_a_model_of_two_steps_passes_layers_and_numbers(qgis, data):

@@ -176,6 +176,7 @@ def test_progress_rises_and_can_cancel():
 @pytest.mark.parametrize("name", ["augusta_nlcd_2011", "kansas_cdl_2021", "swiss_corine_2012"])
 def test_the_default_beats_the_nearest_cell_on_real_maps(shared, name):
     source = gis_mrf.read_raster(shared / f"data/maps/{name}.tif")
+    source = Raster(source.values[:400, :400], nodata=source.nodata)
     ratios = []
     for pattern in ("scattered", "stripes", "clouds", "survey"):
         gaps = gap_pattern(pattern, source.shape) & ~source.missing

@@ -46,6 +46,8 @@ def fit_field(
             if method != "amle":
                 raise InputError(f"{name} belongs to the method 'amle'; got {method!r}.")
     template = as_template(data, neighbourhood)
+    if neighbourhood is None and hasattr(template, "crs"):  # named, so that it holds on other sites
+        neighbourhood = "rook" if isinstance(template, Raster) else "queen"
     state, classes = read_state(model, template, field, None)
     known = is_known(state)
     if not isinstance(template, Raster) and not known.all():

@@ -48,6 +48,8 @@ def read_state(
             raise InputError(f"A field has one band; this raster has {len(values.bands)}.")
         return np.where(values.missing, np.nan, values.values.astype(float)).ravel(), None
     labels, found = _labels(values)
+    if classes is None and not found:
+        raise InputError("No site has a value.")
     if classes is None and len(found) == 1:
         raise InputError(
             f"Every site has the value {listing(found)}; a constant map fits no model."

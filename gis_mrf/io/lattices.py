@@ -6,8 +6,10 @@ import numpy as np
 from affine import Affine
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.columns import column, numeric_column
+from gis_mrf.core.columns import column, numeric_column, row_names
+from gis_mrf.core.errors import InputError
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.text import listing
 
 
 class Lattice:
@@ -18,7 +20,7 @@ class Lattice:
 
     @classmethod
     def of(cls, points: Any) -> "Lattice | None":
-        """None unless each point has a cell of its own, and they fill a fifth of the grid or more."""
+        """None unless the points are evenly spaced, and fill a fifth of their grid or more."""
         if not (points.geom_type == "Point").all() or points.is_empty.any():
             return None
         axes = []
@@ -36,10 +38,15 @@ class Lattice:
             )
         (columns, west, width), (rows, north, height) = axes
         flat = rows * (columns.max() + 1) + columns
-        if len(np.unique(flat)) < len(flat) or (rows.max() + 1) * (columns.max() + 1) > 5 * len(
-            flat
-        ):
+        if (rows.max() + 1) * (columns.max() + 1) > 5 * len(flat):
             return None
+        cells, sizes = np.unique(flat, return_counts=True)
+        if sizes.max() > 1:
+            together = row_names(points, np.flatnonzero(flat == cells[sizes.argmax()]))
+            raise InputError(
+                f"The points lie on a grid, but some share a cell (as do {listing(together)}). "
+                "Keep one row for each cell."
+            )
         return cls(
             points,
             rows,

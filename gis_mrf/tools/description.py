@@ -26,5 +26,11 @@ def _describe(tool: Tool) -> dict[str, Any]:
         | {"type": p.type.__name__, "parent": p.parent or sources[0], "spelling": p.spelling}
         for p in tool.parameters
     ]
+    kinds = {p.name: p.kind for p in tool.parameters}
+    for (
+        parameter
+    ) in parameters:  # a list of bands complains when its parent turns out to be a layer
+        if parameter["kind"] == "band" and kinds[parameter["parent"]] == "data":
+            parameter["kind"] = "value"
     texts = {name: getattr(tool, name) for name in ("name", "title", "group", "help", "numbers")}
     return texts | {"parameters": parameters}

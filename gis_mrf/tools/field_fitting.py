@@ -135,7 +135,8 @@ def fit(
     )
     outcome = {
         "model": model,
-        **asdict(chosen),
+        "options": asdict(chosen),
+        "coding": getattr(chosen, "coding", None),
         **{name: getattr(result, name) for name in names},
         "details": {name: value for name, value in result.details.items() if name != "sample"},
         "check": comparison and {"observed": comparison.observed, "p_values": comparison.p_values},

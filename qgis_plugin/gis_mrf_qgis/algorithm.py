@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterFileDestination,
@@ -31,8 +32,11 @@ Values = dict[str, Any]
 
 
 def _given(parameters: Values, name: str) -> bool:
-    """An empty layer is false in Python, and yet given."""
-    return isinstance(parameters.get(name), QgsMapLayer) or bool(parameters.get(name))
+    """An empty layer is false in Python, and batch mode skips an output with an empty definition."""
+    value = parameters.get(name)
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        return bool(value.sink.staticValue() or value.sink.expressionString())
+    return isinstance(value, QgsMapLayer) or bool(value)
 
 
 def _number_id(path: str) -> str:
@@ -188,7 +192,7 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
             for key in path.split("."):
                 value = (value or {}).get(key)
             results[_number_id(path)] = value
-        if parameters.get("JSON"):
+        if _given(parameters, "JSON"):
             results["JSON"] = self.parameterAsFileOutput(parameters, "JSON", context)
             try:
                 Path(results["JSON"]).write_text(json.dumps(values), encoding="utf-8")
@@ -210,12 +214,14 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
 
     def _destination(self, declared: Values, parameters: Values, context: Any, folder: Path) -> Any:
         name, sink = declared["name"].upper(), self._sink_name(declared)
-        asked = declared["required"] or parameters.get(name) or parameters.get(name + AS_LAYER)
-        if declared["kind"] == "data_output" and asked and not parameters.get(sink or name):
+        asked = (
+            declared["required"] or _given(parameters, name) or _given(parameters, name + AS_LAYER)
+        )
+        if declared["kind"] == "data_output" and asked and not _given(parameters, sink or name):
             wanted = self.parameterDefinition(sink or name).description()
             raise QgsProcessingException(tr("Choose where to write '{}'.").format(wanted))
         if sink:
-            return str(folder / f"{name}.gpkg") if parameters.get(sink) else None
+            return str(folder / f"{name}.gpkg") if _given(parameters, sink) else None
         read = (
             self.parameterAsOutputLayer
             if declared["kind"] in ("raster_output", "data_output")
@@ -225,7 +231,7 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
         unwanted = str(folder / declared["beside"]) if declared["beside"] else None
         return (
             read(parameters, name, context)
-            if parameters.get(name) or declared["required"]
+            if _given(parameters, name) or declared["required"]
             else None
         ) or unwanted
 
@@ -238,7 +244,7 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
                 declared["style"],
             )
             name, destination = sink or declared["name"].upper(), written.get(declared["name"])
-            if destination is None or not (parameters.get(name) or declared["required"]):
+            if destination is None or not (_given(parameters, name) or declared["required"]):
                 continue
             if sink:
                 destination, added = parent.join(
