@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from gis_mrf.cli import execute
 
+collect_ignore = ["qgis_session.py"]  # a script for another Python
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

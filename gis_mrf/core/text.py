@@ -52,3 +52,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
         for line in lines
     )
+
+
+def parameter_table(fit: Any) -> tuple[Sequence[str], list[tuple[Any, ...]]]:
+    """The header and rows for anything with `parameters` and `standard_errors`."""
+    rows = [(name, float(x), fit.standard_errors.get(name)) for name, x in fit.parameters.items()]
+    return ("Parameter", "Estimate", "Standard error"), rows

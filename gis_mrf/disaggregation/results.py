@@ -9,12 +9,10 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.columns import numeric_column, with_fields
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.neighbourhoods import Weights
-from gis_mrf.core.text import count, show, table
+from gis_mrf.core.text import count, parameter_table, show, table
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.rank_robustness import robustness
 from gis_mrf.disaggregation.regions import FINE
-
-PARAMETER_HEADER = ("Parameter", "Estimate", "Standard error")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +106,7 @@ class Disaggregation:
 
     def summary(self) -> str:
         """What was split, by which models, and the heaviest model's parameters."""
-        return f"{describe(self)}\n{table(PARAMETER_HEADER, parameter_rows(self))}"
+        return f"{describe(self)}\n{table(*parameter_table(self))}"
 
     def plot(self, truth: str | None = None) -> Any:
         """Maps of the estimate and its relative error; or, given the true field, of both values."""
@@ -163,7 +161,3 @@ def describe(result: Disaggregation) -> str:
         f"Model {best}: R² {show(best.r2)}, log-likelihood {best.log_likelihood:,.2f}, AIC {best.aic:,.2f}."
     )
     return "\n".join(lines)
-
-
-def parameter_rows(result: Disaggregation) -> list[tuple[Any, ...]]:
-    return [(name, x, result.standard_errors.get(name)) for name, x in result.parameters.items()]

@@ -14,7 +14,7 @@ from gis_mrf.core.sparse_lu import factorise
 from gis_mrf.core.spatial_filter import SpatialFilter
 from gis_mrf.fields.laws import Draws
 from gis_mrf.fields.simulations import Simulation, as_simulation, check_realisations
-from gis_mrf.fields.sites import Sites, as_template, make_sites
+from gis_mrf.fields.sites import Sites, as_template, graph_ids, make_sites
 
 #: Each kind, and the one setting that it needs.
 KINDS = {"sar": "rho", "moving-average": "rho", "mardia-watkins": "range", "convolution": "filter"}
@@ -116,11 +116,10 @@ class GaussianField:
 
     def simulate(self, sites: Any, *, realisations: int = 1, rng: Seed = None) -> Simulation:
         """Draw realisations on a shape, a `Raster`, a GeoDataFrame or a libpysal graph."""
-        is_graph = hasattr(sites, "sparse") and not hasattr(sites, "iloc")
         template, generator = as_template(sites, None), np.random.default_rng(rng)
         on_grid = isinstance(template, Raster)
         present = ~template.missing.ravel() if on_grid else np.ones(len(template), bool)
-        neighbourhood = sites if is_graph else self.neighbourhood
+        neighbourhood = sites if graph_ids(sites) is not None else self.neighbourhood
         if self.kind == "convolution" and not on_grid:
             raise InputError("A convolution needs a grid.")
         if self.kind == "mardia-watkins" and not on_grid:

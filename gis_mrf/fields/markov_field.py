@@ -10,16 +10,15 @@ from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.raster import Raster
-from gis_mrf.core.text import count, listing, table
+from gis_mrf.core.text import count, listing, parameter_table, table
 from gis_mrf.fields.checking import FitCheck, check_fit
 from gis_mrf.fields.discrete import DiscreteLaw
 from gis_mrf.fields.laws import Law
 from gis_mrf.fields.models import Model
 from gis_mrf.fields.observations import Observed, bind, is_known, observe, read_state
 from gis_mrf.fields.simulations import Simulation, as_simulation, check_realisations, site_maps
-from gis_mrf.fields.sites import EDGES, as_template
+from gis_mrf.fields.sites import EDGES, as_template, graph_ids
 
-PARAMETER_HEADER = ("Parameter", "Estimate", "Standard error")
 _METHOD_NAMES = {
     "mple": "maximum pseudo-likelihood",
     "amle": "approximate maximum likelihood",
@@ -89,7 +88,7 @@ class MarkovField:
 
     def summary(self) -> str:
         """The model, how it was fitted, and its parameters."""
-        return f"{describe(self)}\n{table(PARAMETER_HEADER, parameter_rows(self))}"
+        return f"{describe(self)}\n{table(*parameter_table(self))}"
 
     def simulate(
         self,
@@ -127,8 +126,7 @@ class MarkovField:
         if sites is None and not conditional:
             law = self._data(None, None, None).law
         else:
-            is_graph = hasattr(sites, "sparse") and not hasattr(sites, "iloc")
-            neighbourhood = sites if is_graph else self.neighbourhood
+            neighbourhood = sites if graph_ids(sites) is not None else self.neighbourhood
             template = (
                 self._data(None, None, None).law.sites.template
                 if sites is None
@@ -291,9 +289,3 @@ def describe(markov: MarkovField) -> str:
     if isinstance(law, DiscreteLaw) and (strength := law.criticality(markov._theta(law))) > 0.9:
         text += f"\nThe interaction is about {strength:.0%} of that at the phase transition."
     return text
-
-
-def parameter_rows(markov: MarkovField) -> list[tuple[Any, ...]]:
-    return [
-        (name, float(x), markov.standard_errors.get(name)) for name, x in markov.parameters.items()
-    ]

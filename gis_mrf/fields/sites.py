@@ -99,17 +99,18 @@ def as_template(sites: Any, neighbourhood: Any) -> Any:
         return Raster(np.zeros(sites, np.uint8))
     if isinstance(sites, Raster) or hasattr(sites, "iloc"):
         return sites
-    if _ids(sites) is None and np.ndim(sites) != 1:
+    if graph_ids(sites) is None and np.ndim(sites) != 1:
         return as_raster(sites)
     import pandas as pd
 
-    if _ids(sites) is not None:
-        return pd.Series(0, _ids(sites))
-    ids = _ids(neighbourhood)  # a bare array is in the graph's own order
+    if graph_ids(sites) is not None:
+        return pd.Series(0, graph_ids(sites))
+    ids = graph_ids(neighbourhood)  # a bare array is in the graph's own order
     return pd.Series(sites, ids if ids is not None and len(ids) == len(sites) else None)
 
 
-def _ids(graph: Any) -> Any:
+def graph_ids(graph: Any) -> Any:
+    """The units of a libpysal Graph or W; None for anything else."""
     return getattr(graph, "unique_ids", getattr(graph, "id_order", None))
 
 

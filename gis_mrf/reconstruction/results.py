@@ -1,5 +1,6 @@
 """What filling or cleaning a class map returns."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from gis_mrf.reconstruction.validation import Validation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClassEstimate:
+class ClassEstimate(ABC):
     """A class map with its uncertainty, which is computed when first asked for.
 
     Attributes
@@ -33,8 +34,8 @@ class ClassEstimate:
     def __repr__(self) -> str:
         return self.summary()
 
-    def summary(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def summary(self) -> str: ...
 
     @property
     def codes(self) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.text import parameter_table
 from gis_mrf.tools import shared
 from gis_mrf.tools.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.field_options import (
@@ -170,15 +171,13 @@ def _split(where: SiteData, threshold: float | str) -> Any:
 
 def _sections(result: Any, comparison: Any) -> list[Any]:
     from gis_mrf.fields import checking
-    from gis_mrf.fields.markov_field import PARAMETER_HEADER, describe, parameter_rows
+    from gis_mrf.fields.markov_field import describe
     from gis_mrf.fields.simulations import can_map
     from gis_mrf.reporting.html import Section, Table
     from gis_mrf.reporting.plots import histograms
 
     maps = [result.plot()] if can_map(result._observed.law.sites) else []
-    sections = [
-        Section("Fit", [describe(result), Table(PARAMETER_HEADER, parameter_rows(result)), *maps])
-    ]
+    sections = [Section("Fit", [describe(result), Table(*parameter_table(result)), *maps])]
     if "sample" in result.details:
         draws = dict(zip(result.parameters, result.details["sample"].T, strict=True))
         text = (

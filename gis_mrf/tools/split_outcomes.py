@@ -5,13 +5,11 @@ from itertools import zip_longest
 from typing import Any
 
 from gis_mrf.core.columns import numeric_column
-from gis_mrf.core.text import show
+from gis_mrf.core.text import parameter_table, show
 from gis_mrf.disaggregation.results import (
-    PARAMETER_HEADER,
     Disaggregation,
     describe,
     new_fields,
-    parameter_rows,
 )
 from gis_mrf.tools.declaration import Outcome
 
@@ -83,7 +81,7 @@ def _sections(
         caution,
         Table(("Model", "Weight", "R²", "Log-likelihood", "AIC"), models),
         f"Parameters of {result.fits[0][0]}:",
-        Table(PARAMETER_HEADER, parameter_rows(result)),
+        Table(*parameter_table(result)),
     ]
     sections = [Section(result.value, content)]
     if truth and errors:
