@@ -68,7 +68,7 @@ def read_model(path: PathLike) -> MarkovField:
         numbers = {name: document[name] for name in ("log_likelihood", "site_count")}
         for name, value in (numbers | details).items():
             if name not in _ARRAYS and (value is not None or name in details):
-                check_number(name, value)
+                check_number(repr(name), value)
         field = MarkovField(
             MODELS[document["model"]](**document["options"]),
             document["parameters"],
@@ -85,6 +85,6 @@ def read_model(path: PathLike) -> MarkovField:
         raise InputError(f"{path} is not a valid model: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"{path} is not a valid model: an entry is missing or of the wrong type ({error})."
+            f"{path} is not a valid model: an entry is missing or of the wrong type ({error!r})."
         ) from error
     return field
