@@ -85,9 +85,8 @@ def _inputs(declared: dict[str, Any]) -> list[Any]:
         QgsProcessing.SourceType,
     )
     options: dict[str, Any] = {"optional": not declared["required"]}
-    if kind == "data":  # TypeVector alone makes this widget list only tables
-        either = [sources.TypeRaster, sources.TypeVectorAnyGeometry, sources.TypeVector]
-        layer = QgsProcessingParameterMapLayer(name, label, types=either, **options)
+    if kind == "data":  # with a list of types, this widget hides either tables or shapes
+        layer = QgsProcessingParameterMapLayer(name, label, **options)
         selected = QgsProcessingParameterBoolean(
             name + SELECTED, tr("{}: selected features only").format(label), False
         )
