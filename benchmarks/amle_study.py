@@ -14,34 +14,33 @@ import benchmarks.harness  # noqa: F401 (silences the warnings)
 import gis_mrf
 
 MAPS = int(sys.argv[1]) if len(sys.argv) > 1 else 15
-BETAS = (-0.4, -0.2, 0, 0.2, 0.4)
-CASES = [
-    *((1, (125, 12), {"interaction": beta}) for beta in BETAS),
-    *((2, (64, 64), {"interaction": beta}) for beta in BETAS),
-    *(
-        (3, (12, 100), {"intercept": a, "interaction": b})
-        for a, b in product((-0.3, 0, 0.3), (-0.3, -0.1, 0, 0.1, 0.3))
-    ),
+ALPHA_KNOWN = [{"interaction": beta} for beta in (-0.4, -0.2, 0, 0.2, 0.4)]
+BOTH_FREE = [
+    {"intercept": alpha, "interaction": beta}
+    for alpha, beta in product((-0.3, 0, 0.3), (-0.3, -0.1, 0, 0.1, 0.3))
 ]
+EXPERIMENTS = {(125, 12): ALPHA_KNOWN, (12, 100): BOTH_FREE, (64, 64): ALPHA_KNOWN}
 
-rng, rows = np.random.default_rng(0), []
-for experiment, shape, truth in CASES:
+
+def errors(shape: tuple[int, int], truth: dict[str, float], rng: np.random.Generator) -> list:
     model = gis_mrf.Autologistic(intercept="intercept" in truth)
     methods = {"MPLE": {}, "AMLE": {"method": "amle", "tolerance": 9, "sample": 200}}
     methods["MLE"] = {"method": "exact" if min(shape) <= 12 else "mle"}
-    for data in (
-        gis_mrf.MarkovField(model, truth)
-        .simulate(shape, realisations=MAPS, sweeps=2000, rng=rng)
-        .values.bands
-    ):
-        for method, options in methods.items():
-            found = model.fit(data, rng=rng, **options).parameters
-            case = (experiment, truth.get("intercept", 0), truth["interaction"])
-            rows += [(*case, name, method, 100 * (found[name] - truth[name])) for name in truth]
+    maps = gis_mrf.MarkovField(model, truth).simulate(shape, realisations=MAPS, rng=rng).values
+    case, rows = (truth.get("intercept", 0), truth["interaction"]), []
+    for data, (method, options) in product(maps.bands, methods.items()):
+        found = model.fit(data, rng=rng, **options).parameters
+        rows += [(*case, name, method, 100 * (found[name] - truth[name])) for name in truth]
+    return rows
 
-errors = pd.DataFrame(rows, columns=["experiment", "alpha", "beta", "parameter", "method", "error"])
-for keys in (["experiment", "alpha", "beta", "parameter"], ["experiment", "parameter"]):
-    table = errors.groupby([*keys, "method"]).error.agg(
-        bias="mean", rmse=lambda e: np.sqrt(np.mean(e**2))
-    )
-    print(table.unstack().round(2).to_string(), end="\n\n")
+
+generator = np.random.default_rng(0)
+for shape, cases in EXPERIMENTS.items():
+    rows = [row for truth in cases for row in errors(shape, truth, generator)]
+    frame = pd.DataFrame(rows, columns=["alpha", "beta", "parameter", "method", "error"])
+    print(f"{shape[0]} x {shape[1]} cells, {MAPS} maps a case")
+    for keys in (["alpha", "beta", "parameter"], ["parameter"]):
+        table = frame.groupby([*keys, "method"]).error.agg(
+            bias="mean", rmse=lambda e: np.sqrt(np.mean(e**2))
+        )
+        print(table.unstack().round(2).to_string(), end="\n\n", flush=True)
