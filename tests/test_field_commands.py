@@ -34,7 +34,7 @@ def test_simulate_fit_save_and_simulate_again(cli):
         "--parameter",
         "interaction=0.7",
         "--rows",
-        90,
+        40,
         "--columns",
         60,
     ]

@@ -45,10 +45,11 @@ def test_validation_foretells_the_real_accuracy(pattern, side):
     gaps = gap_pattern(pattern, truth.shape)
     result = reconstruct(with_gaps(truth, gaps))
     baseline = reconstruct(with_gaps(truth, gaps), method="nearest", validate=False)
+    noise = np.sqrt(0.25 / result.validation.cells)
+    assert noise < (0.02 if side == 300 else 0.01)
     for check, filled in ((result.validation, result), (result.validation.baseline, baseline)):
-        assert check.accuracy == pytest.approx(
-            (filled.classes.values == truth)[gaps].mean(), abs=0.03
-        )
+        real = (filled.classes.values == truth)[gaps].mean()
+        assert check.accuracy == pytest.approx(real, abs=max(0.03, 2.5 * noise))
     accuracies = [agreement.accuracy for _, agreement in result.validation.candidates]
     assert result.validation.accuracy == max(accuracies) >= result.validation.baseline.accuracy
     assert str(result.method) in result.summary()

@@ -19,6 +19,7 @@ _FOLDS = 10
 _ENOUGH_TRIALS, _ENOUGH_CELLS = 4, 40_000
 #: Larger maps are tried in windows of at least this side, and of this many cells in all.
 _WINDOW, _WINDOW_BUDGET = 400, 4_000_000
+_WINDOW_KNOWN = 10_000
 _HIDDEN_SHARE = 0.2
 _LARGEST_WEIGHT = 10.0
 
@@ -56,7 +57,9 @@ def make_trials(scene: Scene, rng: np.random.Generator) -> Trials | None:
     """Trials for a scene with gaps, or None if too little is known to hide any of it."""
     real = depths(scene, _sample(scene.gap_cells, 10_000, rng))
     bands = _DepthBands(real)
-    side = max(_WINDOW, int(6 * np.quantile(real, 0.95)))
+    # A window must be much wider than the gaps, and hold enough known cells to score.
+    sparse = np.sqrt(_WINDOW_KNOWN / np.mean(scene.labels >= 0))
+    side = int(max(_WINDOW, 6 * np.quantile(real, 0.95), sparse))
     fold_seed = int(rng.integers(2**32))
     trials: list[Trial] = []
     for fold in range(_FOLDS):
