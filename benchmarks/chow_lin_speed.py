@@ -3,14 +3,12 @@
 Both sides get the same weights and search for ρ in the same way, and both give standard errors.
 """
 
-import time
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 import gis_mrf
-from benchmarks.harness import peak_gigabytes, real_data, timed, verdict
+from benchmarks.harness import once, peak_gigabytes, real_data, timed, verdict
 from gis_mrf.core.spatial_filter import maximise
 from tests.lattice_regions import dense_chow_lin, squares, totals
 
@@ -20,13 +18,16 @@ def large() -> None:
     noise = np.random.default_rng(1).normal(0, 0.2, len(units))
     regions = totals(units, units.people * np.exp(0.2 * units.rate + noise))
     for method in ("chow-lin", "auto"):
-        start = time.perf_counter()
-        gis_mrf.disaggregate(
-            units, regions, key="region", value="y", covariates=["people", "rate"], method=method
+        seconds, _ = once(
+            gis_mrf.disaggregate,
+            units,
+            regions,
+            key="region",
+            value="y",
+            covariates=["people", "rate"],
+            method=method,
         )
-        print(
-            f"{len(units):,} units in {len(regions):,} regions, {method}: {time.perf_counter() - start:.0f} s"
-        )
+        print(f"{len(units):,} units in {len(regions):,} regions, {method}: {seconds:.0f} s")
 
 
 def counties() -> None:
@@ -49,11 +50,11 @@ def counties() -> None:
         design,
         weights.toarray(),
     )
-    start = time.perf_counter()
-    estimate = dense_chow_lin(
-        *dense, maximise(lambda rho: dense_chow_lin(*dense, rho)[0], 0.995).at
-    )[2]
-    theirs = time.perf_counter() - start
+    theirs, estimate = once(
+        lambda: dense_chow_lin(
+            *dense, maximise(lambda rho: dense_chow_lin(*dense, rho)[0], 0.995).at
+        )[2]
+    )
     difference = np.abs(estimate - result.estimate).max()
     print(f"Sparse {ours:.3f} s, dense {theirs:.1f} s; estimates differ by up to {difference:.1e}")
     verdict("Times as fast", theirs / ours, at_least=100)

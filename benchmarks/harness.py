@@ -27,14 +27,17 @@ def real_data(name: str) -> Path:
     return Path(os.environ["GIS_MRF_DATA"]) / "data" / name
 
 
+def once(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    """The seconds of one call, and its result."""
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
 def timed(function: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The median seconds of some calls, after one that compiles and imports; and the result."""
-    result, seconds = function(), []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        seconds.append(time.perf_counter() - start)
-    return float(np.median(seconds)), result
+    result = function()
+    return float(np.median([once(function)[0] for _ in range(repeats)])), result
 
 
 def run_r(package: str, code: str, **tables: Any) -> Any:

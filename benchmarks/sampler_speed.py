@@ -1,23 +1,13 @@
 """Gibbs site updates beside bayesImageS's; AMLE in the published setting; MPLE's memory."""
 
-import time
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 import gis_mrf
-from benchmarks.harness import peak_gigabytes, real_data, run_r, timed, verdict
+from benchmarks.harness import once, peak_gigabytes, real_data, run_r, timed, verdict
 from gis_mrf.fields.laws import Schedule
 
 SIDE = 4000
-
-
-def once(function: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
 
 
 def peer_rate(classes: int, rows: int, columns: int, sweeps: int) -> float | None:
@@ -68,7 +58,7 @@ def main() -> None:
     for classes, target in ((2, 100), (5, 30)):
         field = gis_mrf.MarkovField(gis_mrf.Potts(), {"interaction": 0.7}, classes=range(classes))
         field.simulate((300, 300), sweeps=2)
-        seconds = once(partial(field.simulate, (SIDE, SIDE), sampler="gibbs", rng=0))
+        seconds = once(field.simulate, (SIDE, SIDE), sampler="gibbs", rng=0)[0]
         task = f"{SIDE:,} x {SIDE:,} cells, {classes} classes, set-up and trace included"
         compare(task, seconds / (SIDE**2 * 500), peer_rate(classes, 1000, 1000, 20), target)
     verdict("MPLE's peak memory, GB", peak_gigabytes(large_mple), at_most=1)

@@ -242,6 +242,21 @@ def test_simulation_methods_find_the_exact_estimate(truth, method):
         assert fit.standard_errors[name] == pytest.approx(error, rel=0.25)
 
 
+def test_mle_settles_past_the_phase_transition():
+    """Two solid blocks: simulations are nearly of one class, and only their mixture fits."""
+    data = np.repeat([[0] * 12 + [1] * 24], 36, axis=0)
+    data[5, 20], data[20, 3], data[30, 30] = 0, 1, 0
+    fit = Autologistic().fit(data, method="mle")
+    # The phases have odds exp(2 α n), and must average to the map's share of ones.
+    ones = data.mean()
+    expected = np.log(ones / (1 - ones)) / (2 * data.size)
+    assert fit.parameters["interaction"] > 0.5
+    assert fit.parameters["intercept"] == pytest.approx(
+        expected, abs=0.2 * fit.standard_errors["intercept"]
+    )
+    assert fit.standard_errors["intercept"] == pytest.approx(1 / data.size, rel=0.25)
+
+
 def test_a_given_tolerance_is_in_the_papers_counts():
     """With no neighbours' effect to fit, counts of like pairs along a line are binomial."""
     line = np.cumsum(np.random.default_rng(0).random((1, 201)) < 0.3, axis=1) % 2

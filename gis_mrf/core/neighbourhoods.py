@@ -1,7 +1,7 @@
 """Which units of a layer are neighbours, and with what weight."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ class Neighbourhood:
         return self.kind if isinstance(self.kind, str) else "given"
 
     def _settings(self) -> dict[str, Any]:
-        values = {item.name: getattr(self, item.name) for item in fields(self)[3:]}
+        values = {name: getattr(self, name) for _, names in KINDS.values() for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
     def graph(self, layer: Any) -> Any:

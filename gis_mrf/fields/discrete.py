@@ -1,6 +1,6 @@
 """A model with finitely many classes, on particular sites."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_choice, check_memory, check_number
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.checks import check_memory
 from gis_mrf.core.parallel import map_chunks
-from gis_mrf.core.progress import stage
-from gis_mrf.fields.chains import SAMPLERS, Chain, Replicas, fits_lanes, make_chain, perfect_sample
+from gis_mrf.fields.chains import Chain, Replicas, fits_lanes, make_chain
+from gis_mrf.fields.drawing import NEAR_CRITICAL, draw
 from gis_mrf.fields.lanes import LANES
 from gis_mrf.fields.laws import Draws, Estimate, Law, Reduce, Schedule, climb
 from gis_mrf.fields.monte_carlo import monte_carlo_fit
@@ -21,14 +20,10 @@ from gis_mrf.fields.potentials import Family, PottsForm, potts_form
 from gis_mrf.fields.pseudo import maximise_pseudo_likelihood
 from gis_mrf.fields.sites import Sites
 
-DEFAULT_SWEEPS = 500
 #: Replicas share lanes while a batch's sites times classes stay below this.
 _MOST_IN_LANES = 600_000
 #: How many vectorised site updates take as long as one on its own.
 _SCALAR_COST = 30
-_TRACED_SITES = 400_000
-#: From this share of the critical strength on, single-site samplers slow down.
-_NEAR_CRITICAL = 0.9
 
 
 class DiscreteLaw(Law):
@@ -57,8 +52,26 @@ class DiscreteLaw(Law):
     def likelihood_fit(self, state: Array, rng: np.random.Generator) -> Estimate:
         start = self.pseudo_fit(state, errors=False)
         # The MPLE of a smooth map lies far past the phase transition, where simulations say little.
-        theta = start.theta / max(1, self.criticality(start.theta) / _NEAR_CRITICAL + 0.01)
-        return monte_carlo_fit(self, state, replace(start, theta=theta), rng)
+        excess = self.criticality(start.theta) / NEAR_CRITICAL + 0.01
+        theta, ridge = start.theta / max(1, excess), self._ridge(start.theta)
+        if excess < 1 or not 0 < ridge.shape[1] < len(theta):
+            return monte_carlo_fit(self, state, replace(start, theta=theta), rng)
+        precision = np.linalg.inv(start.covariance)
+        theta = ridge @ np.linalg.solve(ridge.T @ precision @ ridge, ridge.T @ precision @ theta)
+        return monte_carlo_fit(self, state, replace(start, theta=theta), rng, ridge)
+
+    def _ridge(self, theta: Array) -> Array:
+        """The directions of θ along which the maps of a single class stay equally likely.
+
+        Past the phase transition, the least lean to one class hands it the whole map. The likelihood
+        is then a knife's edge along these directions, and a climb that leaves it cannot find it again.
+        """
+        from scipy.linalg import null_space
+
+        family = self.family_at(theta)
+        labels = np.arange(family.layout.classes)[:, None]
+        uniform = family.statistics(np.where(self.sites.present, labels, -1).astype(np.int8))
+        return np.asarray(null_space(uniform[1:] - uniform[0], rcond=1e-9))
 
     def exact_fit(self, state: Array) -> Estimate:
         log_total = log_partition(self.sites, self.family_at(np.zeros(len(self.names))))
@@ -90,7 +103,7 @@ class DiscreteLaw(Law):
 
         return np.concatenate(map_chunks(piece, len(state), 50_000)).T
 
-    def _form(self, thetas: Array) -> PottsForm | None:
+    def form(self, thetas: Array) -> PottsForm | None:
         first = self.family_at(thetas[0])
         if self.family_at(thetas[-1]) is first:
             return potts_form(first, first.tables(thetas), self._degrees)
@@ -99,7 +112,7 @@ class DiscreteLaw(Law):
         ]
         return PottsForm(*map(np.concatenate, zip(*filter(None, forms), strict=True)))
 
-    def _chain(
+    def chain(
         self, sampler: str, theta: Array, start: Array, free: Array, rng: np.random.Generator
     ) -> Chain:
         family = self.family_at(theta)
@@ -108,7 +121,7 @@ class DiscreteLaw(Law):
             self.sites,
             family,
             family.tables(theta),
-            self._form(theta[None]),
+            self.form(theta[None]),
             start,
             free,
             rng,
@@ -123,14 +136,14 @@ class DiscreteLaw(Law):
         return Replicas(self.sites)
 
     def _in_lanes(self, theta: Array) -> bool:
-        form = self._form(theta[None])
+        form = self.form(theta[None])
         small = form is not None and self.sites.size * form.fields.shape[-1] <= _MOST_IN_LANES
         return bool(form and small and fits_lanes(self.sites, form))
 
-    def _clusters_help(self, theta: Array) -> bool:
-        form = self._form(theta[None])
+    def clusters_help(self, theta: Array) -> bool:
+        form = self.form(theta[None])
         return bool(
-            form and (form.couplings >= 0).all() and self.criticality(theta) > _NEAR_CRITICAL
+            form and (form.couplings >= 0).all() and self.criticality(theta) > NEAR_CRITICAL
         )
 
     def replicate(
@@ -161,16 +174,16 @@ class DiscreteLaw(Law):
 
         def batch(part: slice) -> Array:
             own, results = np.random.default_rng([seed, part.start]), []
-            if replicas and (form := self._form(thetas[part])):
+            if replicas and (form := self.form(thetas[part])):
                 states = start
                 for _ in range(stretches):
                     states = replicas.run(form, states, free, schedule.sweeps, own)
                     results.append(reduce(states))
                 return np.array(results)
             for theta in thetas[part]:
-                form = self._form(theta[None])
+                form = self.form(theta[None])
                 sampler = schedule.sampler if form and (form.couplings >= 0).all() else "gibbs"
-                chain = self._chain(sampler, theta, start, free, own)
+                chain = self.chain(sampler, theta, start, free, own)
                 for _ in range(stretches):
                     chain.run(schedule.sweeps)
                     results.append(reduce(chain.state()[None])[0].copy())
@@ -180,7 +193,7 @@ class DiscreteLaw(Law):
 
     def schedule(self, theta: Array, start: Array, rng: np.random.Generator) -> Schedule:
         """Double a stretch until the statistics before and after it are nearly unrelated."""
-        clusters = self._clusters_help(theta)
+        clusters = self.clusters_help(theta)
         cost = 1 if self._in_lanes(theta) and not clusters else _SCALAR_COST
         reduce, count = self.statistics(theta), 256 if len(start) * cost < 100_000 else 64
         for stretch in (4, 8, 16, 32) if clusters else (4, 8, 16, 32, 64, 128):
@@ -230,92 +243,4 @@ class DiscreteLaw(Law):
         rng: np.random.Generator,
         **options: Any,
     ) -> Draws:
-        sampler, sweeps = options.get("sampler", "auto"), options.get("sweeps")
-        check_choice("sampler", sampler, SAMPLERS)
-        sweeps = DEFAULT_SWEEPS if sweeps is None else sweeps
-        check_number("sweeps", sweeps, minimum=1, whole=True)
-        if options.get("proportions") is not None and sampler != "spin-exchange":
-            raise InputError(
-                f"Only the sampler 'spin-exchange' keeps proportions; got {sampler!r}."
-            )
-        family, form, strength = (
-            self.family_at(theta),
-            self._form(theta[None]),
-            self.criticality(theta),
-        )
-        if sampler == "auto":
-            sampler = "swendsen-wang" if self._clusters_help(theta) else "gibbs"
-        _warn_of_transition(strength, sampler)
-        fixed = np.full(self.sites.size, -1, np.int8) if given is None else given
-        free, states, trace = self.sites.present & (fixed < 0), [], []
-        marks = np.unique(
-            np.linspace(0, sweeps, 1 + int(np.clip(2e7 / len(free), 8, 100))).astype(int)
-        )
-        for index in range(count):
-            with stage("Simulating", index / count, (index + 1) / count):
-                start = fixed.copy()
-                start[free] = _random_labels(
-                    int(free.sum()), family.layout.classes, options.get("proportions"), rng
-                )
-                if sampler == "perfect":
-                    state, sweeps = perfect_sample(
-                        family, family.tables(theta), form, start, free, rng
-                    )
-                    states.append(state)
-                    continue
-                chain, done = self._chain(sampler, theta, start, free, rng), 0
-                for mark in marks.tolist() if index == 0 else [sweeps]:
-                    with stage(None, done / sweeps, mark / sweeps):
-                        chain.run(mark - done)
-                    done = mark
-                    if index == 0:
-                        trace.append((mark, _like_share(family, chain.state())))
-                states.append(chain.state())
-        _warn_of_drift(np.array(trace).reshape(-1, 2)[:, 1], min(len(free), _TRACED_SITES))
-        return Draws(np.array(states), sampler, sweeps, np.array(trace).reshape(-1, 2))
-
-
-def _like_share(family: Family, state: Array) -> float:
-    """The share of neighbours that are alike; on a large map, around sites spread evenly over it."""
-    layout, count = family.layout, min(len(state), _TRACED_SITES)
-    sites = np.arange(count) * len(state) // count
-
-    def pairs(part: slice) -> tuple[float, float]:
-        around = family.evidence(state, sites[part])[:, layout.first_pair : layout.first_clique]
-        around = around.reshape(len(around), layout.kinds, layout.classes)
-        return around[np.arange(len(around)), :, state[sites[part]]].sum(), around.sum()
-
-    like, total = np.sum(map_chunks(pairs, count, 20_000), axis=0)
-    return float(like / total) if total else np.nan
-
-
-def _random_labels(
-    size: int, classes: int, proportions: Mapping[int, float] | None, rng: np.random.Generator
-) -> Array:
-    """Uniform at random; or, given shares by label, as nearly those counts as can be."""
-    if proportions is None:
-        return rng.integers(classes, size=size, dtype=np.int8)
-    totals = np.cumsum([proportions.get(label, 0) for label in range(classes)])
-    return rng.permutation(
-        np.repeat(
-            np.arange(classes), np.diff(np.rint(size * totals / totals[-1]), prepend=0).astype(int)
-        )
-    )
-
-
-def _warn_of_transition(strength: float, sampler: str) -> None:
-    if strength > _NEAR_CRITICAL and sampler != "spin-exchange":
-        slow = "" if sampler in ("swendsen-wang", "perfect") else f", and {sampler} may not settle"
-        warn(
-            f"The interaction is {'near' if strength < 1.1 else 'past'} the phase transition (about "
-            f"{strength:.0%} of the critical strength): one pattern can take over the whole map{slow}."
-        )
-
-
-def _warn_of_drift(shares: Array, size: int) -> None:
-    """Compare the last two quarters of the trace with the noise between successive points."""
-    if len(shares) >= 8:
-        earlier, later = np.array_split(shares[len(shares) // 2 :], 2)
-        noise = np.std(np.diff(shares[len(shares) // 2 :]))
-        if abs(later.mean() - earlier.mean()) > max(3 * noise, 1 / np.sqrt(size)):
-            warn("The share of like neighbours was still changing at the end. Run more sweeps.")
+        return draw(self, theta, given, count, rng, **options)
