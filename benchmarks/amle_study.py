@@ -34,8 +34,8 @@ def errors(shape: tuple[int, int], truth: dict[str, float], rng: np.random.Gener
     return rows
 
 
-generator = np.random.default_rng(0)
 for shape, cases in EXPERIMENTS.items():
+    generator = np.random.default_rng(0)
     rows = [row for truth in cases for row in errors(shape, truth, generator)]
     frame = pd.DataFrame(rows, columns=["alpha", "beta", "parameter", "method", "error"])
     print(f"{shape[0]} x {shape[1]} cells, {MAPS} maps a case")

@@ -7,7 +7,7 @@ import gis_mrf
 from benchmarks.harness import real_data, timed, verdict
 from tests.synthetic import gap_pattern, with_gaps
 
-TARGETS = {"icm": 3}
+TARGETS = {"icm": 3, "auto": 30}
 
 tile = gis_mrf.read_raster(real_data("maps/augusta_nlcd_2011.tif")).values
 truth = np.pad(tile, [(0, 5000 - side) for side in tile.shape], mode="symmetric")

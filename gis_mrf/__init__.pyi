@@ -31,9 +31,16 @@ from .geostatistics.transiograms import transiogram as transiogram
 from .geostatistics.transition_models import MarkovChain as MarkovChain
 from .io.rasters import read_raster as read_raster
 from .io.rasters import write_raster as write_raster
+from .reconstruction.bme import BME as BME
+from .reconstruction.comparing import Comparison as Comparison
+from .reconstruction.comparing import compare as compare
 from .reconstruction.denoising import denoise as denoise
 from .reconstruction.filling import reconstruct as reconstruct
 from .reconstruction.icm import ICM as ICM
+from .reconstruction.indicator_kriging import IndicatorKriging as IndicatorKriging
+from .reconstruction.interpolating import Interpolation as Interpolation
+from .reconstruction.interpolating import interpolate as interpolate
+from .reconstruction.mcrf import MCRF as MCRF
 from .reconstruction.mcs import MCS as MCS
 from .reconstruction.results import Denoising as Denoising
 from .reconstruction.results import Reconstruction as Reconstruction

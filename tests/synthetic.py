@@ -38,3 +38,9 @@ def small_maps(largest=9):
     shapes = array_shapes(min_dims=2, max_dims=2, max_side=largest)
     cells = st.sampled_from([0, 0, 1, 2, 3])
     return arrays(np.uint8, shapes, elements=cells, fill=st.nothing()).filter(np.any)
+
+
+def calibration_error(claimed, right, bins=15):
+    """The mean distance between claimed and real accuracy, over equal bins of the claims."""
+    place = np.minimum(claimed * bins, bins - 1).astype(int)
+    return np.abs(np.bincount(place, claimed - right)).sum() / len(claimed)

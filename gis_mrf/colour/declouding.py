@@ -22,8 +22,8 @@ from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster, as_raster, marked_cells, on_grid_of
 from gis_mrf.core.text import count, listing
 from gis_mrf.reconstruction.filling import fill
+from gis_mrf.reconstruction.method import Method
 from gis_mrf.reconstruction.results import Reconstruction
-from gis_mrf.reconstruction.scene import Method
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -52,6 +52,37 @@ def class_names(raster: Raster, codes: Array) -> list[str]:
     return [name if code in name.split() else f"{code} {name}".strip() for code, name in names]
 
 
+def may_hold_classes(raster: Raster) -> bool:
+    """One band of a few whole numbers."""
+    if len(raster.bands) > 1:
+        return False
+    distinct = np.unique(raster.values[~raster.missing])
+    return len(distinct) <= MAX_CLASSES and not (distinct % 1).any()
+
+
+def holds_classes(raster: Raster) -> bool:
+    """For a raster that could be either: it has a legend, or patches that are not steps of a slope."""
+    if not may_hold_classes(raster):
+        return False
+    if raster.names or _has_palette(raster):
+        return True
+    known = ~raster.missing
+    distinct = np.unique(raster.values[known])
+    labels = np.where(known, np.searchsorted(distinct, raster.values), UNKNOWN)
+    steps = _steps(labels)[0]
+    if len(distinct) <= 12 or not steps.any():
+        return True
+    return bool(np.mean(steps == 0) > 0.4 and np.mean(steps[steps > 0] <= 2) < 0.8)
+
+
+def _steps(labels: Array) -> tuple[Array, Array]:
+    """How far apart the labels of cells side by side are, on some rows; and the left ones."""
+    rows = labels[:: max(1, len(labels) // 500)]
+    left, right = rows[:, :-1], rows[:, 1:]
+    both = (left >= 0) & (right >= 0)
+    return np.abs(left - right)[both], left[both]
+
+
 def _has_palette(raster: Raster) -> bool:
     return any(len(set(colour[:3])) > 1 for colour in raster.colours.values())
 
@@ -74,10 +105,7 @@ def _looks_continuous(labels: Array, class_count: int) -> bool:
     """Many values, where neighbours seldom agree and yet are far closer than random cells."""
     if class_count <= 64:
         return False
-    rows = labels[:: max(1, len(labels) // 500)]
-    left, right = rows[:, :-1], rows[:, 1:]
-    both = (left >= 0) & (right >= 0)
-    steps = np.abs(left - right)[both]
+    steps, left = _steps(labels)
     if steps.size < 100 or np.mean(steps == 0) > 0.7:
         return False
-    return bool(np.median(steps[steps > 0]) < 0.5 * np.std(left[both]))
+    return bool(np.median(steps[steps > 0]) < 0.5 * np.std(left))

@@ -7,8 +7,9 @@ so results do not either.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from threading import Event, current_thread
 from typing import Any, TypeVar, cast
@@ -60,10 +61,31 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, _THREAD_NAME)
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For chunks that multiply small matrices: BLAS's own threads would fight ours, and round differently."""
+    if _in_worker():  # whoever handed out the chunks has seen to it
+        yield
+        return
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _in_worker() -> bool:
+    return current_thread().name.startswith(_THREAD_NAME)
+
+
 def map_chunks(function: Callable[[slice], Result], total: int, size: int) -> list[Result]:
     """Call `function` on consecutive slices of `size` out of `total` items; results in order."""
     chunks = [slice(start, min(start + size, total)) for start in range(0, total, size)]
-    threads = 1 if current_thread().name.startswith(_THREAD_NAME) else thread_count()
+    threads = 1 if _in_worker() else thread_count()
     parallel = threads > 1 and len(chunks) > 1
     stop = Event()
 

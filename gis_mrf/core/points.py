@@ -30,12 +30,14 @@ def planar(layer: Any) -> Any:
 
 @dataclass(frozen=True)
 class ClassPoints:
-    """Coordinates, and for each point the place of its class in `classes`."""
+    """Coordinates in `crs`; for each point the place of its class in `classes`, and its row."""
 
     coordinates: Array
     labels: Array
     classes: list[Any]
     unit: str
+    crs: Any
+    rows: Array
 
 
 def class_points(layer: Any, field: str) -> ClassPoints:
@@ -69,4 +71,7 @@ def class_points(layer: Any, field: str) -> ClassPoints:
         )
     unit = "map unit" if geometry.crs is None else geometry.crs.axis_info[0].unit_name
     coordinates = geometry.get_coordinates().to_numpy()
-    return ClassPoints(coordinates, labels.astype(np.int16), classes.tolist(), unit)
+    rows = np.flatnonzero(usable)
+    return ClassPoints(
+        coordinates, labels.astype(np.int16), classes.tolist(), unit, geometry.crs, rows
+    )

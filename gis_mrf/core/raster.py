@@ -148,25 +148,27 @@ def distance_unit(raster: Raster) -> str:
     return "metre" if raster.crs.is_geographic else str(raster.crs.linear_units)
 
 
-def check_same_grid(name: str, other: Raster, raster: Raster) -> None:
-    """Require the same cells, to a hundredth of a cell. A bare array need only fit in shape."""
+def grid_mismatch(other: Raster, raster: Raster) -> str | None:
+    """How the cells differ, by over a hundredth of a cell. A bare array need only fit in shape."""
     rows, columns = raster.shape
     corners = np.array([[0, columns, 0], [0, 0, rows], [1, 1, 1]])
     ours, theirs = (np.reshape(tuple(r.transform), (3, 3)) for r in (raster, other))
     if other.shape != raster.shape:
-        fault = f"it has {other.shape[0]} x {other.shape[1]} cells, not {rows} x {columns}"
-    elif other.transform.is_identity and other.crs is None:
-        return
-    elif other.crs is not None and raster.crs is not None and other.crs != raster.crs:
-        fault = "its CRS differs"
-    elif (shift := np.abs(np.linalg.solve(ours, theirs @ corners) - corners).max()) > 0.01:
-        fault = f"its cells lie up to {shift:.3g} cells away"
-    else:
-        return
-    raise InputError(
-        f"{name} is on another grid than the input: {fault}. Resample it to the input's grid "
-        "with the nearest-neighbour rule (in QGIS, Align Rasters)."
-    )
+        return f"it has {other.shape[0]} x {other.shape[1]} cells, not {rows} x {columns}"
+    if other.transform.is_identity and other.crs is None:
+        return None
+    if other.crs is not None and raster.crs is not None and other.crs != raster.crs:
+        return "its CRS differs"
+    shift = np.abs(np.linalg.solve(ours, theirs @ corners) - corners).max()
+    return f"its cells lie up to {shift:.3g} cells away" if shift > 0.01 else None
+
+
+def check_same_grid(name: str, other: Raster, raster: Raster) -> None:
+    if fault := grid_mismatch(other, raster):
+        raise InputError(
+            f"{name} is on another grid than the input: {fault}. Resample it to the input's grid "
+            "with the nearest-neighbour rule (in QGIS, Align Rasters)."
+        )
 
 
 def marked_cells(name: str, marks: Any, raster: Raster) -> Array:

@@ -21,7 +21,7 @@ SHAPES: dict[str, Callable[[Array], Array]] = {
 }
 SHAPES |= {f"cosine-{name}": SHAPES[name] for name in ("exponential", "gaussian")}
 #: No transition is taken as impossible, so that one odd neighbour cannot veto every class.
-_SMALLEST_PROBABILITY = 1e-12
+SMALLEST_PROBABILITY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class TransitionModel(ABC):
         size = 1 + 1_000_000 // table[0].size
         for start in range(0, len(distances), size):
             ratio = self.probabilities(distances[start : start + size])
-            ratio = np.maximum(ratio, _SMALLEST_PROBABILITY) / self.proportions
+            ratio = np.maximum(ratio, SMALLEST_PROBABILITY) / self.proportions
             table[start : start + size] = np.log(ratio).transpose(0, 2, 1)
         return table, index
 
@@ -138,7 +138,7 @@ class PairCurves(TransitionModel):
         curves = start + (self.proportions - start) * rise(
             self.name, h, self.ranges, self.wavelengths
         )
-        curves = np.maximum(curves, _SMALLEST_PROBABILITY)
+        curves = np.maximum(curves, SMALLEST_PROBABILITY)
         return np.asarray(curves / curves.sum(axis=-1, keepdims=True))
 
     def parameters(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Reading layers: vector files, and tables with or without coordinates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -10,7 +11,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from gis_mrf.core.columns import matching_columns, numeric_column
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.text import listing
-from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, root_cause
+from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, root_cause, split_layer
 from gis_mrf.io.tables import read_table
 
 #: The table in which QGIS keeps styles.
@@ -61,3 +62,16 @@ def read_points(location: PathLike, *, x: str | None, y: str | None, crs: str | 
         return table.set_crs(crs, allow_override=True)
     except pyproj.exceptions.CRSError as error:
         raise InputError(f"{crs!r} is not a known CRS; write it as in EPSG:4326.") from error
+
+
+def read_point_layers(
+    locations: Sequence[str], *, x: str | None, y: str | None, crs: str | None
+) -> list[Any]:
+    """The options apply to the tables among them; or, if there is none, to the first."""
+    tables = [split_layer(location)[0].suffix.lower() in TABLE_SUFFIXES for location in locations]
+    return [
+        read_points(location, x=x, y=y, crs=crs)
+        if is_table or not (index or any(tables))
+        else read_points(location, x=None, y=None, crs=None)
+        for index, (location, is_table) in enumerate(zip(locations, tables, strict=True))
+    ]

@@ -1,6 +1,8 @@
 """How well two labellings of the same cells agree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,19 @@ class Agreement:
         return float(np.trace(self.confusion) / self.confusion.sum())
 
     @property
+    def recall(self) -> Array:
+        """The share of each true class that was found: the producer's accuracy."""
+        return self._shares(self.confusion.sum(axis=1))
+
+    @property
+    def precision(self) -> Array:
+        """The share of each given class that is right: the user's accuracy."""
+        return self._shares(self.confusion.sum(axis=0))
+
+    def _shares(self, totals: Array) -> Array:
+        return np.asarray(np.diag(self.confusion) / np.where(totals > 0, totals, np.nan))
+
+    @property
     def adjusted_rand_index(self) -> float:
         """Hubert and Arabie's (1985) index: 1 for the same partition, about 0 by chance."""
         table = self.confusion.astype(float)
@@ -39,3 +54,16 @@ class Agreement:
         expected = true * given / pairs if pairs else 0.0
         room = (true + given) / 2 - expected
         return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0
+
+
+def class_table(
+    agreement: Agreement, names: Sequence[str]
+) -> tuple[Sequence[str], list[Sequence[Any]]]:
+    """The header and rows of the scores by class."""
+    counts = (agreement.confusion.sum(axis=axis).round().astype(int) for axis in (1, 0))
+    shares = (
+        ["-" if np.isnan(x) else f"{x:.1%}" for x in own]
+        for own in (agreement.recall, agreement.precision)
+    )
+    header = ("Class", "True", "Given", "Recall", "Precision")
+    return header, [row for row in zip(names, *counts, *shares, strict=True) if row[1] or row[2]]

@@ -7,10 +7,12 @@ from gis_mrf.core.checks import check_number
 from gis_mrf.core.classes import encode_classes
 from gis_mrf.core.errors import warn
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import as_raster, cell_steps, with_cells
+from gis_mrf.core.raster import as_raster, cell_steps
 from gis_mrf.reconstruction import potts
+from gis_mrf.reconstruction.layouts import RasterLayout
+from gis_mrf.reconstruction.method import Posterior
 from gis_mrf.reconstruction.results import Denoising
-from gis_mrf.reconstruction.scene import Posterior, Scene
+from gis_mrf.reconstruction.scene import GridScene
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
 _RAMP = (0.5, 0.75, 1.0, 1.0, 1.0)
@@ -73,5 +75,6 @@ def denoise(
         lambda cells: model.probabilities(labels, observed, cells),
         {"beta": strength, "error_rate": rate},
     )
-    scene = Scene(observed, known, codes, cell_steps(raster))
-    return Denoising(with_cells(raster, known, codes[labels[known]]), raster, scene, posterior)
+    scene = GridScene(observed, known, codes, cell_steps(raster))
+    layout = RasterLayout(raster, known, codes, observed)
+    return Denoising(layout.classes(labels[known]), layout, scene, posterior)

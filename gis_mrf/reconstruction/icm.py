@@ -1,7 +1,8 @@
 """Filling gaps by iterated conditional modes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ from gis_mrf.core.checks import check_choice
 from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.core.progress import stage
 from gis_mrf.reconstruction import potts
+from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
 from gis_mrf.reconstruction.nearest import nearest_labels
-from gis_mrf.reconstruction.scene import CHUNK, Method, Posterior, Scene
+from gis_mrf.reconstruction.scene import PointScene, Scene
 
 _STARTS = ("vote", "nearest")
 _VOTERS = 8
@@ -65,31 +67,42 @@ class ICM(Method):
             for order in ([self.order] if self.order else (2, 1, 3))
         ]
 
-    def posterior(self, scene: Scene) -> Posterior:
-        order = self.order or 2
+    def learn(self, scene: Scene) -> Rule:
+        order, grid = self.order or 2, _on_grid(scene)[0]
         weights = potts.log_class_weights(self.class_weights, scene.codes)
-        beta = self.beta or scene.remember(
+        beta = self.beta or grid.remember(
             ("beta", order, *weights),
-            lambda: potts.estimate(scene.labels, scene.labels, order, weights)[0],
+            lambda: potts.estimate(grid.labels, grid.labels, order, weights)[0],
         )
+        return partial(self._posterior, potts.Potts(order, beta, potts.with_errors(weights, 0.0)))
+
+    def _posterior(self, prior: potts.Potts, sites: Scene) -> Posterior:
+        scene, place = _on_grid(sites)
         labels = scene.labels.copy()
         with stage(None, 0.0, 0.7):
             if self.start == "vote":
                 labels[scene.gaps] = scene.remember("vote", lambda: _voted_labels(scene))
             else:
                 labels[scene.gaps] = nearest_labels(scene)[scene.gaps]
-        prior = potts.Potts(order, beta, potts.with_errors(weights, 0.0))
         with stage(None, 0.7, 1.0):
             sweeps = prior.climb(labels, scene.labels, scene.gaps)
         return Posterior(
-            lambda cells: prior.probabilities(labels, scene.labels, cells),
-            {"beta": beta, "sweeps": sweeps},
-            labels,
+            lambda cells: prior.probabilities(labels, scene.labels, place(cells)),
+            {"beta": prior.beta, "sweeps": sweeps},
+            lambda cells: labels.take(place(cells)),
         )
 
 
+def _on_grid(scene: Scene) -> tuple[Scene, Callable[[Array], Array]]:
+    """ICM needs a lattice, so points are put on one; the function gives their cells."""
+    if not isinstance(scene, PointScene):
+        return scene, np.asarray
+    grid, cells = scene.remember("grid", scene.gridded)
+    return grid, cells.take
+
+
 def _voted_labels(scene: Scene) -> Array:
-    known, cells = scene.known_cells, scene.gap_cells
+    known, cells = scene.search, scene.gap_cells
 
     def vote(part: slice) -> Array:
         found = known.nearest(cells[part], _VOTERS)

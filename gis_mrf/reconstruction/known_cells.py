@@ -1,6 +1,6 @@
-"""Finding the known cells nearest to any cell of a grid."""
+"""Finding the known sites nearest to any site, on a grid or among points."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from gis_mrf.core.parallel import kernel
 
 #: Room for cells as near as the last one asked for. Keeping them avoids favouring a direction.
 _TIES = 7
+#: A quadrant is searched to this many times the distance of the nearest known site.
+_QUADRANT_REACH = 8.0
+_QUADRANT_POINTS = 32
 
 
 class Neighbours(NamedTuple):
@@ -18,6 +21,54 @@ class Neighbours(NamedTuple):
     labels: Array
     offsets: Array
     squared_distances: Array
+    sites: Array
+
+    @classmethod
+    def empty(cls, count: int, room: int) -> "Neighbours":
+        shape = (count, room)
+        return cls(
+            np.empty(count, np.int32),
+            np.empty(shape, np.int16),
+            np.empty((*shape, 2), np.int32),
+            np.empty(shape),
+            np.empty(shape, np.int64),
+        )
+
+
+class Search(Protocol):
+    def nearest(self, cells: Array, count: int) -> Neighbours:
+        """The `count` nearest known sites to each flat index, or all if there are fewer."""
+
+    def around(self, cells: Array) -> Neighbours:
+        """The nearest known site in each quadrant that has one within reach."""
+
+
+class KnownPoints:
+    def __init__(self, labels: Array, coordinates: Array) -> None:
+        from scipy.spatial import KDTree
+
+        self._labels, self._coordinates = labels, coordinates
+        self._known = np.flatnonzero(labels >= 0)
+        self._tree = KDTree(coordinates[self._known], balanced_tree=False)
+
+    def nearest(self, cells: Array, count: int) -> Neighbours:
+        count, places = min(count, len(self._known)), self._coordinates[cells]
+        distances, found = self._tree.query(places, range(1, count + 1))
+        sites, sizes = self._known[found], np.full(len(cells), count, np.int32)
+        offsets = self._coordinates.take(sites, axis=0) - places[:, None]
+        return Neighbours(sizes, self._labels[sites], offsets, distances**2, sites)
+
+    def around(self, cells: Array) -> Neighbours:
+        found = self.nearest(cells, _QUADRANT_POINTS)
+        x, y = np.moveaxis(found.offsets, -1, 0)
+        quadrants = np.select(
+            [(x < 0) & (y >= 0), (y > 0) & (x >= 0), (x > 0) & (y <= 0)], [0, 1, 2], 3
+        )
+        inside = quadrants[:, None] == np.arange(4)[:, None]
+        first = np.sort(np.where(inside.any(axis=2), inside.argmax(axis=2), _QUADRANT_POINTS))
+        rows, last = np.arange(len(cells))[:, None], found.sizes[:, None] - 1
+        sizes = (first <= last).sum(axis=1, dtype=np.int32)
+        return Neighbours(sizes, *(a[rows, np.minimum(first, last)] for a in found[1:]))
 
 
 class KnownCells:
@@ -35,15 +86,15 @@ class KnownCells:
         self._index = _index(labels)
 
     def nearest(self, cells: Array, count: int) -> Neighbours:
-        """The `count` nearest known cells to each flat index, and those tied with the last."""
-        shape = (len(cells), count + _TIES)
-        found = Neighbours(
-            np.empty(len(cells), np.int32),
-            np.empty(shape, np.int16),
-            np.empty((*shape, 2), np.int32),
-            np.empty(shape),
-        )
+        """Cells that are as near as the last one come too."""
+        found = Neighbours.empty(len(cells), count + _TIES)
         _search(self._labels, *self._index, self._scale, cells, count, *found)
+        return found
+
+    def around(self, cells: Array) -> Neighbours:
+        found = Neighbours.empty(len(cells), 4)
+        bounds = _QUADRANT_REACH**2 * self.nearest(cells, 1).squared_distances[:, 0]
+        _search_quadrants(self._labels, *self._index, self._scale, cells, bounds, *found)
         return found
 
 
@@ -77,6 +128,7 @@ def _search(
     classes: Array,
     offsets: Array,
     squares: Array,
+    sites: Array,
 ) -> None:
     height, width = labels.shape
     room = squares.shape[1]
@@ -122,4 +174,53 @@ def _search(
         sizes[n] = size
         for place in range(size):
             classes[n, place] = labels[row + offsets[n, place, 0], column + offsets[n, place, 1]]
+            sites[n, place] = cells[n] + offsets[n, place, 0] * width + offsets[n, place, 1]
         last_row, last_column, last_bound = row, column, bound
+
+
+@kernel
+def _search_quadrants(
+    labels: Array,
+    starts: Array,
+    columns: Array,
+    before: Array,
+    scale: Array,
+    cells: Array,
+    bounds: Array,
+    sizes: Array,
+    classes: Array,
+    offsets: Array,
+    squares: Array,
+    sites: Array,
+) -> None:
+    height, width = labels.shape
+    for n in range(len(cells)):
+        row, column = divmod(cells[n], width)
+        size = 0
+        # Each quadrant has one half-axis: its first row, the way of its rows, its side, and
+        # whether it leaves out the target's column.
+        for first, way, side, skip in ((-1, -1, 1, 0), (0, 1, 1, 1), (1, 1, -1, 0), (0, -1, -1, 1)):
+            best, site, r = bounds[n], -1, row + first
+            while 0 <= r < height and ((r - row) * scale[0]) ** 2 < best:
+                own = labels[r, column] >= 0
+                at = (
+                    starts[r]
+                    + before[r, column]
+                    + (own * skip if side > 0 else own * (1 - skip) - 1)
+                )
+                if starts[r] <= at < starts[r + 1]:
+                    square = ((r - row) * scale[0]) ** 2 + ((columns[at] - column) * scale[1]) ** 2
+                    if square < best:
+                        best, site = square, r * width + columns[at]
+                r += way
+            if site >= 0:
+                place, size = size, size + 1
+                while place > 0 and squares[n, place - 1] > best:
+                    squares[n, place], sites[n, place] = squares[n, place - 1], sites[n, place - 1]
+                    place -= 1
+                squares[n, place], sites[n, place] = best, site
+        sizes[n] = size
+        for place in range(size):
+            r, c = divmod(sites[n, place], width)
+            classes[n, place] = labels[r, c]
+            offsets[n, place, 0], offsets[n, place, 1] = r - row, c - column

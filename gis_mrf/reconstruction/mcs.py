@@ -1,27 +1,22 @@
 """Multinomial categorical simulation: every neighbour is independent evidence for a class."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_memory, check_number
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.parallel import kernel, map_chunks
-from gis_mrf.core.progress import stage
-from gis_mrf.geostatistics.transition_fitting import check_model, fit_model
-from gis_mrf.geostatistics.transition_models import MarkovChain, TransitionModel
-from gis_mrf.reconstruction.scene import Method, Posterior, Scene, softmax
-
-#: Offsets up to this many cells have their own transition matrix. Longer ones are rounded to as
-#: many significant steps, which moves them by under 5%.
-_EXACT_REACH = 16
+from gis_mrf.core.parallel import map_chunks
+from gis_mrf.geostatistics.transition_models import TransitionModel
+from gis_mrf.reconstruction.method import softmax
+from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.transitions import Predictor, TransitionMethod, Transitions
 
 
 @dataclass(frozen=True, kw_only=True)
-class MCS(Method):
+class MCS(TransitionMethod):
     """The Markovian-type prediction of Allard, D'Or and Froidevaux (2011).
 
     A cell has class k with probability proportional to p_k Π_i p_{k,k_i}(h_i), over known cells i
@@ -48,91 +43,33 @@ class MCS(Method):
     """
 
     neighbours: int | Literal["all"] | None = None
-    model: str | TransitionModel = "markov-chain"
-    fit: str | None = None
-    anisotropy: bool = False
     name: ClassVar[str] = "mcs"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.neighbours not in (None, "all"):
             check_number(
                 'neighbours, unless "all",', self.neighbours, minimum=1, maximum=256, whole=True
             )
-        if not isinstance(self.model, TransitionModel):
-            check_model(self.model, self.fit)
-        elif self.fit or self.anisotropy:
-            raise InputError("fit and anisotropy do not apply to a model that is already fitted.")
 
     def candidates(self) -> Sequence[Self]:
         return [self] if self.neighbours else [replace(self, neighbours=n) for n in (2, 3, 4)]
 
-    def posterior(self, scene: Scene) -> Posterior:
-        with stage(None, 0.0, 0.5):
-            model = self._model(scene)
-        parameters = {"proportions": model.proportions, **model.parameters()}
-        if self.anisotropy:
-            parameters["anisotropy"] = asdict(model.anisotropy)
-        if isinstance(self.neighbours, str):
-            with stage(None, 0.5, 1.0):
-                scores = _scores_from_all(scene, model)
-            return Posterior(lambda cells: softmax(scores.T[cells]), parameters)
-        table, index = scene.remember((model, "table"), lambda: _offset_table(scene, model))
-        prior, known, count = (
-            np.log(model.proportions),
-            scene.known_cells,
-            int(self.neighbours or 0),
+    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+        count = self.neighbours
+        if count == "all" and isinstance(scene, GridScene):
+            scores = _scores_from_all(scene, transitions.model)
+            return lambda cells: softmax(scores.T[cells])
+        wanted = (
+            count if isinstance(count, int | np.integer) else np.count_nonzero(scene.labels >= 0)
         )
 
         def probabilities(cells: Array) -> Array:
-            found = known.nearest(cells, count)
-            return softmax(_scores(prior, table, index, found.sizes, found.labels, found.offsets))
+            pieces = np.array_split(cells, 1 + len(cells) * wanted // 1_000_000)
+            found = (scene.search.nearest(piece, int(wanted)) for piece in pieces)
+            return np.concatenate([transitions.product(each) for each in found])
 
-        return Posterior(probabilities, parameters)
-
-    def _model(self, scene: Scene) -> TransitionModel:
-        model = self.model
-        if isinstance(model, str):
-            choice = (model, self.fit or ("mean-length" if model == MarkovChain.name else None))
-            fitted: TransitionModel = scene.remember(
-                (*choice, self.anisotropy),
-                lambda: fit_model(scene.pairs, *choice, anisotropy=self.anisotropy)[0],
-            )
-            return fitted
-        if len(model.proportions) != scene.class_count:
-            raise InputError(
-                f"The model has {len(model.proportions)} classes and the map {scene.class_count}."
-            )
-        return model
-
-
-def _offset_table(scene: Scene, model: TransitionModel) -> tuple[Array, Array]:
-    """The evidence by offset. ``index[level, r, c]`` is for (r, c) - reach, times 2**level."""
-    levels = max(1, int(np.ceil(np.log2(max(scene.labels.shape) / _EXACT_REACH))) + 1)
-    side = np.arange(-_EXACT_REACH, _EXACT_REACH + 1)
-    offsets = np.stack(np.meshgrid(side, side, indexing="ij"), axis=-1)
-    table, index = model.log_table(
-        2 ** np.arange(levels)[:, None, None, None] * offsets @ scene.steps
-    )
-    return table.astype(np.float32), index
-
-
-@kernel
-def _scores(
-    prior: Array, table: Array, index: Array, sizes: Array, labels: Array, offsets: Array
-) -> Array:
-    scores = np.empty((len(sizes), len(prior)), np.float32)
-    for n in range(len(sizes)):
-        for k in range(len(prior)):
-            scores[n, k] = prior[k]
-        for i in range(sizes[n]):
-            down, across = float(offsets[n, i, 0]), float(offsets[n, i, 1])
-            level = 0
-            while max(abs(down), abs(across)) > _EXACT_REACH:
-                down, across, level = down / 2, across / 2, level + 1
-            lag = index[level, round(down) + _EXACT_REACH, round(across) + _EXACT_REACH]
-            for k in range(len(prior)):
-                scores[n, k] += table[lag, labels[n, i], k]
-    return scores
+        return probabilities
 
 
 def _scores_from_all(scene: Scene, model: TransitionModel) -> Array:

@@ -6,7 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.reconstruction.scene import Method, Posterior, Scene
+from gis_mrf.core.parallel import map_chunks
+from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
+from gis_mrf.reconstruction.scene import GridScene, Scene
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,17 +17,26 @@ class Nearest(Method):
 
     name: ClassVar[str] = "nearest"
 
-    def posterior(self, scene: Scene) -> Posterior:
-        labels = nearest_labels(scene)
-        certain = np.eye(scene.class_count, dtype=np.float32)
-        return Posterior(lambda cells: certain[labels.ravel()[cells]], labels=labels)
+    def learn(self, scene: Scene) -> Rule:
+        return _posterior
+
+
+def _posterior(scene: Scene) -> Posterior:
+    labels = nearest_labels(scene).ravel()
+    certain = np.eye(scene.class_count, dtype=np.float32)
+    return Posterior(lambda cells: certain[labels[cells]], labels=labels.take)
 
 
 def nearest_labels(scene: Scene) -> Array:
-    """For every cell, the label of the nearest known one."""
+    """For every site, the label of the nearest known one."""
     from scipy.ndimage import distance_transform_edt
 
+    def among_points(part: slice) -> Array:
+        return scene.search.nearest(np.arange(part.start, part.stop), 1).labels[:, 0]
+
     def compute() -> Array:
+        if not isinstance(scene, GridScene):
+            return np.concatenate(map_chunks(among_points, len(scene.labels), CHUNK))
         lengths = np.hypot(*scene.steps.T)
         donors = distance_transform_edt(
             scene.labels < 0, lengths / lengths.min(), return_distances=False, return_indices=True

@@ -16,7 +16,7 @@ from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.core.progress import stage
 from gis_mrf.core.stencils import stencil
 from gis_mrf.core.text import listing
-from gis_mrf.reconstruction.scene import softmax
+from gis_mrf.reconstruction.method import softmax
 
 #: Estimates stop here. A map in which no cell differs from its neighbours would give infinity.
 LARGEST_BETA = 10.0

@@ -1,31 +1,38 @@
-"""A class map as the methods see it, and what a method must provide."""
+"""Known and wanted sites as the methods see them, on a grid or at scattered points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from threading import Lock
+from typing import Any, Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import UNKNOWN
-from gis_mrf.core.parallel import kernel, map_chunks
-from gis_mrf.geostatistics.pairs import GridPairs
-from gis_mrf.reconstruction.known_cells import KnownCells
-
-#: Cells in one piece of work: enough to hide the call's cost, few enough to stay in the cache.
-CHUNK = 16_384
+from gis_mrf.geostatistics.pairs import GridPairs, Pairs, PointPairs
+from gis_mrf.reconstruction.covariates import Covariates
+from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints, Search
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
-    """Labels (places in `codes`, or UNKNOWN) on a grid. An unknown cell is a gap or outside."""
+class Scene(ABC):
+    """Each site has a label, its place in `codes`, or is UNKNOWN: a gap, or outside.
+
+    `steps` turns the offsets between sites into (east, north) on the ground. A gap may learn only
+    from the known sites that share its number in `zones`. Sites go by their flat index.
+    """
 
     labels: Array
     gaps: Array
     codes: Array
     steps: Array
+    _: KW_ONLY
+    covariates: Covariates | None = None
+    zones: Array | None = None
+    #: For the methods that draw random numbers while they learn.
+    seed: int = 0
     _memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -34,92 +41,127 @@ class Scene:
 
     @cached_property
     def gap_cells(self) -> Array:
-        """The flat indices of the gaps."""
         return np.flatnonzero(self.gaps)
 
     @cached_property
-    def known_cells(self) -> KnownCells:
-        return KnownCells(self.labels, self.steps)
+    def proportions(self) -> Array:
+        """Of the known sites. A class that this part of the map lacks stays possible."""
+        counts = np.bincount(self.labels.ravel() + 1, minlength=self.class_count + 1)[1:] + 1e-3
+        return np.asarray(counts / counts.sum())
 
     @property
-    def pairs(self) -> GridPairs:
-        return GridPairs(self.labels, self.class_count, self.steps)
+    @abstractmethod
+    def search(self) -> Search:
+        """Finds known sites, whatever their zone."""
+
+    @property
+    @abstractmethod
+    def pairs(self) -> Pairs: ...
+
+    @property
+    @abstractmethod
+    def extent(self) -> float:
+        """No two sites are further apart on the ground."""
+
+    @abstractmethod
+    def places(self, cells: Array) -> Array:
+        """Two coordinates for each site, which stay the same in any part of the scene."""
+
+    @abstractmethod
+    def enclosing(self, cells: Array) -> tuple[Self, Array]:
+        """A small part of the scene that holds the sorted sites, and their indices in it."""
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Compute something once for all the methods that are tried on this scene."""
-        if key not in self._memo:
-            self._memo[key] = compute()
-        return self._memo[key]
+        """Compute something once for all the methods and threads that work on this scene."""
+        lock, held = self._memo.setdefault(key, (Lock(), []))
+        with lock:
+            if not held:
+                held.append(compute())
+        return held[0]
 
-    def window(self, rows: slice, columns: slice) -> "Scene":
-        labels, gaps = (np.ascontiguousarray(a[rows, columns]) for a in (self.labels, self.gaps))
-        return Scene(labels, gaps, self.codes, self.steps)
-
-    def hiding(self, cells: Array) -> "Scene":
+    def hiding(self, cells: Array) -> Self:
         """The scene with more gaps, where `cells` is true."""
         labels = np.where(cells, np.int16(UNKNOWN), self.labels)
-        return Scene(labels, self.gaps | cells, self.codes, self.steps)
+        return replace(self, labels=labels, gaps=self.gaps | cells)
+
+    def _part(self, index: Any, **more: Any) -> Self:
+        labels, gaps = (np.ascontiguousarray(a[index]) for a in (self.labels, self.gaps))
+        return replace(
+            self,
+            labels=labels,
+            gaps=gaps,
+            covariates=self.covariates and self.covariates.part(index),
+            zones=None if self.zones is None else np.ascontiguousarray(self.zones[index]),
+            **more,
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
-    """What a method believes. `probabilities` maps n flat indices to an n x K array.
+class GridScene(Scene):
+    """Offsets are in rows and columns. `corner` is the first cell's place in the whole map."""
 
-    Probabilities are computed on demand, since all of them may not fit in memory. `labels` holds
-    the class of every cell, for a method that has it already.
-    """
+    corner: tuple[int, int] = (0, 0)
 
-    probabilities: Callable[[Array], Array]
-    parameters: dict[str, Any] = field(default_factory=dict)
-    labels: Array | None = None
+    @property
+    def search(self) -> Search:
+        search: Search = self.remember("search", lambda: KnownCells(self.labels, self.steps))
+        return search
 
-    def reduce(self, cells: Array, function: Callable[[Array], Array]) -> Array:
-        """Apply a function of probabilities to the cells, piece by piece."""
-        parts = map_chunks(
-            lambda part: function(self.probabilities(cells[part])), len(cells), CHUNK
-        )
-        return np.concatenate(parts) if parts else np.empty(0, np.int16)
+    @property
+    def pairs(self) -> Pairs:
+        return GridPairs(self.labels, self.class_count, self.steps)
 
-    def likeliest(self, cells: Array) -> Array:
-        if self.labels is not None:
-            return self.labels.ravel()[cells]
-        return self.reduce(cells, lambda p: p.argmax(axis=1).astype(np.int16))
+    @property
+    def extent(self) -> float:
+        return float(np.hypot(*self.steps.T) @ self.labels.shape)
 
+    def places(self, cells: Array) -> Array:
+        return np.column_stack(np.divmod(cells, self.labels.shape[1])) + self.corner
 
-@dataclass(frozen=True, kw_only=True)
-class Method(ABC):
-    """A way to fill gaps, with its settings as fields. A new one defines `posterior`."""
+    def window(self, rows: slice, columns: slice) -> Self:
+        corner = (self.corner[0] + rows.start, self.corner[1] + columns.start)
+        return self._part((rows, columns), corner=corner)
 
-    name: ClassVar[str]
-
-    @abstractmethod
-    def posterior(self, scene: Scene) -> Posterior:
-        """Learn from the known cells. Called on the results of `candidates` only."""
-
-    def candidates(self) -> Sequence[Self]:
-        """The method with each value worth trying for the settings left open, best guess first."""
-        return [self]
-
-    def settings(self) -> dict[str, Any]:
-        """The settings that have a value."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {k: getattr(v, "name", v) for k, v in values.items() if v is not None}
-
-    def __str__(self) -> str:
-        shown = ", ".join(f"{name} {value}" for name, value in self.settings().items() if value)
-        return f"{self.name} ({shown.replace('_', ' ')})" if shown else self.name
+    def enclosing(self, cells: Array) -> tuple[Self, Array]:
+        rows, columns = np.divmod(cells, self.labels.shape[1])
+        top, left = int(rows[0]), int(columns.min())
+        part = self.window(slice(top, rows[-1] + 1), slice(left, columns.max() + 1))
+        return part, (rows - top) * part.labels.shape[1] + columns - left
 
 
-@kernel
-def softmax(scores: Array) -> Array:
-    """Turn rows of log probabilities, known up to a constant, into probabilities, in place."""
-    for row in scores:
-        highest, total = -np.inf, 0.0
-        for score in row:
-            highest = max(highest, score)
-        for k in range(len(row)):
-            row[k] = np.exp(row[k] - highest)
-            total += row[k]
-        for k in range(len(row)):
-            row[k] /= total
-    return scores
+@dataclass(frozen=True, eq=False)
+class PointScene(Scene):
+    """Offsets are on the ground, so `steps` is the identity."""
+
+    coordinates: Array
+
+    @property
+    def search(self) -> Search:
+        search: Search = self.remember("search", lambda: KnownPoints(self.labels, self.coordinates))
+        return search
+
+    @property
+    def pairs(self) -> Pairs:
+        known = self.labels >= 0
+        return PointPairs(self.labels[known], self.class_count, self.coordinates[known])
+
+    @property
+    def extent(self) -> float:
+        return float(np.hypot(*np.ptp(self.coordinates, axis=0)))
+
+    def places(self, cells: Array) -> Array:
+        return self.coordinates[cells]
+
+    def enclosing(self, cells: Array) -> tuple[Self, Array]:
+        return self._part(cells, coordinates=self.coordinates[cells]), np.arange(len(cells))
+
+    def gridded(self) -> tuple[GridScene, Array]:
+        """A grid with about 36 cells to a known point, and each site's cell."""
+        known = self.labels >= 0
+        span = np.ptp(self.coordinates, axis=0)
+        size = span.max() / min(6 * np.sqrt(np.count_nonzero(known)), 3000) or 1.0
+        columns, rows = ((self.coordinates - self.coordinates.min(axis=0)) // size).astype(int).T
+        labels = np.full((rows.max() + 1, columns.max() + 1), UNKNOWN, np.int16)
+        labels[rows[known], columns[known]] = self.labels[known]
+        steps = np.array([[0, size], [size, 0]])
+        return GridScene(labels, labels < 0, self.codes, steps), rows * labels.shape[1] + columns

@@ -1,144 +1,145 @@
-"""Hiding known cells so that guessing them is as hard as filling the real gaps.
+"""Hiding known sites so that guessing them is as hard as filling the real gaps.
 
 Hidden cells take the shape of the gaps, moved elsewhere. On a map that is mostly gaps that would
 hide too much, and a scattered tenth of the known cells resembles the task better. Depth decides
-between the two, and then weights the hidden cells to match the gaps.
+between the two, and then weights the hidden cells to match the gaps. Points are hidden by tenths.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.parallel import map_chunks
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.zones import by_zone, reachable
 
 _FEWEST_KNOWN = 10
-_FOLDS = 10
-#: Trials stop once there are this many of them, with this many hidden cells in all.
-_ENOUGH_TRIALS, _ENOUGH_CELLS = 4, 40_000
-#: Larger maps are tried in windows of at least this side, and of this many cells in all.
-_WINDOW, _WINDOW_BUDGET = 400, 4_000_000
-_WINDOW_KNOWN = 10_000
+FOLDS = 10
+#: Larger maps are tried in windows of at least this side, and this many known cells.
+_WINDOW, _WINDOW_KNOWN = 400, 10_000
 _HIDDEN_SHARE = 0.2
-_LARGEST_WEIGHT = 10.0
+#: Points are too few, and too often clustered, for some of them to count much more than others.
+_LARGEST_WEIGHT, _LARGEST_POINT_WEIGHT, _SMALLEST_POINT_WEIGHT = 10.0, 3.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A scene with hidden cells, and the flat indices, true labels and depths of those to score."""
+    """A scene with hidden sites, and the flat indices and true labels of those to guess."""
 
     scene: Scene
     cells: Array
     truth: Array
-    depths: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Trials:
-    """`weights` run over the cells of all trials; `coverage` is the share of gaps they match."""
-
-    trials: list[Trial]
-    weights: Array
-    coverage: float
 
 
 def depths(scene: Scene, cells: Array) -> Array:
-    """The mean distance to the four nearest known cells, in cells."""
+    """The mean distance to the four nearest known sites of the same zone; on a grid, in cells."""
 
-    def measure(part: slice) -> Array:
-        found = scene.known_cells.nearest(cells[part], 4)
-        return np.asarray(np.sqrt(found.squared_distances[:, : min(4, found.sizes.min())]).mean(1))
+    def measure(part: Scene, local: Array) -> Array:
+        found = part.search.nearest(local, 4)
+        distances = np.sqrt(found.squared_distances[:, : min(4, found.sizes.min())])
+        # A target in the place of a known point is as deep as that point would be if hidden.
+        return np.asarray(distances.sum(axis=1) / np.maximum((distances > 0).sum(axis=1), 1))
 
-    return np.concatenate(map_chunks(measure, len(cells), 4096)).round(6)
-
-
-def make_trials(scene: Scene, rng: np.random.Generator) -> Trials | None:
-    """Trials for a scene with gaps, or None if too little is known to hide any of it."""
-    real = depths(scene, _sample(scene.gap_cells, 10_000, rng))
-    bands = _DepthBands(real)
-    # A window must be much wider than the gaps, and hold enough known cells to score.
-    sparse = np.sqrt(_WINDOW_KNOWN / np.mean(scene.labels >= 0))
-    side = int(max(_WINDOW, 6 * np.quantile(real, 0.95), sparse))
-    fold_seed = int(rng.integers(2**32))
-    trials: list[Trial] = []
-    for fold in range(_FOLDS):
-        window = _window(scene, side, rng)
-        known = window.labels >= 0
-        if np.count_nonzero(known) < _FEWEST_KNOWN:
-            continue
-        scattered = np.random.default_rng(fold_seed).integers(_FOLDS, size=known.shape) == fold
-        masks = [
-            mask & known for mask in (*(_moved_gaps(window, rng) for _ in range(3)), scattered)
-        ]
-        masks = [mask for mask in masks if mask.any() and (known & ~mask).any()]
-        if masks:
-            best = max(
-                masks, key=lambda mask: bands.likeness(_trial(window, mask, 1000, rng).depths)
-            )
-            trials.append(_trial(window, best, _ENOUGH_CELLS // 2, rng))
-        enough = (
-            len(trials) >= _ENOUGH_TRIALS and sum(len(t.cells) for t in trials) >= _ENOUGH_CELLS
-        )
-        if enough or (len(trials) >= 2 and len(trials) * known.size >= _WINDOW_BUDGET):
-            break
-    if not trials:
-        return None
-    return Trials(trials, *bands.weigh(np.concatenate([trial.depths for trial in trials])))
+    pieces = map_chunks(lambda piece: by_zone(scene, cells[piece], measure), len(cells), 8192)
+    return np.concatenate(pieces).astype(np.float32)
 
 
-class _DepthBands:
-    """The real gaps in up to ten bands of depth, between a shallower and a deeper empty one."""
-
-    def __init__(self, real: Array) -> None:
-        inner = np.quantile(real, np.linspace(0, 0.9, 10), method="lower")
-        self._edges = np.unique(np.r_[inner, real.max() * 1.1])
-        self._real = self._shares(real)
-
-    def _band(self, depths: Array) -> Array:
-        return np.searchsorted(self._edges, depths, side="right")
-
-    def _shares(self, depths: Array) -> Array:
-        return np.bincount(self._band(depths), minlength=len(self._edges) + 1) / len(depths)
-
-    def likeness(self, depths: Array) -> float:
-        return float(np.minimum(self._real, self._shares(depths)).sum())
-
-    def weigh(self, depths: Array) -> tuple[Array, float]:
-        ratio = np.minimum(self._real / np.maximum(self._shares(depths), 1e-12), _LARGEST_WEIGHT)
-        weights = ratio[self._band(depths)]
-        coverage = float(weights.mean())
-        return (weights / coverage if coverage else np.ones(len(depths))), coverage
-
-
-def _sample(cells: Array, most: int, rng: np.random.Generator) -> Array:
+def sample(cells: Array, most: int, rng: np.random.Generator) -> Array:
     return cells if len(cells) <= most else np.sort(rng.choice(cells, most, replace=False))
 
 
-def _trial(scene: Scene, hidden: Array, most: int, rng: np.random.Generator) -> Trial:
-    cells = _sample(np.flatnonzero(hidden), most, rng)
-    harder = scene.hiding(hidden)
-    return Trial(harder, cells, scene.labels.ravel()[cells], depths(harder, cells))
+class Hiding:
+    """Makes trials for a scene with gaps. A trial depends only on the seed and its number."""
 
+    def __init__(self, scene: Scene) -> None:
+        self.real_cells = sample(scene.gap_cells, 20_000, np.random.default_rng(scene.seed))
+        self.real_depths = depths(scene, self.real_cells)
+        inner = np.quantile(self.real_depths, np.linspace(0, 0.9, 10), method="lower")
+        self._edges = np.unique(np.r_[inner, self.real_depths.max() * 1.1])
+        self._real = self._shares(self.real_depths)
+        self._lacking = scene.covariates and scene.covariates.missing_shares(self.real_cells)
+        self.known_count = int(np.count_nonzero(scene.labels >= 0))
+        # A window must be much wider than the gaps, and hold enough known cells to score.
+        sparse = np.sqrt(_WINDOW_KNOWN * scene.labels.size / self.known_count)
+        self._side = int(max(_WINDOW, 6 * np.quantile(self.real_depths, 0.95), sparse))
+        on_grid = isinstance(scene, GridScene)
+        self._scene = scene if on_grid else scene.enclosing(np.flatnonzero(scene.labels >= 0))[0]
 
-def _window(scene: Scene, side: int, rng: np.random.Generator) -> Scene:
-    """The surroundings of a random gap."""
-    if scene.labels.size <= 2 * side**2:
-        return scene
-    centre = np.unravel_index(rng.choice(scene.gap_cells), scene.labels.shape)
-    corner = np.clip(
-        np.array(centre) - side // 2, 0, np.maximum(np.array(scene.labels.shape) - side, 0)
-    )
-    return scene.window(*(slice(start, start + side) for start in corner))
+    @staticmethod
+    def of(scene: Scene) -> "Hiding":
+        hiding: Hiding = scene.remember("hiding", lambda: Hiding(scene))
+        return hiding
+
+    def trial(self, number: int, most: int, *, revealed: float = 0.0) -> Trial | None:
+        """Up to `most` sites to guess, or None if too little is known.
+
+        `revealed` is the share of the hidden sites that is shown again, as in a half-made realisation.
+        """
+        rng = np.random.default_rng([self._scene.seed, 1, number])
+        window = self._window(rng)
+        known = window.labels >= 0
+        if np.count_nonzero(known) < _FEWEST_KNOWN:
+            return None
+        # Ten trials in a row hide each known site once.
+        folds = np.random.default_rng([window.seed, 2, number // FOLDS])
+        scattered = np.zeros_like(known)
+        scattered[known] = folds.permutation(np.count_nonzero(known)) % FOLDS == number % FOLDS
+        masks = [scattered]
+        if isinstance(window, GridScene):
+            masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), scattered]
+        masks = [mask & reachable(known & ~mask, window.zones) for mask in masks]
+        masks = [mask for mask in masks if mask.any()]
+        if not masks:
+            return None
+        hidden = max(masks, key=lambda mask: self._likeness(window, mask, rng))
+        if revealed and (fewer := hidden & (rng.random(known.shape) >= revealed)).any():
+            hidden = fewer
+        harder, cells = window.hiding(hidden), sample(np.flatnonzero(hidden), most, rng)
+        if harder.covariates and self._lacking:
+            lacking = harder.covariates.lacking(np.flatnonzero(hidden), self._lacking, rng)
+            harder = replace(harder, covariates=lacking)
+        return Trial(harder, cells, window.labels.ravel()[cells])
+
+    def weigh(self, hidden_depths: Array) -> tuple[Array, float]:
+        """Weights that match the depths to the gaps', and the share of the gaps that they match."""
+        ratio = self._real / np.maximum(self._shares(hidden_depths), 1e-12)
+        weights = np.minimum(ratio, _LARGEST_WEIGHT)[self._band(hidden_depths)]
+        coverage = float(weights.mean())
+        if not isinstance(self._scene, GridScene):
+            weights = weights.clip(_SMALLEST_POINT_WEIGHT, _LARGEST_POINT_WEIGHT)
+        return (weights / weights.mean() if weights.any() else np.ones(len(weights))), coverage
+
+    def _band(self, values: Array) -> Array:
+        """The real gaps lie in up to ten bands, between a shallower and a deeper empty one."""
+        return np.searchsorted(self._edges, values, side="right")
+
+    def _shares(self, values: Array) -> Array:
+        return np.bincount(self._band(values), minlength=len(self._edges) + 1) / len(values)
+
+    def _likeness(self, window: Scene, hidden: Array, rng: np.random.Generator) -> float:
+        found = depths(window.hiding(hidden), sample(np.flatnonzero(hidden), 1000, rng))
+        return float(np.minimum(self._real, self._shares(found)).sum())
+
+    def _window(self, rng: np.random.Generator) -> Scene:
+        """The surroundings of a random gap."""
+        scene, side = self._scene, self._side
+        if not isinstance(scene, GridScene) or scene.labels.size <= 2 * side**2:
+            return scene
+        shape = np.array(scene.labels.shape)
+        centre = np.array(np.unravel_index(rng.choice(self.real_cells), scene.labels.shape))
+        corner = np.clip(centre - side // 2, 0, np.maximum(shape - side, 0))
+        return scene.window(*(slice(start, start + side) for start in corner.tolist()))
 
 
 def _moved_gaps(scene: Scene, rng: np.random.Generator) -> Array:
     """The gaps shifted around the torus; several copies, if they are few."""
     height, width = scene.gaps.shape
+    copies = int(np.clip(_HIDDEN_SHARE * scene.gaps.size / len(scene.gap_cells), 1, 500))
+    if copies == 1:
+        return np.roll(scene.gaps, rng.integers((height, width)), (0, 1))
     rows, columns = np.divmod(scene.gap_cells, width)
     moved = np.zeros_like(scene.gaps)
-    for _ in range(int(np.clip(_HIDDEN_SHARE * moved.size / len(rows), 1, 500))):
-        moved[(rows + rng.integers(height)) % height, (columns + rng.integers(width)) % width] = (
-            True
-        )
+    for down, across in rng.integers((height, width), size=(copies, 2)):
+        moved[(rows + down) % height, (columns + across) % width] = True
     return moved

@@ -24,7 +24,12 @@ QUALITATIVE = np.concatenate(
 def panels(raster: Raster, titles: Sequence[str]) -> tuple[Any, Any]:
     """A figure with a titled panel in the raster's shape for each title, and those panels."""
     height, width = np.hypot(*cell_steps(raster).T) * raster.shape
-    shape = float(np.clip(height / width, 0.15, 2.0))
+    return panels_of_shape(height / width, titles)
+
+
+def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Any, Any]:
+    """`shape` is a panel's height over its width."""
+    shape = float(np.clip(shape, 0.15, 2.0))
     columns = 1 if shape < 0.35 else len(titles) if len(titles) < 4 else 2
     rows = -(-len(titles) // columns)
     side = min(12 / columns, 6 / shape)
@@ -72,10 +77,14 @@ def draw_surface(
 
 
 def class_legend(figure: Any, raster: Raster, codes: Array) -> None:
-    if len(codes) > _MOST_IN_LEGEND:
+    legend(figure, class_colours(raster, codes) / 255, class_names(raster, codes))
+
+
+def legend(figure: Any, colours: Any, names: Any) -> None:
+    if len(names) > _MOST_IN_LEGEND:
         return
-    patches = [Patch(facecolor=c / 255, edgecolor="0.4") for c in class_colours(raster, codes)]
-    labels = [literal(name, 30) for name in class_names(raster, codes)]
+    patches = [Patch(facecolor=colour, edgecolor="0.4") for colour in colours]
+    labels = [literal(name, 30) for name in names]
     columns = max(1, int(figure.get_figwidth() / (0.65 + 0.075 * max(map(len, labels)))))
     figure.legend(
         patches, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9

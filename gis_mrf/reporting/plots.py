@@ -51,7 +51,7 @@ def curve_matrix(
     return figure
 
 
-def confusion_matrices(tables: dict[str, Array], codes: Array, names: Sequence[str]) -> Any:
+def confusion_matrices(tables: dict[str, Array], codes: Any, names: Sequence[str]) -> Any:
     """Each row as percentages of its true class, for the classes that any table holds."""
     used: Any = np.flatnonzero(
         sum(table.sum(axis=0) + table.sum(axis=1) for table in tables.values())
@@ -63,7 +63,9 @@ def confusion_matrices(tables: dict[str, Array], codes: Array, names: Sequence[s
         shares = 100 * table / np.maximum(table.sum(axis=1, keepdims=True), 1e-12)
         panel.imshow(shares, cmap="Blues", vmin=0, vmax=100)
         font = 8 if len(used) <= 20 else 6
-        panel.set_xticks(range(len(used)), codes[used], size=font, rotation=90 * (len(used) > 12))
+        marks = [literal(codes[i], 16) for i in used]
+        upright = sum(map(len, marks)) > 30
+        panel.set_xticks(range(len(used)), marks, size=font, rotation=90 * upright)
         panel.set_yticks(range(len(used)), [literal(names[i], 28) for i in used], size=font)
         panel.set(title=literal(title, 60), xlabel="Given class")
         for i, j in np.argwhere(shares >= 0.5) if len(used) <= 40 else ():

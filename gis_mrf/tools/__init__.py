@@ -1,17 +1,21 @@
 """One file-to-file function for each user task. `declaration` says how to add one."""
 
 from gis_mrf.tools.class_maps import denoise, reconstruct
+from gis_mrf.tools.comparisons import compare
 from gis_mrf.tools.field_fitting import fit
 from gis_mrf.tools.field_simulation import simulate
 from gis_mrf.tools.images import decloud, quantize
 from gis_mrf.tools.regions import disaggregate, robustness
+from gis_mrf.tools.surveys import interpolate
 from gis_mrf.tools.transiograms import transiogram
 
 TOOLS = {
     tool.name: tool
     for tool in (
         reconstruct,
+        interpolate,
         denoise,
+        compare,
         transiogram,
         quantize,
         decloud,

@@ -1,22 +1,15 @@
 """Tools that fill and clean class maps."""
 
-from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
-from gis_mrf.core.errors import InputError
 from gis_mrf.core.progress import stage
 from gis_mrf.tools import shared
+from gis_mrf.tools.class_options import Beta, MethodSettings, Realisations, Validate, Zones
 from gis_mrf.tools.declaration import Outcome, Parameter, tool
 
 if TYPE_CHECKING:
     from gis_mrf.reconstruction.results import ClassEstimate
-
-Beta = Annotated[
-    float | None,
-    Parameter(
-        "Beta", "For ICM, how strongly neighbours agree. Estimated unless given.", advanced=True
-    ),
-]
 
 
 @tool("Fill the gaps in a class map", group=shared.CLASS_MAPS, numbers=shared.FILL_NUMBERS)
@@ -41,104 +34,52 @@ def reconstruct(
             "Study area", "Fill only inside these polygons, or a raster's non-zero cells.", "data"
         ),
     ] = None,
+    covariate: Annotated[
+        Sequence[str],
+        Parameter(
+            "Covariates",
+            "A raster that helps, on any grid: elevation, an image, or the map at another date.",
+            "raster",
+        ),
+    ] = (),
+    zones: Zones = None,
     probabilities: shared.Probabilities = None,
     entropy: shared.Entropy = None,
-    draw: Annotated[
-        str | None,
-        Parameter(
-            "Random map",
-            "Write a map drawn cell by cell from the probabilities.",
-            "raster_output",
-            style="input",
-        ),
-    ] = None,
+    random: Realisations,
     band: shared.Band = None,
     nodata: shared.Nodata = None,
-    order: Annotated[
-        int | None,
-        Parameter(
-            "Order",
-            "For ICM, 1, 2 or 3 for 4, 8 or 12 neighbours. Chosen unless given.",
-            advanced=True,
-        ),
-    ] = None,
-    beta: Beta = None,
-    class_weight: shared.ClassWeights = (),
-    start: Annotated[
-        Literal["vote", "nearest"] | None,
-        Parameter("Start", "For ICM, the map to start from. Chosen unless given.", advanced=True),
-    ] = None,
-    neighbours: Annotated[
-        str | None,
-        Parameter(
-            "Neighbours",
-            "For MCS, a number of known cells, or all. Chosen unless given.",
-            advanced=True,
-        ),
-    ] = None,
-    model: Annotated[
-        shared.TransitionModel | None,
-        Parameter("Transiogram model", "For MCS; markov-chain unless given.", advanced=True),
-    ] = None,
-    fit: Annotated[
-        shared.ChainFit | None,
-        Parameter("Fit", "For MCS with the Markov chain; mean-length unless given.", advanced=True),
-    ] = None,
-    anisotropy: Annotated[
-        bool,
-        Parameter("Anisotropy", "For MCS, let patches be longer in one direction.", advanced=True),
-    ] = False,
-    validate: Annotated[
-        bool,
-        Parameter("Validate", "Score and choose the method on hidden known cells.", advanced=True),
-    ] = True,
+    settings: MethodSettings,
+    validate: Validate = True,
     seed: shared.Seed = 0,
 ) -> Outcome:
     """Fill the nodata cells of a class map from the known cells around them.
 
-    Known cells are hidden in the shape of the gaps and guessed, to choose the method and to tell
-    how accurate it is. The output keeps the input's grid, legend and known cells.
+    Known cells are hidden in the shape of the gaps and guessed, to learn how classes continue,
+    to choose the method and to tell how accurate it is.
+    The output keeps the input's grid, legend and known cells.
     """
     import gis_mrf
-    from gis_mrf.io.areas import read_area
-    from gis_mrf.tools.fill_outcomes import fill_sections, fill_values
+    from gis_mrf.io.areas import read_area, read_named_rasters, read_raster_or_layer
+    from gis_mrf.tools.fill_outcomes import fill_values, prediction_outcome
 
-    chosen = _method(
-        method,
-        order=order,
-        beta=beta,
-        class_weights=shared.parse_class_weights(class_weight),
-        start=start,
-        neighbours=shared.number_or_word(neighbours, int),
-        model=model,
-        fit=fit,
-        anisotropy=anisotropy or None,
-    )
+    chosen = settings.method(method)
     raster = gis_mrf.read_raster(input, band=band, nodata=nodata)
     gaps, area = (read_area(path, raster) if path else None for path in (mask, within))
-    with shared.working_on(input):
+    layers, parts = read_named_rasters(covariate), read_raster_or_layer(zones) if zones else None
+    with shared.working_on(input), stage(None, 0.0, random.work_share):
         result = gis_mrf.reconstruct(
-            raster, method=chosen, mask=gaps, within=area, validate=validate, rng=seed
+            raster,
+            method=chosen,
+            mask=gaps,
+            within=area,
+            covariates=layers,
+            zones=parts,
+            validate=validate,
+            rng=seed,
         )
+    areas = random.write(result, seed)
     write_estimate(result, output, probabilities, entropy)
-    if draw:
-        gis_mrf.write_raster(draw, result.draw(seed))
-    return Outcome(result.summary(), fill_values(result), lambda: fill_sections(result, result))
-
-
-def _method(name: str, **settings: Any) -> Any:
-    """The named method with the settings that were given, which must all be its own."""
-    from gis_mrf.reconstruction.filling import METHODS
-
-    given = {key: value for key, value in settings.items() if value is not None}
-    for key in given:
-        owners = [other for other, kind in METHODS.items() if key in {f.name for f in fields(kind)}]
-        if name not in owners:
-            raise InputError(
-                f"The setting {key.replace('_', ' ')} needs --method {' or '.join(owners)}; "
-                f"the method is {name}."
-            )
-    return METHODS[name](**given) if given else name
+    return prediction_outcome(result, fill_values(result), areas)
 
 
 @tool(

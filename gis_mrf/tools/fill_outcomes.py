@@ -1,25 +1,29 @@
-"""A reconstruction as JSON values and as sections of a report."""
+"""Predicted classes as JSON values and as sections of a report."""
 
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.classes import class_names
-from gis_mrf.reconstruction.agreement import Agreement
+from gis_mrf.core.raster import Raster, distance_unit
+from gis_mrf.core.text import table
+from gis_mrf.reconstruction.agreement import Agreement, class_table
 from gis_mrf.reconstruction.nearest import Nearest
-from gis_mrf.reconstruction.results import Reconstruction
+from gis_mrf.reconstruction.results import Prediction, Reconstruction
+from gis_mrf.reconstruction.validation import Validation
+from gis_mrf.tools.declaration import Outcome
 
 
-def fill_values(result: Reconstruction) -> dict[str, Any]:
+def prediction_values(result: Prediction) -> dict[str, Any]:
     check = result.validation
     validation = check and {
-        **_scores(check),
+        **scores(check),
         "confusion": check.confusion.round(3),
         "cells": check.cells,
         "coverage": check.coverage,
-        "baseline": {**_scores(check.baseline), "confusion": check.baseline.confusion.round(3)},
+        "baseline": {**scores(check.baseline), "confusion": check.baseline.confusion.round(3)},
         "candidates": [
-            {"method": method.name, "settings": method.settings(), **_scores(agreement)}
+            {"method": method.name, "settings": method.settings(), **scores(agreement)}
             for method, agreement in check.candidates
         ],
     }
@@ -28,59 +32,85 @@ def fill_values(result: Reconstruction) -> dict[str, Any]:
         "settings": result.method.settings(),
         "parameters": result.parameters,
         "classes": result.codes,
-        "filled": result.filled.sum(),
+        "covariates": result.covariates,
+        "expected_accuracy": result.expected_accuracy,
         "validation": validation,
     }
 
 
-def _scores(agreement: Agreement) -> dict[str, float]:
+def fill_values(result: Reconstruction) -> dict[str, Any]:
+    return {**prediction_values(result), "filled": result.filled.sum()}
+
+
+def scores(agreement: Agreement) -> dict[str, float]:
     return {"accuracy": agreement.accuracy, "adjusted_rand_index": agreement.adjusted_rand_index}
 
 
-def fill_sections(result: Reconstruction, headline: Any) -> list[Any]:
+def prediction_outcome(result: Prediction, values: dict[str, Any], areas: Any) -> Outcome:
+    """`areas` is their table, or None."""
+    if areas is None:
+        return Outcome(result.summary(), values, lambda: prediction_sections(result, result))
+    unit = distance_unit(result.classes)
+    caption = f"Areas in {unit}s{'' if unit == 'cell' else ' squared'}, with 90% intervals:"
+    header, rows = [name.capitalize() for name in areas.columns], areas.to_numpy().tolist()
+
+    def sections() -> list[Any]:
+        from gis_mrf.reporting.html import Section, Table
+
+        why = "The mapped areas overstate common classes. The estimates are means of realisations."
+        return [
+            *prediction_sections(result, result),
+            Section("Areas", [why, caption, Table(header, rows)]),
+        ]
+
+    summary = "\n".join([result.summary(), caption, table(header, rows)])
+    return Outcome(summary, {**values, "areas": areas.to_dict("records")}, sections)
+
+
+def prediction_sections(result: Prediction, headline: Any) -> list[Any]:
     """The report, opening with the summary and the plot of `headline`."""
-    from gis_mrf.reporting.html import Section, Swatch, Table
-    from gis_mrf.reporting.maps import class_colours
+    from gis_mrf.reporting.html import Section
+
+    sections = [Section("Result", [headline.summary(), headline.plot()])]
+    on_grid = isinstance(result.classes, Raster)
+    names = class_names(result.classes, result.codes) if on_grid else list(map(str, result.codes))
+    if result.validation:
+        sections.append(Section("Validation", _validation(result, result.validation, names)))
+    if on_grid:
+        sections.append(Section("Classes", [_class_sizes(result, names)]))
+    return sections
+
+
+def _validation(result: Prediction, check: Validation, names: list[str]) -> list[Any]:
+    from gis_mrf.reporting.html import Table
     from gis_mrf.reporting.plots import confusion_matrices
 
-    caution = (
-        "Entropy shows where the method hesitates. It understates the doubt deep inside wide gaps, "
-        "so judge the accuracy by the validation."
-    )
-    sections = [Section("Result", [headline.summary(), headline.plot(), caution])]
-    raster, codes, check = result.classes, result.codes, result.validation
-    names = class_names(raster, codes)
-    if check:
-        tried = list(check.candidates)
-        if all(method != Nearest() for method, _ in tried):
-            tried.append((Nearest(), check.baseline))
-        rows = [(str(m), f"{a.accuracy:.2%}", f"{a.adjusted_rand_index:.3f}") for m, a in tried]
-        matrices = {
-            str(result.method): check.confusion,
-            "nearest known cell": check.baseline.confusion,
-        }
-        content = [
-            "Known cells were hidden, as far from other known cells as the real gaps are, and each "
-            "method guessed them. This holds for the gaps as long as what lies under them "
-            "resembles the rest of the map.",
-            Table(("Method", "Accuracy", "Adjusted Rand index"), rows),
-            "What became of each class's hidden cells, in percent:",
-            confusion_matrices(matrices, codes, names),
-        ]
-        sections.append(Section("Validation", content))
-    everywhere, filled = raster.values[~raster.missing], raster.values[result.filled]
-    classes = [
-        (
-            name,
-            Swatch(colour),
-            np.count_nonzero(filled == code),
-            np.count_nonzero(everywhere == code),
-        )
-        for name, colour, code in zip(
-            names, class_colours(raster, codes), codes.tolist(), strict=True
-        )
-    ]
+    tried = list(check.candidates)
+    if all(method != Nearest() for method, _ in tried):
+        tried.append((Nearest(), check.baseline))
+    rows = [(str(m), f"{a.accuracy:.2%}", f"{a.adjusted_rand_index:.3f}") for m, a in tried]
+    matrices = {str(result.method): check.confusion, "nearest known site": check.baseline.confusion}
     return [
-        *sections,
-        Section("Classes", [Table(("Class", "Colour", "Cells filled", "Cells in all"), classes)]),
+        "Known sites were hidden, about as far from other known sites as the predicted ones are, and "
+        "each method guessed them. The figures hold as long as what is unknown resembles what is known.",
+        Table(("Method", "Accuracy", "Adjusted Rand index"), rows),
+        "What became of each class's hidden sites, in percent:",
+        confusion_matrices(matrices, result.codes, names),
+        Table(*class_table(check, names)),
     ]
+
+
+def _class_sizes(result: Prediction, names: list[str]) -> Any:
+    from gis_mrf.reporting.html import Swatch, Table
+    from gis_mrf.reporting.maps import class_colours
+
+    raster, codes = result.classes, result.codes
+    parts = {"Cells in all": ~raster.missing}
+    if isinstance(result, Reconstruction):
+        parts = {"Cells filled": result.filled, **parts}
+    counts = [
+        [np.count_nonzero(values == code) for code in codes]
+        for values in map(raster.values.__getitem__, parts.values())
+    ]
+    swatches = map(Swatch, class_colours(raster, codes))
+    return Table(("Class", "Colour", *parts), list(zip(names, swatches, *counts, strict=True)))

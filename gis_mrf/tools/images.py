@@ -124,7 +124,7 @@ def decloud(
     import gis_mrf
     from gis_mrf.io.areas import read_area
     from gis_mrf.reporting.html import Section
-    from gis_mrf.tools.fill_outcomes import fill_sections, fill_values
+    from gis_mrf.tools.fill_outcomes import fill_values, prediction_sections
 
     bands, grouping = _band_numbers(rgb), _read_groups(groups) if groups else None
     image = gis_mrf.read_raster(input, nodata=nodata)
@@ -155,7 +155,7 @@ def decloud(
     )
 
     def sections() -> list[Any]:
-        first, *rest = fill_sections(result.reconstruction, result)
+        first, *rest = prediction_sections(result.reconstruction, result)
         return [first, Section("Palette", [advice, table]), *rest]
 
     values = {**fill_values(result.reconstruction), **_palette_values(result.quantization)}

@@ -13,11 +13,12 @@ IMAGES = "Images"
 FIELDS = "Random fields"
 REGIONS = "Regional statistics"
 
-FILL_NUMBERS = {
-    "filled": "Cells filled",
-    "validation.accuracy": "Accuracy on hidden cells",
+ACCURACY_NUMBERS = {
+    "expected_accuracy": "Expected accuracy",
+    "validation.accuracy": "Accuracy on hidden sites",
     "validation.adjusted_rand_index": "Adjusted Rand index",
 }
+FILL_NUMBERS = {"filled": "Cells filled", **ACCURACY_NUMBERS}
 #: The share of a tool's progress at which reading and computing end, and writing starts.
 WORK_ENDS = 0.85
 
@@ -27,8 +28,8 @@ TransitionModel = Literal[
 ]  # fmt: skip
 ChainFit = Literal["least-squares", "mean-length", "maximum-entropy"]
 Method = Annotated[
-    Literal["auto", "icm", "mcs", "nearest"],
-    Parameter("Method", "auto tries the others on hidden cells and takes the most accurate."),
+    Literal["auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme", "nearest"],
+    Parameter("Method", "auto tries several on hidden sites and takes the most accurate."),
 ]
 Seed = Annotated[
     int, Parameter("Random seed", "The same seed gives the same result.", advanced=True, minimum=0)

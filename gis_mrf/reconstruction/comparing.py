@@ -1,0 +1,156 @@
+"""Scoring a class map against a reference."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.alignment import at_points, cells_in, on_grid
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import MAX_CLASSES, encode_classes
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.points import class_points
+from gis_mrf.core.raster import Raster, as_raster, grid_mismatch
+from gis_mrf.core.text import count, listing, table
+from gis_mrf.reconstruction.agreement import Agreement, class_table
+
+#: Each site's place among the classes, or -1; and the classes.
+Labelling = tuple[Array, list[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Agreement):
+    """The result of `compare`: `accuracy`, `adjusted_rand_index`, `confusion`, and these.
+
+    Attributes
+    ----------
+    codes
+        The classes of either side, in the order of the confusion matrix, whose rows are the reference.
+    skipped
+        How many sites have a class on one side only.
+    """
+
+    codes: list[Any]
+    skipped: int
+    _names: list[str]
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def summary(self) -> str:
+        """The scores, overall and by class."""
+        total = count(int(self.confusion.sum()), "site")
+        lines = [
+            f"{self.accuracy:.1%} of {total} agree; adjusted Rand index {self.adjusted_rand_index:.3f}."
+        ]
+        if self.skipped:
+            lines.append(f"Skipped {count(self.skipped, 'site')} with a class on one side only.")
+        return "\n".join([*lines, table(*class_table(self, self._names))])
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the confusion matrix, in percent of each reference class."""
+        from gis_mrf.reporting.plots import confusion_matrices
+
+        return confusion_matrices(
+            {"Percent of each true class": self.confusion}, self.codes, self._names
+        )
+
+
+def compare(
+    classes: Any, reference: Any, *, field: str | None = None, mask: Any = None
+) -> Comparison:
+    """Tabulate a class map against a reference, wherever both have a class.
+
+    Classes match by their codes, and text matches a raster's class names. The adjusted Rand index
+    needs no match: it is 1 for any two maps that differ only in their codes.
+
+    Parameters
+    ----------
+    classes
+        A `Raster` or array; or a Series, such as `interpolate` gives for targets.
+    reference
+        A raster on any grid; points with their class in `field`; or a Series with the same index.
+    mask
+        For a raster, polygons or a raster's non-zero cells: compare only there, as in the former gaps.
+
+    Examples
+    --------
+    >>> compare([[1, 1, 2, 2]], [[1, 2, 2, 2]]).confusion.tolist()
+    [[1, 0], [1, 2]]
+    """
+    names: dict[Any, str] = {}
+    if hasattr(classes, "loc"):
+        if mask is not None:
+            raise InputError("A mask applies to a raster. For a table, select its rows.")
+        given, truth = _series(
+            classes, reference[field] if field and field in reference else reference
+        )
+    else:
+        raster = as_raster(classes)
+        given, truth = _sampled(raster, reference, field, mask)
+        names = {code: f"{code} {name}" for code, name in raster.names.items()}
+    codes = sorted({*given[1], *truth[1]}, key=lambda code: (isinstance(code, str), code))
+    both = (given[0] >= 0) & (truth[0] >= 0)
+    if not both.any():
+        raise InputError(
+            "The map and the reference have no site in common. Check their extents and CRSs."
+        )
+    if not set(given[1]) & set(truth[1]):
+        warn(
+            f"The map's classes ({listing(given[1], limit=4)}) are none of the reference's "
+            f"({listing(truth[1], limit=4)}), so only the adjusted Rand index means anything."
+        )
+    true, mapped = (
+        np.array([codes.index(c) for c in own])[labels[both]] for labels, own in (truth, given)
+    )
+    confusion = Agreement.of(true, mapped, len(codes)).confusion
+    skipped = int(np.count_nonzero((given[0] >= 0) != (truth[0] >= 0)))
+    return Comparison(confusion, codes, skipped, [names.get(code, str(code)) for code in codes])
+
+
+def _sampled(
+    raster: Raster, reference: Any, field: str | None, mask: Any
+) -> tuple[Labelling, Labelling]:
+    codes, labels = encode_classes(raster, ~raster.missing)
+    inside = np.ones(raster.shape, bool) if mask is None else cells_in("The mask", mask, raster)
+    if hasattr(reference, "loc"):
+        if field is None:
+            raise InputError("Name the field of the reference points that holds their class.")
+        points = class_points(reference, field)
+        coded = Raster(np.array([labels, inside]), transform=raster.transform, crs=raster.crs)
+        found, used = at_points("The map", coded, points.coordinates, points.crs).filled(-1)
+        by_name = {name: code for code, name in raster.names.items()}
+        own = [by_name.get(name, _plain(name)) for name in points.classes]
+        return (found[used != 0], codes.tolist()), (points.labels[used != 0], own)
+    reference = as_raster(reference)
+    own_codes, own_labels = encode_classes(reference, ~reference.missing)
+    coded = Raster(own_labels, transform=reference.transform, crs=reference.crs, nodata=-1)
+    truth = on_grid("The reference", coded, raster, nearest=True).filled(-1)[0].astype(int)
+    if grid_mismatch(reference, raster):
+        warn(
+            "The reference is on another grid, so each cell was compared with its nearest cell there."
+        )
+    return (labels[inside], codes.tolist()), (truth[inside], own_codes.tolist())
+
+
+def _series(classes: Any, reference: Any) -> tuple[Labelling, Labelling]:
+    if classes.ndim != 1 or getattr(reference, "ndim", 0) != 1 or not hasattr(reference, "loc"):
+        raise InputError(
+            "A Series of classes needs a Series as its reference, or a table and its field."
+        )
+    if not classes.index.equals(reference.index):
+        if not (classes.index.is_unique and reference.index.is_unique):
+            raise InputError("Two Series are matched by their indexes, which must be unique.")
+        classes, reference = classes.align(reference)
+    given, truth = (series.factorize() for series in (classes, reference))
+    if max(len(given[1]), len(truth[1])) > MAX_CLASSES:
+        raise InputError(f"There may be up to {MAX_CLASSES} classes. Are these the right fields?")
+    return (given[0], list(map(_plain, given[1]))), (truth[0], list(map(_plain, truth[1])))
+
+
+def _plain(value: Any) -> Any:
+    """1, 1.0 and "1" are one class."""
+    try:
+        return int(float(value)) if float(value) % 1 == 0 else str(value)
+    except (TypeError, ValueError):
+        return str(value)

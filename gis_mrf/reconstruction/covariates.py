@@ -1,0 +1,122 @@
+"""Other layers that help to tell a site's class."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import UNKNOWN, holds_classes
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.text import count, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Arrays in the shape of a scene: numbers with NaN, and labels with UNKNOWN, where missing."""
+
+    numbers: tuple[Array, ...]
+    classes: tuple[Array, ...]
+    #: By name, whether it was read as "numbers" or as "classes".
+    kinds: Mapping[str, str]
+
+    @classmethod
+    def of(cls, layers: Mapping[str, Array], known: Array, gaps: Array) -> Self | None:
+        """From stacks of bands: floats are numbers, and integers are labels."""
+        numbers, classes, kinds = [], [], {}
+        for name, bands in layers.items():
+            measured = bands.dtype.kind == "f"
+            present = np.asarray((np.isfinite(bands) if measured else bands >= 0).any(axis=0))
+            for sites, what in (
+                (known, "where the class is known"),
+                (gaps, "where a class is wanted"),
+            ):
+                if sites.any() and not (present & sites).any():
+                    raise InputError(
+                        f"The covariate {name!r} has no value {what}. Check its extent and CRS."
+                    )
+            if gaps.any() and (share := np.mean(~present[gaps])) > 0.05:
+                warn(f"The covariate {name!r} has no value at {share:.0%} of the sites to predict.")
+            if measured:
+                numbers += [_finite(band) for band in bands]
+            else:
+                classes += list(np.ascontiguousarray(bands, np.int16))
+            kinds[name] = "numbers" if measured else "classes"
+        return cls(tuple(numbers), tuple(classes), kinds) if kinds else None
+
+    def __str__(self) -> str:
+        groups = {
+            kind: [n for n, own in self.kinds.items() if own == kind]
+            for kind in ("numbers", "classes")
+        }
+        read = [f"{listing(names)} as {kind}" for kind, names in groups.items() if names]
+        return f"{count(len(self.kinds), 'covariate')}: {'; '.join(read)}"
+
+    def numbers_at(self, cells: Array) -> Array:
+        return np.column_stack([values.take(cells) for values in self.numbers])
+
+    def part(self, index: Any) -> Self:
+        return self._mapped(lambda values, _: np.ascontiguousarray(values[index]))
+
+    def missing_shares(self, cells: Array) -> list[float]:
+        return [_missing(values.take(cells)).mean() for values in (*self.numbers, *self.classes)]
+
+    def lacking(self, cells: Array, shares: Sequence[float], rng: np.random.Generator) -> Self:
+        """With at least these shares of the cells missing, in one run of them.
+
+        Covariates often have their gaps where the map has, and hidden cells must fare no better.
+        """
+        order, had = np.roll(cells, rng.integers(len(cells))), self.missing_shares(cells)
+
+        def blanked(values: Array, place: int) -> Array:
+            if shares[place] > had[place] + 0.02:
+                more = (shares[place] - had[place]) / (1 - had[place])
+                values = values.copy()
+                values.put(
+                    order[: round(more * len(cells))],
+                    np.nan if values.dtype.kind == "f" else UNKNOWN,
+                )
+            return values
+
+        return self._mapped(blanked)
+
+    def _mapped(self, function: Callable[[Array, int], Array]) -> Self:
+        new = [
+            function(values, place) for place, values in enumerate((*self.numbers, *self.classes))
+        ]
+        return replace(
+            self, numbers=tuple(new[: len(self.numbers)]), classes=tuple(new[len(self.numbers) :])
+        )
+
+
+def _missing(values: Array) -> Array:
+    return np.isnan(values) if values.dtype.kind == "f" else values < 0
+
+
+def _finite(band: Array) -> Array:
+    """In single precision, with room to square it."""
+    return np.where(np.abs(band) < 1e18, band, np.nan).astype(np.float32)
+
+
+def named(covariates: Any) -> dict[str, Any]:
+    """One covariate, a list or a mapping, as a mapping. A field's name is its own."""
+    if isinstance(covariates, Mapping):
+        return {str(name): value for name, value in covariates.items()}
+    items = covariates if isinstance(covariates, list | tuple) else [covariates]
+    return {
+        item if isinstance(item, str) else f"covariate {n}": item for n, item in enumerate(items, 1)
+    }
+
+
+def raster_values(name: str, covariate: Any, resample: Callable[[str, Raster], Any]) -> Array:
+    """The bands for `Covariates.of`. `resample` gives a masked array of them at the sites."""
+    if isinstance(covariate, str):
+        raise InputError(f"The covariate {covariate!r} must be a raster; read it with read_raster.")
+    raster = as_raster(covariate)
+    values = resample(f"The covariate {name!r}", raster)
+    if not holds_classes(raster):
+        return np.asarray(values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan))
+    labels = np.searchsorted(np.unique(values.compressed()), values.data).astype(np.int16)
+    return np.where(np.ma.getmaskarray(values), np.int16(UNKNOWN), labels)

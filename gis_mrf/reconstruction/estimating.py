@@ -1,0 +1,87 @@
+"""From a scene to probabilities: choosing a method, fitting it and calibrating it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gis_mrf.core.checks import check_choice
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.parallel import map_chunks, one_blas_thread
+from gis_mrf.core.progress import stage
+from gis_mrf.reconstruction.bme import BME
+from gis_mrf.reconstruction.icm import ICM
+from gis_mrf.reconstruction.indicator_kriging import IndicatorKriging
+from gis_mrf.reconstruction.learned.ensemble import Learned
+from gis_mrf.reconstruction.mcrf import MCRF
+from gis_mrf.reconstruction.mcs import MCS
+from gis_mrf.reconstruction.method import CHUNK, Method, Posterior
+from gis_mrf.reconstruction.nearest import Nearest
+from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.trials import Hiding
+from gis_mrf.reconstruction.validation import Validation, validate
+from gis_mrf.reconstruction.zones import predict
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Learned, ICM, MCS, MCRF, IndicatorKriging, BME, Nearest)
+}
+#: What `auto` tries; the earlier wins a tie. The others are slower than these and seldom better.
+_ON_GRIDS, _AT_POINTS = (Learned, ICM, MCS, Nearest), (Learned, IndicatorKriging, MCRF, Nearest)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    method: Method
+    posterior: Posterior
+    validation: Validation | None = None
+    expected_accuracy: float | None = None
+
+
+def check_method(method: str | Method, has_covariates: bool) -> None:
+    if not isinstance(method, Method):
+        check_choice("method", method, ("auto", *METHODS))
+    name = getattr(method, "name", method)
+    if has_covariates and name not in ("auto", Learned.name):
+        raise InputError(f"Covariates need the method 'auto' or 'learned'; got {name!r}.")
+
+
+@one_blas_thread()
+def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimation:
+    """The published methods, when asked for by name, keep their published probabilities."""
+    if not len(scene.gap_cells) or scene.class_count == 1:
+        return Estimation(Nearest(), Nearest().learn(scene)(scene))
+    candidates, checked = _candidates(method, scene), None
+    learning = 0.4 if Learned() in candidates else 0.0
+    if learning:
+        with stage("Learning", 0.0, learning):
+            Learned().learn(scene)
+    if validated:
+        with stage("Validating", learning, 0.8):
+            checked = validate(scene, candidates)
+    chosen = checked[0].candidates[0][0] if checked else candidates[0]
+    with stage("Predicting", 0.8, 1.0):
+        posterior = predict(chosen.learn(scene), scene)
+    if not checked:
+        return Estimation(chosen, posterior)
+    if scene.covariates and chosen != Learned():
+        warn(
+            f"The covariates did not help on hidden sites, so {chosen.name} was taken, which ignores them."
+        )
+    validation, calibration = checked
+    hiding = Hiding.of(scene)
+    cells = hiding.real_cells
+    claims = map_chunks(
+        lambda part: posterior.probabilities(cells[part]).max(axis=1), len(cells), CHUNK // 4
+    )
+    expected = float(calibration.confidence(np.concatenate(claims), hiding.real_depths).mean())
+    if learning:
+        posterior = calibration.applied(posterior, scene)
+    return Estimation(chosen, posterior, validation, expected)
+
+
+def _candidates(method: str | Method, scene: Scene) -> Sequence[Method]:
+    if isinstance(method, Method):
+        return method.candidates()
+    usual = _ON_GRIDS if isinstance(scene, GridScene) else _AT_POINTS
+    kinds = usual if method == "auto" else [METHODS[method]]
+    return [candidate for kind in kinds for candidate in kind().candidates()]

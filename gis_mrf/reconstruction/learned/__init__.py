@@ -1,0 +1,1 @@
+"""A random field whose potentials are learned from the map itself."""
