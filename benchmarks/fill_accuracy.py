@@ -4,11 +4,12 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from affine import Affine
+from rasterio.windows import Window, transform
 
 import gis_mrf
 from benchmarks.harness import real_data
 from gis_mrf.core.text import table
+from gis_mrf.reconstruction.areas import cell_areas
 from tests.synthetic import calibration_error, gap_pattern
 
 MAPS = ("augusta_nlcd_2011", "kansas_cdl_2021", "saotome_worldcover_2021", "swiss_corine_2012")
@@ -22,7 +23,7 @@ def middle(name: str, side: int = 400) -> gis_mrf.Raster:
     return replace(
         raster,
         values=raster.values[top : top + side, left : left + side],
-        transform=raster.transform * Affine.translation(left, top),
+        transform=transform(Window(left, top, side, side), raster.transform),
     )
 
 
@@ -53,6 +54,18 @@ def with_an_earlier_date(name: str, earlier: str) -> tuple:
     return name, 1 - gis_mrf.compare(truth, before, mask=gaps).accuracy, *errors
 
 
+def areas(name: str, pattern: str) -> tuple[float, float, float]:
+    """The share of the intervals that hold the true area, and how far off the two areas are."""
+    truth = middle(name)
+    result = gis_mrf.reconstruct(truth, mask=gap_pattern(pattern, truth.shape) & ~truth.missing)
+    found = result.areas()
+    real = np.array([cell_areas(truth)[truth.values == code].sum() for code in result.codes])
+    held = (found.lower <= real * (1 + 1e-9)) & (real * (1 - 1e-9) <= found.upper)
+    return held.mean(), *(
+        np.abs(found[k] - real).sum() / real.sum() for k in ("mapped", "estimate")
+    )
+
+
 if __name__ == "__main__":
     rows = []
     for method in sys.argv[1:] or METHODS:
@@ -64,6 +77,12 @@ if __name__ == "__main__":
         rows.append((method, *ratios.mean(axis=0), *spreads))
     honesty = ("calibration error", "worst", "expected accuracy off by", "worst")
     print(table(("method", *PATTERNS, "mean", "worst", *honesty), rows))
+    found = np.mean([areas(name, pattern) for name in MAPS for pattern in PATTERNS[2:]], axis=0)
+    print(
+        "Areas: {:.0%} of the intervals hold; mapped off by {:.1%}, estimated by {:.1%}".format(
+            *found
+        )
+    )
     dates = {MAPS[2]: "saotome_worldcover_2020", MAPS[3]: "swiss_corine_2006"}
     print("Error rates under clouds:")
     print(

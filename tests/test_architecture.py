@@ -80,7 +80,7 @@ def test_the_tools_offer_the_choices_of_the_library():
     from gis_mrf.core.neighbourhoods import KINDS
     from gis_mrf.disaggregation import solving
     from gis_mrf.geostatistics.transition_fitting import FITS, MODELS
-    from gis_mrf.reconstruction.filling import METHODS
+    from gis_mrf.reconstruction.estimating import METHODS
     from gis_mrf.tools import regions, shared, weights_options
 
     assert get_args(shared.TransitionModel) == MODELS

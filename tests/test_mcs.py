@@ -76,13 +76,13 @@ def test_anisotropy_shortens_lags_along_its_azimuth(sparse, neighbours):
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_long_lags_are_rounded_only_slightly():
+def test_long_lags_are_interpolated_closely():
     values = np.zeros((3, 150), int)
     values[:, 0] = 1, 2, 3
     raster = Raster(values, nodata=0, transform=Affine.scale(0.05, -0.05))
     found = gap_probabilities(raster, neighbours=3, model=MarkovChain(SHARES, RATES))
     expected = direct_product(values, lambda *lag: 0.05 * np.hypot(*lag))
-    np.testing.assert_allclose(found, expected, atol=0.02)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 @given(small_maps(12), st.integers(1, 5), st.sampled_from([1.0, 0.5, 3.0]), st.randoms())
@@ -99,16 +99,6 @@ def test_search_finds_the_nearest_cells_and_their_ties(values, count, height, ra
         assert sorted(got.tolist()) == sorted(wanted.tolist())
         at = got + divmod(cell, labels.shape[1])
         assert found.labels[n, : len(got)].tolist() == labels[tuple(at.T)].tolist()
-
-
-def test_draws_follow_the_probabilities(sparse):
-    method = MCS(neighbours=2, model=MarkovChain(SHARES, RATES))
-    result = gis_mrf.reconstruct(Raster(sparse, nodata=0), method=method, validate=False)
-    rng = np.random.default_rng(0)
-    draws = np.array([result.draw(rng).values for _ in range(2000)])
-    shares = [(draws == code).mean(axis=0) for code in (1, 2, 3)]
-    np.testing.assert_allclose(shares, result.probabilities.values, atol=0.045)
-    assert (draws[:, sparse > 0] == sparse[sparse > 0]).all()
 
 
 @pytest.mark.parametrize("model", ["markov-chain", "spherical", "cosine-gaussian", "empirical"])

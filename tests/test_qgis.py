@@ -99,6 +99,9 @@ def data(qgis):
     write_raster("height.tif", Raster(np.random.default_rng(0).normal(size=truth.shape), **UTM))
     image = np.array([[10, 20, 70], [30, 80, 25], [240, 240, 240]], np.uint8)[truth - 1]
     write_raster("image.tif", Raster(np.moveaxis(image, -1, 0), **UTM))
+    rows, columns = np.random.default_rng(0).integers(60, size=(2, 80))
+    places = gpd.points_from_xy(500_015 + 30 * columns, 3_999_985 - 30 * rows, crs=UTM["crs"])
+    gpd.GeoDataFrame({"cover": truth[rows, columns]}, geometry=places).to_file("survey.gpkg")
     units = squares(9, 12)
     units["truth"] = units.people * np.exp(0.3 * units.rate + 0.1 * np.sin(units.index))
     units.to_file("units.gpkg")
@@ -118,6 +121,16 @@ CASES = {
         "band": 1,
         "beta": 1.25,
     },
+    "interpolate": {
+        "points": "survey.gpkg",
+        "output": "o.tif",
+        "field": "cover",
+        "like": "map.tif",
+        "covariate": ["height.tif"],
+        "areas": "a.csv",
+        "realisations": 2,
+    },
+    "compare": {"input": "map.tif", "reference": "survey.gpkg", "field": "cover"},
     "denoise": {"input": "plain.tif", "output": "o.tif", "error_rate": 0.3},
     "transiogram": {"input": "map.tif", "azimuth": [0, 22.5], "anisotropy": True},
     "quantize": {"input": "image.tif", "output": "o.tif", "colours": 2},
@@ -365,6 +378,21 @@ def test_outputs_load_styled(qgis, data):
         ["estimate", 7],
         [20, "EPSG:3035", 1500, 2],
     ]
+
+
+def test_predictions_at_targets_load_as_categories(qgis, data):
+    def in_qgis(q, survey):
+        layer = q.run_and_load(
+            "interpolate", ["OUTPUT_LAYER"], POINTS=survey, AT=survey, FIELD="cover", METHOD="mcrf"
+        )["OUTPUT_LAYER"]
+        same = all(feature["predicted"] == feature["cover"] for feature in layer.getFeatures())
+        return (
+            layer.renderer().classAttribute(),
+            [c.value() for c in layer.renderer().categories()],
+            same,
+        )
+
+    assert qgis(in_qgis, here("survey.gpkg")) == ["predicted", [1, 2, 3], True]
 
 
 def test_outputs_skipped_as_batch_mode_skips_them(qgis, data):

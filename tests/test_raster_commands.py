@@ -142,6 +142,15 @@ def test_a_terminal_shows_progress_and_a_signal_cancels(cli, stop):
     assert [path.name for path in Path().iterdir()] == ["in.tif"]
 
 
+def test_an_interrupt_that_compiled_code_wraps_still_cancels(cli, gappy, monkeypatch):
+    def wrapped(*arguments, **options):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("gis_mrf.reconstruction.filling.estimate", wrapped)
+    status, _, message = cli.run("reconstruct", "in.tif", "out.tif")
+    assert status == 130 and "Cancelled" in message
+
+
 def test_denoise(cli):
     noisy = np.ones((20, 20), np.int16)
     noisy[5, 5] = noisy[12, 9] = 2

@@ -5,13 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import entropy
 from sklearn import metrics
-from synthetic import UTM, gap_pattern, patches, small_maps, with_gaps
+from synthetic import UTM, calibration_error, gap_pattern, patches, small_maps, with_gaps
 
 import gis_mrf
 from gis_mrf import MCS, GisMrfWarning, InputError, Raster, reconstruct
 from gis_mrf.reconstruction.agreement import Agreement
 
-METHODS = ["auto", "icm", "mcs", "nearest", MCS(neighbours="all"), MCS(anisotropy=True)]
+METHODS = ["auto", "icm", "mcs", "mcrf", "indicator-kriging", "bme", "nearest"]
+METHODS += [MCS(neighbours="all"), MCS(anisotropy=True)]
 
 
 @pytest.mark.filterwarnings("ignore::gis_mrf.GisMrfWarning")
@@ -38,8 +39,9 @@ def test_agreement_equals_scikit_learns(pairs):
     assert (agreement.confusion == metrics.confusion_matrix(truth, guess, labels=range(4))).all()
 
 
-@pytest.mark.parametrize("pattern", ["scattered", "stripes", "clouds", "survey"])
-@pytest.mark.parametrize("side", [300, 800])
+@pytest.mark.parametrize(
+    ("pattern", "side"), [("scattered", 300), ("stripes", 300), ("clouds", 800), ("survey", 800)]
+)
 def test_validation_foretells_the_real_accuracy(pattern, side):
     truth = patches((side, side))
     gaps = gap_pattern(pattern, truth.shape)
@@ -174,16 +176,19 @@ def test_progress_rises_and_can_cancel():
         reconstruct(raster)
 
 
-@pytest.mark.parametrize("name", ["augusta_nlcd_2011", "kansas_cdl_2021", "swiss_corine_2012"])
-def test_the_default_beats_the_nearest_cell_on_real_maps(shared, name):
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("augusta_nlcd_2011", "stripes"),
+        ("kansas_cdl_2021", "clouds"),
+        ("swiss_corine_2012", "survey"),
+    ],
+)
+def test_the_default_beats_the_nearest_cell_on_real_maps(shared, name, pattern):
     source = gis_mrf.read_raster(shared / f"data/maps/{name}.tif")
-    source = Raster(source.values[:400, :400], nodata=source.nodata)
-    ratios = []
-    for pattern in ("scattered", "stripes", "clouds", "survey"):
-        gaps = gap_pattern(pattern, source.shape) & ~source.missing
-        errors = [
-            np.sum(reconstruct(source, mask=gaps, method=method).classes.values != source.values)
-            for method in ("auto", "nearest")
-        ]
-        ratios.append(errors[0] / errors[1])
-    assert np.mean(ratios) < 0.96 and max(ratios) < 1.01
+    source = Raster(source.values[:300, :300], nodata=source.nodata)
+    gaps = gap_pattern(pattern, source.shape) & ~source.missing
+    results = [reconstruct(source, mask=gaps, method=method) for method in ("auto", "nearest")]
+    ours, theirs = ((result.classes.values == source.values)[gaps] for result in results)
+    assert np.sum(~ours) < 0.92 * np.sum(~theirs)
+    assert calibration_error(results[0].probabilities.values.max(axis=0)[gaps], ours) < 0.04

@@ -61,8 +61,8 @@ def compare(
 ) -> Comparison:
     """Tabulate a class map against a reference, wherever both have a class.
 
-    Classes match by their codes, and text matches a raster's class names. The adjusted Rand index
-    needs no match: it is 1 for any two maps that differ only in their codes.
+    Classes match by their codes, unless their names say otherwise; text matches a raster's class
+    names. The adjusted Rand index needs no match: it is 1 for maps that differ only in their codes.
 
     Parameters
     ----------
@@ -130,7 +130,24 @@ def _sampled(
         warn(
             "The reference is on another grid, so each cell was compared with its nearest cell there."
         )
-    return (labels[inside], codes.tolist()), (truth[inside], own_codes.tolist())
+    classes = _by_name(raster, reference, own_codes.tolist())
+    return (labels[inside], codes.tolist()), (truth[inside], classes)
+
+
+def _by_name(raster: Raster, reference: Raster, codes: list[int]) -> list[Any]:
+    """The reference's codes; or the map's, if the two give some class's name to different codes."""
+    ours = {name.casefold(): code for code, name in raster.names.items()}
+    names = [reference.names.get(code, "") for code in codes]
+    pairs = list(zip(codes, names, strict=True))
+    if all(
+        name.casefold() not in ours or raster.names.get(code, "").casefold() == name.casefold()
+        for code, name in pairs
+    ):
+        return codes
+    warn(
+        "The map and the reference number their classes differently, so they were matched by their names."
+    )
+    return [ours.get(name.casefold(), name or f"unnamed {code}") for code, name in pairs]
 
 
 def _series(classes: Any, reference: Any) -> tuple[Labelling, Labelling]:

@@ -1,7 +1,7 @@
 """Other layers that help to tell a site's class."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,13 +17,16 @@ from gis_mrf.core.text import count, listing
 class Covariates:
     """Arrays in the shape of a scene: numbers with NaN, and labels with UNKNOWN, where missing."""
 
-    numbers: tuple[Array, ...]
-    classes: tuple[Array, ...]
+    numbers: tuple[Array, ...] = ()
+    classes: tuple[Array, ...] = ()
     #: By name, whether it was read as "numbers" or as "classes".
-    kinds: Mapping[str, str]
+    kinds: Mapping[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.numbers or self.classes)
 
     @classmethod
-    def of(cls, layers: Mapping[str, Array], known: Array, gaps: Array) -> Self | None:
+    def of(cls, layers: Mapping[str, Array], known: Array, gaps: Array) -> Self:
         """From stacks of bands: floats are numbers, and integers are labels."""
         numbers, classes, kinds = [], [], {}
         for name, bands in layers.items():
@@ -44,7 +47,7 @@ class Covariates:
             else:
                 classes += list(np.ascontiguousarray(bands, np.int16))
             kinds[name] = "numbers" if measured else "classes"
-        return cls(tuple(numbers), tuple(classes), kinds) if kinds else None
+        return cls(tuple(numbers), tuple(classes), kinds)
 
     def __str__(self) -> str:
         groups = {

@@ -70,13 +70,14 @@ def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimati
     validation, calibration = checked
     hiding = Hiding.of(scene)
     cells = hiding.real_cells
+    if learning:
+        posterior = calibration.applied(posterior, scene)
     claims = map_chunks(
         lambda part: posterior.probabilities(cells[part]).max(axis=1), len(cells), CHUNK // 4
     )
-    expected = float(calibration.confidence(np.concatenate(claims), hiding.real_depths).mean())
-    if learning:
-        posterior = calibration.applied(posterior, scene)
-    return Estimation(chosen, posterior, validation, expected)
+    sure = np.concatenate(claims)
+    chances = sure if learning else calibration.confidence(sure, hiding.real_depths)
+    return Estimation(chosen, posterior, validation, float(chances.mean()))
 
 
 def _candidates(method: str | Method, scene: Scene) -> Sequence[Method]:

@@ -118,7 +118,7 @@ class Prediction(ClassEstimate):
     @property
     def covariates(self) -> dict[str, str]:
         """Whether each covariate was read as "numbers" or as "classes"."""
-        return dict(self._scene.covariates.kinds) if self._scene.covariates else {}
+        return dict(self._scene.covariates.kinds)
 
     def draw(self, rng: Seed = None, *, realisations: int = 1) -> Any:
         """Random maps that keep the known classes and have patches like theirs; a band for each.

@@ -29,7 +29,7 @@ class Scene(ABC):
     codes: Array
     steps: Array
     _: KW_ONLY
-    covariates: Covariates | None = None
+    covariates: Covariates = field(default_factory=Covariates)
     zones: Array | None = None
     #: For the methods that draw random numbers while they learn.
     seed: int = 0
@@ -90,7 +90,7 @@ class Scene(ABC):
             self,
             labels=labels,
             gaps=gaps,
-            covariates=self.covariates and self.covariates.part(index),
+            covariates=self.covariates.part(index),
             zones=None if self.zones is None else np.ascontiguousarray(self.zones[index]),
             **more,
         )

@@ -88,10 +88,9 @@ class _Chain:
             scene.gap_cells, self._own[np.arange(len(self._own)), labels.take(scene.gap_cells)]
         )
         # The chance that each drawn class had travels with its site, into the zones too.
-        drawn = replace(drawn, covariates=Covariates((chances,), (), {}))
+        drawn = replace(drawn, covariates=Covariates((chances,)))
 
         def factors(part: Scene, local: Array) -> Array:
-            assert part.covariates
             found, (had,) = part.search.around(local), part.covariates.numbers
             return _kept(
                 *found[:3], found.sites, had.ravel(), part.steps * self._rate, part.class_count

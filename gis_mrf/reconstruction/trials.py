@@ -58,7 +58,7 @@ class Hiding:
         inner = np.quantile(self.real_depths, np.linspace(0, 0.9, 10), method="lower")
         self._edges = np.unique(np.r_[inner, self.real_depths.max() * 1.1])
         self._real = self._shares(self.real_depths)
-        self._lacking = scene.covariates and scene.covariates.missing_shares(self.real_cells)
+        self._lacking = scene.covariates.missing_shares(self.real_cells)
         self.known_count = int(np.count_nonzero(scene.labels >= 0))
         # A window must be much wider than the gaps, and hold enough known cells to score.
         sparse = np.sqrt(_WINDOW_KNOWN * scene.labels.size / self.known_count)
@@ -96,7 +96,7 @@ class Hiding:
         if revealed and (fewer := hidden & (rng.random(known.shape) >= revealed)).any():
             hidden = fewer
         harder, cells = window.hiding(hidden), sample(np.flatnonzero(hidden), most, rng)
-        if harder.covariates and self._lacking:
+        if harder.covariates:
             lacking = harder.covariates.lacking(np.flatnonzero(hidden), self._lacking, rng)
             harder = replace(harder, covariates=lacking)
         return Trial(harder, cells, window.labels.ravel()[cells])

@@ -113,6 +113,6 @@ def _warn_of_coverage(scene: Scene, depth: Array, coverage: float) -> None:
         coverage = float(np.mean(Hiding.of(scene).real_depths <= 1.1 * depth.max()))
     if coverage < 0.7:
         warn(
-            f"No known area is like {1 - coverage:.0%} of the gaps in distance from known "
-            "sites, so the validation may misjudge the accuracy."
+            f"Of the sites to predict, {1 - coverage:.0%} lie further from known sites than those "
+            "that could be hidden, so the validation may misjudge the accuracy."
         )

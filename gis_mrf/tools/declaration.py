@@ -43,7 +43,8 @@ class Parameter:
     advanced: bool = False
     #: The source that a field or band belongs to, or that an output extends; by default the first.
     parent: str | None = None
-    #: How a map shows an output: like the "input", as a "share" from 0 to 1, or by the field named.
+    #: How a map shows an output: like the "input", as a "share" from 0 to 1, or by the field named,
+    #: whose values are "classes:FIELD" if they are not amounts.
     style: str | None = None
     #: For an output that is written even when not named: what follows the main output's stem.
     beside: str | None = None

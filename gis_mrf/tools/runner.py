@@ -61,8 +61,19 @@ def run_tool(
                     _write_report(Path(report), tool, settings, outcome, messages)
         except MemoryError:
             raise InputError("The memory ran out. Try a smaller part of the data.") from None
+        except Exception as error:
+            if _hides_interrupt(error):
+                raise KeyboardInterrupt from None
+            raise
     values = {"tool": tool.name, **outcome.values, "outputs": outputs, "warnings": messages}
     return Run(outcome.summary, _plain(values))
+
+
+def _hides_interrupt(error: BaseException | None) -> bool:
+    """Compiled code and imports turn Ctrl-C into errors of their own."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def _plan_outputs(tool: Tool, arguments: Mapping[str, Any], overwrite: bool) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsCategorizedSymbolRenderer,
     QgsClassificationQuantile,
     QgsColorRampShader,
     QgsGradientColorRamp,
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsSingleBandPseudoColorRenderer,
     QgsSymbol,
 )
@@ -37,7 +39,7 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
         renderer = (
             self._raster_renderer(layer)
             if isinstance(layer, QgsRasterLayer)
-            else _graduated(layer, self._style or "")
+            else _by_field(layer, self._style or "")
         )
         if renderer is not None:
             layer.setRenderer(renderer)
@@ -88,11 +90,7 @@ def _classes(provider: Any) -> Any:
     classes = []
     for index, found in enumerate(QgsPalettedRasterRenderer.classDataFromRaster(provider, 1)):
         own = table.get(found.value)
-        colour = (
-            own.color
-            if own
-            else QColor.fromHsvF((0.58 + 0.382 * index) % 1, 0.55, 0.9 - 0.2 * (index % 2))
-        )
+        colour = own.color if own else _colour(index)
         classes.append(
             QgsPalettedRasterRenderer.Class(
                 found.value, colour, (own and own.label) or f"{found.value:g}"
@@ -101,10 +99,30 @@ def _classes(provider: Any) -> Any:
     return QgsPalettedRasterRenderer(provider, 1, classes)
 
 
-def _graduated(layer: Any, field: str) -> Any:
+def _colour(index: int) -> Any:
+    return QColor.fromHsvF((0.58 + 0.382 * index) % 1, 0.55, 0.9 - 0.2 * (index % 2))
+
+
+def _by_field(layer: Any, style: str) -> Any:
+    field = style.removeprefix("classes:")
     index = layer.fields().lookupField(field)
-    if not layer.isSpatial() or index < 0 or not layer.fields()[index].isNumeric():
+    if not layer.isSpatial() or index < 0:
         return None
+    if field != style:
+        return _categorised(layer, field, layer.uniqueValues(index))
+    return _graduated(layer, field, index) if layer.fields()[index].isNumeric() else None
+
+
+def _categorised(layer: Any, field: str, values: Any) -> Any:
+    categories = []
+    for index, value in enumerate(sorted(v for v in values if isinstance(v, (str, int, float)))):
+        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol.setColor(_colour(index))
+        categories.append(QgsRendererCategory(value, symbol, str(value)))
+    return QgsCategorizedSymbolRenderer(field, categories)
+
+
+def _graduated(layer: Any, field: str, index: int) -> Any:
     renderer = QgsGraduatedSymbolRenderer(field)
     renderer.setSourceSymbol(QgsSymbol.defaultSymbol(layer.geometryType()))
     renderer.setSourceColorRamp(_ramp())

@@ -50,8 +50,9 @@ class Ensemble:
         with stage("Learning", 0.15, 0.45):
             examples, folds = self._examples(scene, unfinished)
         features, guess = examples.features, self.evidence.guess
-        mean, scale = np.zeros_like(guess), np.ones_like(guess)
+        mean, scale, self._reach = np.zeros_like(guess), np.ones_like(guess), np.inf
         if len(features):
+            self._reach = float(np.quantile(self.evidence.remoteness(features), 0.999))
             some = features[:: 1 + len(features) // 5000].reshape(-1, len(guess))[:, 1:]
             mean[1:], scale[1:] = some.mean(axis=0), np.maximum(some.std(axis=0), 0.25)
         features -= mean
@@ -110,7 +111,7 @@ class Ensemble:
         def probabilities(scene: Scene, cells: Array) -> Array:
             case, exhaustive = self.evidence.gather(scene, cells), self.evidence.exhaustive
             each = [self._members[m].probabilities(case.features, exhaustive) for m in members]
-            return _spread(np.mean(each, axis=0), case)
+            return self._faded(_spread(np.mean(each, axis=0), case), case, scene.proportions)
 
         def posterior(scene: Scene) -> Posterior:
             def in_pieces(cells: Array) -> Array:
@@ -121,6 +122,18 @@ class Ensemble:
             return Posterior(in_pieces)
 
         return posterior
+
+    def _faded(self, probabilities: Array, case: Case, prior: Array) -> Array:
+        """Further from known sites than any example was, the networks give way to the background."""
+        excess = self.evidence.remoteness(case.features) - self._reach
+        if (far := excess > 0).any():
+            shares, *opinions = (values[far] for values in case.background)
+            shares = shares * np.prod([(said + 0.01) / (prior + 0.01) for said in opinions], axis=0)
+            doubt = -np.expm1(-2 * excess[far, None])
+            probabilities[far] += doubt * (
+                shares / shares.sum(axis=1)[:, None] - probabilities[far]
+            )
+        return probabilities
 
     def held_out(self, scene: Scene) -> Posterior:
         """Each site is judged by the one network that was not trained on its fold."""

@@ -24,6 +24,8 @@ class Case(NamedTuple):
     features: Array
     candidates: Array
     odds: Array
+    #: The classes' shares in the region, and what each witness says: all that is left far away.
+    background: list[Array]
 
 
 class Evidence:
@@ -37,6 +39,9 @@ class Evidence:
         #: Whether most known cells touch another, so that the pattern of cells says something.
         self.dense = bool(on_grid and enough and np.median(pairs.squared_distances[:, 1]) < 2.5)
         self._depth = float(np.median(Hiding.of(scene).real_depths))
+        if enough and not on_grid:  # targets far beyond the survey must not set the scale
+            spacing = np.sqrt(np.median(pairs.squared_distances[:, -1]))
+            self._depth = min(self._depth, 2 * float(spacing))
         self._floor = 0.0 if on_grid else (0.15 * self._depth) ** 2
         self._neighbours = 12 if self.dense else 32
         self.count = min(scene.class_count, 4 if on_grid else 8)
@@ -79,9 +84,7 @@ class Evidence:
             close = local_shares(scene, cells, int(self._blocks[1]), wide)
         odds = close + 0.2 * wide
         near.vote(found.sizes, found.labels, found.squared_distances, self._floor, odds)
-        said = [
-            w.opinion(scene.covariates, cells, folds) for w in self._witnesses if scene.covariates
-        ]
+        said = [w.opinion(scene.covariates, cells, folds) for w in self._witnesses]
         for opinion, _ in said:
             odds += 3 * opinion
         candidates = _largest(odds, self.count)
@@ -94,7 +97,11 @@ class Evidence:
             lattice.describe(scene.labels, clear, cells, scene.class_count, candidates, pattern)
         for witness, words, out in zip(self._witnesses, said, testimonies, strict=True):
             witness.describe(scene, cells, found, words, candidates, out)
-        return Case(features, candidates, odds)
+        return Case(features, candidates, odds, [wide, *(opinion for opinion, _ in said)])
+
+    def remoteness(self, features: Array) -> Array:
+        """The log of each site's distance from known sites, up to a constant."""
+        return features[:, 0, self._starts[0] + near.REMOTENESS]
 
 
 def _affinity(labels: Array, classes: int) -> Array:

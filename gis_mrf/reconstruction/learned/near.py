@@ -7,6 +7,8 @@ from gis_mrf.core.parallel import inlined, vector_kernel
 
 _SHARES = 6
 FEATURES = 2 * _SHARES + 13
+#: The feature that is the log of the distance to the nearest known site, over the usual one.
+REMOTENESS = 2 * _SHARES + 9
 #: Weights that make a fair vote before anything is learned.
 GUESS = np.zeros(FEATURES)
 GUESS[[5, _SHARES + 4]] = 1.5, 2.5

@@ -45,7 +45,6 @@ class Witness(ABC):
         candidates: Array,
         out: Array,
     ) -> None:
-        assert scene.covariates
         opinion, present = np.take_along_axis(said[0], candidates, axis=1), said[1][:, None]
         near, sites = _closeness(found)
         alike = near * self.likeness(scene.covariates, cells, sites)
@@ -73,7 +72,6 @@ class Crosstab(Witness):
 
     def __init__(self, scene: Scene, column: int, known: Array, folds: Array, count: int) -> None:
         super().__init__(scene)
-        assert scene.covariates
         self._column = column
         values = self._values(scene.covariates)
         counts = np.zeros((count + 1, values.max() + 2, scene.class_count), np.float32)
@@ -107,7 +105,6 @@ class Crosstab(Witness):
     ) -> None:
         """Also how well it does at the neighbours, and on a grid what it says of the cells around."""
         super().describe(scene, cells, found, said, candidates, out)
-        assert scene.covariates
         if isinstance(scene, GridScene):
             (near, sites), table = _closeness(found), self._tables[-1]
             values = self._values(scene.covariates)[sites]
@@ -143,7 +140,6 @@ class Forest(Witness):
         from sklearn.ensemble import ExtraTreesClassifier
 
         super().__init__(scene)
-        assert scene.covariates
         values = scene.covariates.numbers_at(known)
         usable = np.flatnonzero(np.isfinite(values).any(axis=1))
         usable = usable[:: 1 + len(usable) // _MOST_IN_FOREST]
@@ -189,8 +185,6 @@ class Forest(Witness):
 
 def call_witnesses(scene: Scene, known: Array, folds: Array, count: int) -> list[Witness]:
     """`known` are sites to learn from, each in one of `count` folds."""
-    if not scene.covariates:
-        return []
     columns = range(len(scene.covariates.classes))
     tables: list[Witness] = [Crosstab(scene, column, known, folds, count) for column in columns]
     return [*tables, Forest(scene, known, folds, count)] if scene.covariates.numbers else tables
