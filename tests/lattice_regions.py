@@ -2,7 +2,10 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 
 def squares(rows, columns, block=(3, 3), seed=0):
@@ -46,3 +49,13 @@ def dense_chow_lin(figures, aggregator, design, weights, rho, scales=1.0):
     )
     errors = np.sqrt(np.maximum(variance, 0) * squares / (count - len(beta)))
     return log_likelihood / 2, beta, z @ beta + gain @ residuals, errors
+
+
+def autoregressive(weights, rho, lam, rng):
+    """A table of x, and of y = ρWy + 1 + x + u with u = λWu + ε."""
+    x, noise = rng.normal(size=(2, weights.shape[0]))
+
+    def spread(strength, values):
+        return spsolve((sparse.eye_array(len(x)) - strength * weights).tocsc(), values)
+
+    return pd.DataFrame({"x": x, "y": spread(rho, 1 + x + spread(lam, noise))})

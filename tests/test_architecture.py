@@ -81,10 +81,17 @@ def test_the_tools_offer_the_choices_of_the_library():
     from gis_mrf.disaggregation import solving
     from gis_mrf.geostatistics.transition_fitting import FITS, MODELS
     from gis_mrf.reconstruction.estimating import METHODS
+    from gis_mrf.regression import dependence, local, problem
+    from gis_mrf.tools import dependence as tools
     from gis_mrf.tools import regions, shared, weights_options
 
     assert get_args(shared.TransitionModel) == MODELS
     assert get_args(weights_options.Kind) == tuple(KINDS)
     assert get_args(regions.SplitMethod) == solving.METHODS
+    assert get_args(tools.Model) == ("auto", *problem.MODELS)
+    assert (get_args(tools.Kind), get_args(tools.Correction)) == (
+        dependence.KINDS,
+        local.CORRECTIONS,
+    )
     assert get_args(shared.ChainFit) == FITS
     assert get_args(get_args(shared.Method)[0]) == ("auto", *METHODS)

@@ -25,6 +25,7 @@ from synthetic import UTM, gap_pattern, patches, with_gaps
 
 import gis_mrf
 from gis_mrf import Raster, read_raster, write_raster
+from gis_mrf.regression.local import COLOURS, LABELS
 from gis_mrf.tools import TOOLS
 from gis_mrf.tools.runner import run_tool
 from qgis_plugin import build
@@ -164,6 +165,14 @@ CASES = {
         "value": ["y"],
         "covariate": ["people", "rate"],
         "key": "region",
+    },
+    "autocorrelation": {"input": "height.tif", "hot_spots": "h.tif", "alternative": ["rook"]},
+    "regress": {
+        "input": "units.gpkg",
+        "response": "truth",
+        "covariate": ["people", "rate"],
+        "model": "error",
+        "output": "o.gpkg",
     },
     "robustness": {
         "input": "units.gpkg",
@@ -393,6 +402,21 @@ def test_predictions_at_targets_load_as_categories(qgis, data):
         )
 
     assert qgis(in_qgis, here("survey.gpkg")) == ["predicted", [1, 2, 3], True]
+
+
+def test_clusters_load_in_their_usual_colours(qgis, data):
+    def in_qgis(q, units):
+        outputs = ["OUTPUT_LAYER", "HOT_SPOTS_LAYER"]
+        layers = q.run_and_load("autocorrelation", outputs, INPUT=units, FIELD="east")
+        return [
+            {c.value(): c.symbol().color().name() for c in layer.renderer().categories()}
+            for layer in layers.values()
+        ]
+
+    data.assign(east=data.centroid.x).to_file("east.gpkg")
+    for name, colours in zip(LABELS, qgis(in_qgis, here("east.gpkg")), strict=True):
+        assert len(colours) == 3
+        assert colours.items() <= dict(zip(LABELS[name], COLOURS[name], strict=True)).items()
 
 
 def test_outputs_skipped_as_batch_mode_skips_them(qgis, data):

@@ -33,6 +33,16 @@ def column(table: Any, name: str, owner: str = "The table") -> Any:
     return table[found[0]]
 
 
+def holds_numbers(series: Any) -> bool:
+    """Text that is mostly numbers counts: it is a fault in the table, which `numeric_column` names."""
+    import pandas as pd
+
+    if series.dtype.kind in "iuf" or series.dtype.name == "category":
+        return bool(series.dtype.kind in "iuf")
+    digits = series.dropna().astype(str).str.replace(",", "")
+    return bool(pd.to_numeric(digits, errors="coerce").notna().mean() > 0.8)
+
+
 def numeric_column(
     table: Any, name: str, owner: str = "The table", *, allow_missing: bool = False
 ) -> Array:

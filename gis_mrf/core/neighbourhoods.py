@@ -130,9 +130,21 @@ class Weights:
         }
 
 
+def usual_kind(layer: Any) -> str:
+    """Points cannot touch, so they take the nearest ones."""
+    points = hasattr(layer, "crs") and layer.geom_type.isin(["Point", "MultiPoint"]).all()
+    return "nearest" if points else "queen"
+
+
+def usual_rule(layer: Any, weights: Any) -> Neighbourhood:
+    if isinstance(weights, Neighbourhood):
+        return weights
+    return Neighbourhood(usual_kind(layer) if weights is None else weights)
+
+
 def resolve(layer: Any, weights: Any, *, standardise: bool) -> Weights:
     """Build a layer's weights from whatever the user gave; `standardise` is the method's default."""
-    rule = weights if isinstance(weights, Neighbourhood) else Neighbourhood(weights)
+    rule = usual_rule(layer, weights)
     if len(layer) < 2:
         raise InputError(f"A neighbourhood needs at least two units; got {len(layer)}.")
     if isinstance(rule.kind, str):

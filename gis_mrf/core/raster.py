@@ -1,7 +1,7 @@
 """The georeferenced grid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -115,6 +115,13 @@ def as_raster(data: Any) -> Raster:
 def on_grid_of(raster: Raster, values: Array, **details: Any) -> Raster:
     """New values in the same place, with none of the old values' nodata or legend."""
     return Raster(values, transform=raster.transform, crs=raster.crs, **details)
+
+
+def stacked(rasters: Sequence[Raster]) -> Raster:
+    """The bands of several rasters on one grid, with the first one's nodata value."""
+    names = tuple(name for raster in rasters for name in raster.band_names)
+    values = np.concatenate([raster.bands for raster in rasters])
+    return replace(rasters[0], values=values, band_names=names)
 
 
 def with_cells(raster: Raster, cells: Array, values: Array) -> Raster:

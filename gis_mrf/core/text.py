@@ -24,6 +24,15 @@ def show(value: Any) -> str:
     return "-" if value is None else str(value)
 
 
+def show_p(p: float, equals: str = "") -> str:
+    """A p-value, without the false precision of a far tail.
+
+    >>> show_p(0.02251), show_p(0.5, "= "), show_p(1e-60, "= ")
+    ('0.023', '= 0.5', '< 0.0001')
+    """
+    return "< 0.0001" if p < 1e-4 else equals + ("-" if math.isnan(p) else f"{p:.2g}")
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun.
 

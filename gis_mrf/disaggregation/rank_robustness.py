@@ -199,7 +199,7 @@ def _areas(layer: Any, group: str | None, weights: Any) -> tuple[Together, list[
         return lambda i, j: labels[i] == labels[j], [labels]
     if weights is None and not hasattr(layer, "crs"):
         raise InputError("A table without geometry needs the field that groups its units.")
-    matrix = resolve(layer, "queen" if weights is None else weights, standardise=False).matrix
+    matrix = resolve(layer, weights, standardise=False).matrix
     return lambda i, j: matrix[i, j] > 0, []
 
 

@@ -167,9 +167,7 @@ def _graph(template: Any, neighbourhood: Any, symmetric: bool) -> Any:
 
     if neighbourhood is None and not hasattr(template, "crs"):
         raise InputError("Values without geometry need a libpysal graph as their neighbourhood.")
-    matrix = resolve(
-        template, "queen" if neighbourhood is None else neighbourhood, standardise=not symmetric
-    ).matrix
+    matrix = resolve(template, neighbourhood, standardise=not symmetric).matrix
     if symmetric and abs(matrix - matrix.T).max() > 1e-9 * matrix.max():
         raise InputError(
             "The weights are not symmetric, so they define no Markov field. Row-standardised and "

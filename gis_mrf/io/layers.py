@@ -42,7 +42,17 @@ def read_layer(location: PathLike) -> Any:
 
 def read_points(location: PathLike, *, x: str | None, y: str | None, crs: str | None) -> Any:
     """A point layer, or a table with coordinates in the fields `x` and `y`."""
+    return _located(read_layer(location), location, x, y, crs)
+
+
+def read_units(location: PathLike, *, x: str | None, y: str | None, crs: str | None) -> Any:
+    """As `read_points`; but a table may lack coordinates, since a weights file needs none."""
     table = read_layer(location)
+    placed = hasattr(table, "crs") or all(matching_columns(table, axis) for axis in "xy")
+    return _located(table, location, x, y, crs) if placed or x or y or crs else table
+
+
+def _located(table: Any, location: PathLike, x: str | None, y: str | None, crs: str | None) -> Any:
     if x or y or not isinstance(table, gpd.GeoDataFrame):
         if not all(name or matching_columns(table, axis) for name, axis in ((x, "x"), (y, "y"))):
             raise InputError(

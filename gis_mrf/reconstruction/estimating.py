@@ -25,7 +25,7 @@ from gis_mrf.reconstruction.zones import predict
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Learned, ICM, MCS, MCRF, IndicatorKriging, BME, Nearest)
 }
-#: What `auto` tries; the earlier wins a tie. The others are slower than these and seldom better.
+#: What `auto` tries; the earlier wins a tie. The others are slow, and seldom beat the first.
 _ON_GRIDS, _AT_POINTS = (Learned, ICM, MCS, Nearest), (Learned, IndicatorKriging, MCRF, Nearest)
 
 

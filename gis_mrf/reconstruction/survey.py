@@ -12,7 +12,7 @@ from gis_mrf.core import alignment
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_memory, check_number
 from gis_mrf.core.classes import MAX_CLASSES
-from gis_mrf.core.columns import column, numeric_column
+from gis_mrf.core.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.points import ClassPoints
 from gis_mrf.core.raster import Raster, as_raster, on_grid_of
@@ -134,14 +134,7 @@ class Sites:
                 f"The field {name!r} is known only at the points. For a grid, give the covariate as a raster."
             )
         tables = {"The layer": self.layer.iloc[self.points.rows], "The target layer": self.table}
-        # Text that is mostly numbers is a fault in the table, which `numeric_column` names.
-        if (
-            pd.to_numeric(own.dropna().astype(str).str.replace(",", ""), errors="coerce")
-            .notna()
-            .mean()
-            > 0.8
-            or own.dtype == bool
-        ):
+        if holds_numbers(own):
             numbers = [
                 numeric_column(table, name, owner, allow_missing=True)
                 for owner, table in tables.items()

@@ -2,6 +2,7 @@
 
 from gis_mrf.tools.class_maps import denoise, reconstruct
 from gis_mrf.tools.comparisons import compare
+from gis_mrf.tools.dependence import autocorrelation, regress
 from gis_mrf.tools.field_fitting import fit
 from gis_mrf.tools.field_simulation import simulate
 from gis_mrf.tools.images import decloud, quantize
@@ -23,5 +24,7 @@ TOOLS = {
         simulate,
         disaggregate,
         robustness,
+        autocorrelation,
+        regress,
     )
 }

@@ -11,6 +11,7 @@ from gis_mrf.tools.declaration import Parameter
 CLASS_MAPS = "Class maps"
 IMAGES = "Images"
 FIELDS = "Random fields"
+DEPENDENCE = "Dependence and regression"
 REGIONS = "Regional statistics"
 
 ACCURACY_NUMBERS = {

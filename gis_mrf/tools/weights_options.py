@@ -18,7 +18,11 @@ _expert = partial(Parameter, advanced=True)
 @dataclass(frozen=True, kw_only=True)
 class WeightsOptions:
     weights: Annotated[
-        Kind | None, _expert("Neighbourhood", "Which units are neighbours; queen unless given.")
+        Kind | None,
+        _expert(
+            "Neighbourhood",
+            "Which units are neighbours; queen, or for points nearest, unless given.",
+        ),
     ] = None
     weights_file: Annotated[
         str | None, _expert("Weights file", "A GAL or GWT file to use instead.", "file")
@@ -63,7 +67,7 @@ class WeightsOptions:
 
     def rule(self, layer: Any) -> Any:
         """A `Neighbourhood`, or None if every option has its default."""
-        from gis_mrf.core.neighbourhoods import Neighbourhood
+        from gis_mrf.core.neighbourhoods import Neighbourhood, usual_kind
         from gis_mrf.io.weights_files import read_weights
 
         if self == WeightsOptions():
@@ -75,8 +79,12 @@ class WeightsOptions:
         except ValueError:
             raise InputError(f"A channel is written as in 1,1,0.001; got {self.channel}.") from None
         file = self.weights_file
+        if file and layer is None:
+            raise InputError("A weights file needs a layer; got a raster.")
         return Neighbourhood(
-            read_weights(file, layer, self.weights_field) if file else self.weights or "queen",
+            read_weights(file, layer, self.weights_field)
+            if file
+            else self.weights or usual_kind(layer),
             standardise=None if self.standardise is None else self.standardise == "rows",
             islands=self.islands,
             snap=self.snap,
@@ -87,3 +95,18 @@ class WeightsOptions:
             group=None if file else self.weights_field,
             channels=channels or None,
         )
+
+
+def parse_neighbourhood(text: str) -> Any:
+    """A kind, with after a colon its number of neighbours or its distance."""
+    from gis_mrf.core.neighbourhoods import Neighbourhood
+
+    kind, _, size = text.partition(":")
+    try:
+        setting = (
+            {"neighbours": int(size or 0)} if kind == "nearest" else {"distance": float(size or 0)}
+        )
+    except ValueError:
+        raise InputError(f"A neighbourhood is written as in nearest:8; got {text!r}.") from None
+    settings: dict[str, Any] = setting if size else {}
+    return Neighbourhood(kind, **settings)

@@ -23,6 +23,17 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 _RAMP = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_CLUSTERS = {
+    "not significant": "#eeeeee",
+    "no neighbours": "#777777",
+    "high-high": "#d7191c",
+    "low-low": "#2c7bb6",
+    "high-low": "#fdae61",
+    "low-high": "#abd9e9",
+    "among its own": "#1a9641",
+    "hot": "#d7191c",
+    "cold": "#2c7bb6",
+}
 #: QGIS holds a post-processor by a bare pointer, so Python must keep it alive.
 _waiting: list[Styler] = []
 
@@ -117,7 +128,7 @@ def _categorised(layer: Any, field: str, values: Any) -> Any:
     categories = []
     for index, value in enumerate(sorted(v for v in values if isinstance(v, (str, int, float)))):
         symbol = QgsSymbol.defaultSymbol(layer.geometryType())
-        symbol.setColor(_colour(index))
+        symbol.setColor(QColor(_CLUSTERS.get(str(value), _colour(index))))
         categories.append(QgsRendererCategory(value, symbol, str(value)))
     return QgsCategorizedSymbolRenderer(field, categories)
 

@@ -1,0 +1,1 @@
+"""Tests for spatial dependence, and spatial regressions."""

@@ -1,0 +1,92 @@
+"""Tests of a regression: for dependence in its residuals, and for regimes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+
+import numpy as np
+from scipy import sparse, special
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.regression.links import MatrixLinks
+from gis_mrf.regression.overall import moran
+from gis_mrf.regression.problem import Fit, Problem, check_design
+
+TITLES = {
+    "moran": "Moran's I of the OLS residuals",
+    "lm_error": "LM error",
+    "lm_lag": "LM lag",
+    "robust_lm_error": "Robust LM error",
+    "robust_lm_lag": "Robust LM lag",
+    "likelihood_ratio": "Likelihood ratio against OLS",
+    "residual_moran": "Moran's I of this model's residuals",
+    "chow": "Chow test of equal coefficients",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A test's statistic and its p-value."""
+
+    value: float
+    p_value: float
+
+
+def of_least_squares(problem: Problem) -> dict[str, Outcome]:
+    """By spreg. The robust tests (Anselin and others 1996) need a covariate."""
+    from spreg.diagnostics_sp import LMtests, MoranRes
+    from spreg.ols import BaseOLS
+
+    matrix = problem.filter.weights
+    sums, squares = MatrixLinks(matrix).symmetric
+    weights = SimpleNamespace(
+        sparse=sparse.csr_matrix(matrix), n=len(sums), s0=sums.sum(), s1=2 * squares
+    )
+    ols = BaseOLS(problem.response[:, None], np.linalg.qr(problem.design)[0])
+    names = {"lme": "lm_error", "lml": "lm_lag"}
+    if len(problem.names) > 1:
+        names |= {"rlme": "robust_lm_error", "rlml": "robust_lm_lag"}
+    with np.errstate(all="ignore"):
+        residuals, found = MoranRes(ols, weights, z=True), LMtests(ols, weights, list(names))
+    tests = {name: Outcome(*map(float, getattr(found, key))) for key, name in names.items()}
+    return {"moran": Outcome(float(residuals.I), float(residuals.p_norm)), **tests}
+
+
+def likelihood_ratio(wider: Fit, narrower: Fit) -> Outcome:
+    statistic = max(2 * ((wider.log_likelihood or 0) - (narrower.log_likelihood or 0)), 0)
+    freedom = len(wider.estimates) - len(narrower.estimates)
+    return Outcome(statistic, float(special.chdtrc(freedom, statistic)))
+
+
+def residual_moran(fit: Fit) -> Outcome:
+    """Its p-value ignores that the model was fitted, so it errs on the side of calm."""
+    found = moran(MatrixLinks(fit.problem.filter.weights), fit.residuals)
+    return Outcome(found.value, found.p_value)
+
+
+def chow(
+    problem: Problem, labels: Array, regimes: list[str], estimate: Callable[[Problem], Fit]
+) -> tuple[Outcome, Array]:
+    """Wald's form of the spatial Chow test (Anselin 1990), and each regime's coefficients.
+
+    The regimes share the spatial parameters and the variance. Without those it is Chow's F test.
+    """
+    width, count = len(problem.names), len(regimes)
+    for label, name in enumerate(regimes):
+        rows = labels == label
+        where = f" in the regime {name!r}"
+        check_design(problem.response[rows], problem.design[rows], problem.names, where)
+    design = np.hstack([problem.design * (labels == label)[:, None] for label in range(count)])
+    fit = estimate(replace(problem, design=design, names=problem.names * count))
+    contrasts = np.kron(np.diff(np.eye(count), axis=0), np.eye(width))
+    covariance = contrasts @ fit.covariance[: width * count, : width * count] @ contrasts.T
+    scale = np.sqrt(np.diag(covariance))
+    differences = contrasts @ fit.coefficients / scale
+    statistic = float(
+        differences @ np.linalg.solve(covariance / np.outer(scale, scale), differences)
+    )
+    p = special.chdtrc(len(contrasts), statistic)
+    if np.isfinite(fit.degrees_of_freedom):
+        statistic /= len(contrasts)
+        p = special.fdtrc(len(contrasts), fit.degrees_of_freedom, statistic)
+    return Outcome(statistic, float(p)), fit.coefficients.reshape(count, width)

@@ -1,0 +1,114 @@
+"""The data of a regression, and what a fit to them gives."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.design import check_independent
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.text import listing
+
+RHO, LAMBDA = "rho", "lambda"
+
+
+@dataclass(frozen=True)
+class Form:
+    """Whether the response depends on its neighbours; the errors' process; and lagged covariates."""
+
+    lag: bool = False
+    errors: str | None = None
+    cross: bool = False
+
+    @property
+    def spatial(self) -> list[str]:
+        return [RHO] * self.lag + [LAMBDA] * bool(self.errors)
+
+
+MODELS = {
+    "ols": Form(),
+    "autoregression": Form(lag=True),
+    "lag": Form(lag=True),
+    "error": Form(errors="sar"),
+    "both": Form(lag=True, errors="sar"),
+    "cross-regressive": Form(cross=True),
+    "car": Form(errors="car"),
+    "moving-average": Form(errors="moving-average"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The design's first column is the intercept. `filter` is shared by all the fits of one call."""
+
+    response: Array
+    design: Array
+    names: list[str]
+    filter: SpatialFilter
+
+    def lag(self, values: Array) -> Array:
+        return np.asarray(self.filter.weights @ values)
+
+    def with_lagged_covariates(self) -> Self:
+        names = [lagged_name(name) for name in self.names[1:]]
+        if taken := set(names) & set(self.names):
+            raise InputError(f"{listing(taken)} names a lagged covariate; rename that field.")
+        design = np.column_stack([self.design, self.lag(self.design[:, 1:])])
+        wider = replace(self, design=design, names=[*self.names, *names])
+        check_design(wider.response, design, wider.names)
+        return wider
+
+
+def lagged_name(name: str) -> str:
+    return f"W_{name}"
+
+
+def check_design(response: Array, design: Array, names: list[str], where: str = "") -> None:
+    if len(design) < len(names) + 3:
+        raise InputError(
+            f"{len(names)} coefficients need at least {len(names) + 3} units{where}; got {len(design)}."
+        )
+    check_independent(design, names, where)
+    basis = np.linalg.qr(design)[0]
+    if np.std(response - basis @ (basis.T @ response)) <= 1e-11 * np.abs(response).max():
+        cause = (
+            "is constant" if np.ptp(response) == 0 else f"follows exactly from {listing(names[1:])}"
+        )
+        raise InputError(f"The response {cause}{where}, so there is no error to model.")
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`estimates` are the design's coefficients and then the form's spatial parameters."""
+
+    form: Form
+    problem: Problem
+    estimates: Array
+    covariance: Array
+    #: What is left once the neighbours have had their say: independent, if the model is right.
+    residuals: Array
+    variance: float
+    log_likelihood: float | None = None
+    #: For least squares, whose tests are exact; otherwise they are those of large samples.
+    degrees_of_freedom: float = field(default=np.inf, kw_only=True)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.problem.names, *self.form.spatial]
+
+    @property
+    def coefficients(self) -> Array:
+        return self.estimates[: len(self.problem.names)]
+
+    @property
+    def rho(self) -> float:
+        return float(self.estimates[len(self.problem.names)]) if self.form.lag else 0.0
+
+    @property
+    def aic(self) -> float | None:
+        """The variance counts as a parameter."""
+        if self.log_likelihood is None:
+            return None
+        return 2 * (len(self.estimates) + 1 - self.log_likelihood)

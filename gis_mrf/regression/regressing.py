@@ -1,0 +1,179 @@
+"""Fitting a spatial regression, or choosing one."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.columns import column, group_labels, numeric_column
+from gis_mrf.core.design import INTERCEPT, covariate_columns
+from gis_mrf.core.errors import InputError
+from gis_mrf.core.neighbourhoods import resolve
+from gis_mrf.core.progress import stage
+from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.regression import diagnostics, likelihood, moments
+from gis_mrf.regression.choosing import RULES, choose
+from gis_mrf.regression.effects import effects
+from gis_mrf.regression.problem import LAMBDA, MODELS, RHO, Fit, Form, Problem, check_design
+from gis_mrf.regression.results import Regression
+
+METHODS = ("ml", "gmm")
+_MOST_COEFFICIENTS = 1000
+
+
+def regress(
+    layer: Any,
+    *,
+    response: str,
+    covariates: Any = (),
+    model: str = "auto",
+    method: str = "ml",
+    weights: Any = None,
+    regimes: str | None = None,
+    rule: str = "florax",
+    level: float = 0.05,
+) -> Regression:
+    """Regress a field on others, allowing for dependence between neighbours.
+
+    The response should be roughly normal, so counts and shares may need transforming first. Time and
+    memory grow a little faster than the number of units, and with the square of their neighbours.
+
+    Parameters
+    ----------
+    layer, response, covariates
+        A GeoDataFrame, and the names of its fields. With given weights a DataFrame will do.
+    model
+        "ols"; "lag", y = ρWy + Xβ + ε, which without covariates is "autoregression"; "error",
+        y = Xβ + u with u = λWu + ε; "both"; "cross-regressive", y = Xβ + WXθ + ε; "car", where u has
+        the precision I - λW; "moving-average", u = ε + λWε; or "auto" to choose by `rule`.
+    method
+        "ml", maximum likelihood; or for "lag", "error" and "both", "gmm", which needs neither normal
+        errors nor equal variances.
+    weights
+        A `Neighbourhood`, its name or a libpysal graph; row-standardised, except for "car", unless it
+        says otherwise. By default polygons that touch, or the six nearest points.
+    regimes
+        A field of groups, to test whether the coefficients differ between them.
+    rule, level
+        "florax" takes the more significant LM test (Florax, Folmer and Rey 2003). "anselin-florax"
+        consults the robust tests, and may find "both". `level` is that of the tests.
+
+    Examples
+    --------
+    >>> import geopandas, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> fit = regress(columbus, response="CRIME", covariates=["INC", "HOVAL"])
+    >>> fit.model, round(fit.parameters["rho"], 3)
+    ('lag', 0.423)
+    """
+    check_choice("model", model, ("auto", *MODELS))
+    check_choice("method", method, METHODS)
+    check_choice("rule", rule, RULES)
+    check_number("level", level, above=0, below=1)
+    if not hasattr(layer, "columns"):
+        raise InputError(f"A regression needs a layer or table; got a {type(layer).__name__}.")
+    name, y = (
+        str(column(layer, response, "The layer").name),
+        numeric_column(layer, response, "The layer"),
+    )
+    if np.ptp(y) == 0:
+        raise InputError(f"The response {name!r} is constant, so there is nothing to explain.")
+    columns = covariate_columns(layer, covariates, "The layer", (RHO, LAMBDA))
+    _check_model(model, method, name, list(columns))
+    design, names = np.column_stack([np.ones(len(y)), *columns.values()]), [INTERCEPT, *columns]
+    check_design(y, design, names)
+    groups = None if regimes is None else _regimes(layer, regimes, len(names))
+    with stage("Finding neighbours", 0.0, 0.2):
+        found = resolve(layer, weights, standardise=model != "car")
+    if model == "car" and abs(found.matrix - found.matrix.T).max() > 1e-12 * found.matrix.max():
+        raise InputError(
+            f"The model 'car' needs symmetric weights, and {found} are not. Take contiguity or "
+            "distance weights, not standardised."
+        )
+    problem = Problem(y, design, names, SpatialFilter(found.matrix))
+
+    @cache
+    def fitted(model: str, method: str = "ml") -> Fit:
+        form = MODELS[model]
+        return _estimate(problem.with_lagged_covariates() if form.cross else problem, form, method)
+
+    tests, decisions = diagnostics.of_least_squares(problem), list[str]()
+    if model == "auto":
+        with stage("Choosing a model", 0.2, 0.4):
+            model, decisions = choose(
+                tests,
+                rule,
+                level,
+                lambda simpler: diagnostics.likelihood_ratio(fitted("both"), fitted(simpler)),
+            )
+    with stage("Fitting", 0.4 if decisions else 0.2, 0.7 if groups else 1.0):
+        fit = fitted(model, method)
+    if model != "ols":
+        if fit.log_likelihood is not None:
+            tests["likelihood_ratio"] = diagnostics.likelihood_ratio(fit, fitted("ols"))
+        if model != "car":  # whose residuals are negatively correlated by design
+            tests["residual_moran"] = diagnostics.residual_moran(fit)
+    by_regime = None
+    if groups:
+        import pandas as pd
+
+        with stage("Fitting the regimes", 0.7, 1.0):
+            estimate = partial(_estimate, form=fit.form, method=method)
+            tests["chow"], rows = diagnostics.chow(fit.problem, *groups, estimate)
+        by_regime = pd.DataFrame(rows, pd.Index(groups[1], name="regime"), fit.problem.names)
+    return Regression(
+        model,
+        method if fit.form.spatial else "ols",
+        decisions,
+        tests,
+        effects(fit, list(columns)),
+        by_regime,
+        _table(fit, layer.index),
+        fit,
+        layer,
+        name,
+        found,
+    )
+
+
+def _estimate(problem: Problem, form: Form, method: str) -> Fit:
+    return (moments if method == "gmm" and form.spatial else likelihood).fit(problem, form)
+
+
+def _check_model(model: str, method: str, response: str, covariates: list[str]) -> None:
+    if response in covariates:
+        raise InputError(f"{response!r} is the response, so it cannot be a covariate too.")
+    if model == "autoregression" and covariates:
+        raise InputError(
+            "The pure autoregression has no covariates. With them, it is the model 'lag'."
+        )
+    if model in ("both", "cross-regressive") and not covariates:
+        raise InputError(f"The model {model!r} needs a covariate.")
+    if method == "gmm" and model in ("car", "moving-average"):
+        raise InputError(f"The model {model!r} has the method 'ml' only.")
+
+
+def _regimes(layer: Any, field: str, width: int) -> tuple[Any, list[str]]:
+    labels, names = group_labels(layer, field), sorted(set(column(layer, field).astype(str)))
+    if not 2 <= len(names) <= max(2, _MOST_COEFFICIENTS // width):
+        raise InputError(
+            f"The field {field!r} must make 2 to {_MOST_COEFFICIENTS // width} regimes; got {len(names):,}."
+        )
+    return labels, names
+
+
+def _table(fit: Fit, index: Any) -> Any:
+    import pandas as pd
+
+    problem = fit.problem
+    trend = problem.design @ fit.coefficients
+    if fit.form.lag:
+        stable = abs(fit.rho) <= problem.filter.widest
+        trend = problem.filter.factor(fit.rho).solve(trend) if stable else trend * np.nan
+    columns = {
+        "fitted": problem.response - fit.residuals,
+        "residual": fit.residuals,
+        "trend": trend,
+    }
+    return pd.DataFrame(columns, index)

@@ -1,0 +1,138 @@
+"""What a spatial regression returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from gis_mrf.core.text import count, show, show_p, table
+from gis_mrf.regression.diagnostics import TITLES, Outcome
+from gis_mrf.regression.effects import KINDS
+from gis_mrf.regression.problem import Fit
+
+_METHODS = {"ml": "maximum likelihood", "gmm": "instruments and moments", "ols": "least squares"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression:
+    """The result of `regress`.
+
+    Attributes
+    ----------
+    model, method
+        As fitted. The method is "ols" where the model has no spatial parameter.
+    decisions
+        If the model was chosen, a sentence for each step.
+    tests
+        Each with its `value` and `p_value`. Of the OLS residuals: "moran", "lm_error", "lm_lag",
+        "robust_lm_error", "robust_lm_lag". Where they apply: "likelihood_ratio", "residual_moran", "chow".
+    effects
+        A DataFrame of each covariate's `direct`, `indirect` and `total` effect, and their errors.
+    regimes
+        A DataFrame of each regime's coefficients, or None.
+    table
+        A DataFrame with the layer's index: `trend` is what the covariates alone predict, `fitted` also
+        knows the neighbours' responses, and `residual` is the response less that.
+    """
+
+    model: str
+    method: str
+    decisions: list[str]
+    tests: dict[str, Outcome]
+    effects: Any
+    regimes: Any
+    table: Any
+    _fit: Fit
+    _layer: Any
+    _response: str
+    _weights: Any
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The `intercept`, each covariate (and `W_` with its name for its lag), `rho` and `lambda`."""
+        return dict(zip(self._fit.names, self._fit.estimates.tolist(), strict=True))
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        errors = np.sqrt(np.abs(np.diag(self._fit.covariance)))
+        return dict(zip(self._fit.names, errors.tolist(), strict=True))
+
+    @property
+    def p_values(self) -> dict[str, float]:
+        """Two-sided, for each parameter's being zero."""
+        return {
+            name: float(
+                2 * stdtr(self._fit.degrees_of_freedom, -abs(self.parameters[name]) / error)
+            )
+            for name, error in self.standard_errors.items()
+        }
+
+    @property
+    def variance(self) -> float:
+        """σ²."""
+        return self._fit.variance
+
+    @property
+    def log_likelihood(self) -> float | None:
+        return self._fit.log_likelihood
+
+    @property
+    def aic(self) -> float | None:
+        return self._fit.aic
+
+    @property
+    def r_squared(self) -> float:
+        """The squared correlation of the response with the `trend`."""
+        trend = self.table["trend"].to_numpy()
+        if not np.ptp(trend) > 1e-9 * np.abs(trend).max():
+            return 0.0 if np.isfinite(trend).all() else np.nan
+        return float(np.corrcoef(trend, self._fit.problem.response)[0, 1] ** 2)
+
+    def _paragraphs(self) -> list[str]:
+        figures: dict[str, Any] = {"R² of the trend": self.r_squared, "variance": self.variance}
+        if self.log_likelihood is not None and self.aic is not None:
+            figures |= {"log-likelihood": f"{self.log_likelihood:.2f}", "AIC": f"{self.aic:.2f}"}
+        return [
+            *self.decisions,
+            f"Model {self.model} for {self._response}, by {_METHODS[self.method]}.",
+            f"{count(len(self.table), 'unit')}; {self._weights}.",
+            ", ".join(f"{name} {show(value)}" for name, value in figures.items()) + ".",
+        ]
+
+    def _tables(self) -> list[tuple[tuple[str, ...], list[Any]]]:
+        errors, p = self.standard_errors, self.p_values
+        rows = [(name, x, errors[name], show_p(p[name])) for name, x in self.parameters.items()]
+        tables: list[Any] = [(("Parameter", "Estimate", "Standard error", "p"), rows)]
+        if self.effects["indirect"].any():
+            cells = [
+                (name, *(f"{show(row[k])} ± {show(row[f'{k}_standard_error'])}" for k in KINDS))
+                for name, row in self.effects.iterrows()
+            ]
+            tables.append((("Effect ± standard error", "Direct", "Indirect", "Total"), cells))
+        tested = [
+            (TITLES[name], test.value, show_p(test.p_value)) for name, test in self.tests.items()
+        ]
+        tables.append((("Test", "Value", "p"), tested))
+        if self.regimes is not None:
+            tables.append((("Regime", *self.regimes.columns), list(self.regimes.itertuples())))
+        return tables
+
+    def summary(self) -> str:
+        """How the model was chosen, its parameters and effects, and the tests."""
+        return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+
+    def plot(self) -> Any:
+        """A matplotlib figure: maps of the response, trend and residuals; or without geometry a scatter."""
+        response = self._fit.problem.response
+        if not hasattr(self._layer, "crs"):
+            from gis_mrf.reporting.plots import scatter
+
+            return scatter(self.table["fitted"].to_numpy(), response, "Fitted", self._response)
+        from gis_mrf.reporting.layer_maps import value_maps
+
+        alike = {f"Observed {self._response}": response, "Trend": self.table["trend"].to_numpy()}
+        return value_maps(self._layer, [alike, {"Residual": self._fit.residuals}])
