@@ -13,6 +13,7 @@ from .core.errors import OutputError as OutputError
 from .core.neighbourhoods import Neighbourhood as Neighbourhood
 from .core.progress import progress as progress
 from .core.raster import Raster as Raster
+from .core.resources import resources as resources
 from .disaggregation.rank_robustness import Robustness as Robustness
 from .disaggregation.rank_robustness import robustness as robustness
 from .disaggregation.results import Disaggregation as Disaggregation
@@ -29,8 +30,8 @@ from .fields.simulations import Simulation as Simulation
 from .geostatistics.transiograms import Transiogram as Transiogram
 from .geostatistics.transiograms import transiogram as transiogram
 from .geostatistics.transition_models import MarkovChain as MarkovChain
+from .io.raster_output import write_raster as write_raster
 from .io.rasters import read_raster as read_raster
-from .io.rasters import write_raster as write_raster
 from .reconstruction.bme import BME as BME
 from .reconstruction.comparing import Comparison as Comparison
 from .reconstruction.comparing import compare as compare

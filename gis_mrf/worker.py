@@ -92,7 +92,7 @@ def _as_in_qgis(path: str, changes: Any, folder: Path) -> str:
     """A copy of the raster with the CRS and the nodata values that its layer has."""
     import numpy as np
 
-    from gis_mrf.io.rasters import read_raster, write_raster
+    from gis_mrf import read_raster, write_raster
 
     try:
         crs, keep, ranges = (

@@ -57,6 +57,12 @@ def cli(tmp_path, monkeypatch, capsys):
     return SimpleNamespace(run=run, json=as_json, error=error)
 
 
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Tiles of 256 cells a side, so that a grid of over 512 x 512 counts as large."""
+    monkeypatch.setattr("gis_mrf.core.windows.TILE", 256)
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

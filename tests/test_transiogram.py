@@ -45,7 +45,7 @@ def test_counts_equal_a_loop_over_all_pairs(values, azimuth):
             lag = np.searchsorted(edges, np.hypot(down, across))
             expected[lag, labels[tuple(tail)], labels[tuple(head)]] += 1
     steps = np.array([[0.0, -1.0], [1.0, 0.0]])
-    for pairs in (GridPairs(labels, 3, steps), PointPairs(labels[values > 0], 3, cells @ steps)):
+    for pairs in (GridPairs.of(labels, 3, steps), PointPairs(labels[values > 0], 3, cells @ steps)):
         np.testing.assert_array_equal(
             pairs.count(edges, azimuth).counts, expected[expected.any((1, 2))]
         )

@@ -14,9 +14,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gis_mrf.colour.medoids import assign, find_medoids
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_choice, check_memory, check_number
+from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.progress import stage
+from gis_mrf.core.resources import check_memory
 
 _METRICS = {"euclidean": "euclidean", "manhattan": "cityblock"}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.colour.display import Display, reaching_edge, without_collar
+from gis_mrf.colour.display import Display, without_collar
 from gis_mrf.colour.grouping import (
     CLOUD,
     check_colour_numbers,
@@ -15,15 +15,20 @@ from gis_mrf.colour.grouping import (
     group_as_given,
 )
 from gis_mrf.colour.quantizing import Quantization, colour_table, quantize
+from gis_mrf.core.alignment import cells_in
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.lazy import cell_count, hiding, is_lazy, load, mapped, previews
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster, marked_cells, on_grid_of
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.regions import reaching_edge
 from gis_mrf.core.text import count, listing
 from gis_mrf.reconstruction.filling import fill
 from gis_mrf.reconstruction.method import Method
 from gis_mrf.reconstruction.results import Reconstruction
+from gis_mrf.reconstruction.sheet import GAP, KNOWN, roles_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,27 +45,29 @@ class Declouding:
         The two steps, with the palette and with the probabilities and the validation.
     """
 
-    picture: Raster
+    picture: Any
     groups: dict[int, str]
     quantization: Quantization
     reconstruction: Reconstruction
-    _before: Raster
+    _picture: Raster
+    _image: Raster
+    _rgb: Sequence[int] | None
 
     def __repr__(self) -> str:
         return self.summary()
 
     @property
-    def classes(self) -> Raster:
+    def classes(self) -> Any:
         """The class map without clouds, numbered from 1, with names and natural colours."""
         return self.reconstruction.classes
 
     def summary(self) -> str:
         """Which colours were cloud, and how the cells under them were filled."""
         cloud = [number for number, name in self.groups.items() if name == CLOUD]
-        share = self.reconstruction.filled.sum() / np.count_nonzero(self.classes.values)
+        _, known, gaps = self.reconstruction._census
         return (
             f"Found {count(len(self.groups), 'colour')}; taken as cloud: "
-            f"{listing(cloud, limit=30) or 'none'}. Gaps cover {share:.1%} of the scene.\n"
+            f"{listing(cloud, limit=30) or 'none'}. Gaps cover {gaps / (known + gaps):.1%} of the scene.\n"
             + self.reconstruction.summary()
         )
 
@@ -68,14 +75,17 @@ class Declouding:
         """A matplotlib figure of the image and of the classes, with and without clouds."""
         from gis_mrf.reporting import maps
 
+        filled, codes = self.reconstruction, self.reconstruction.codes
+        image, picture, classes, roles = previews(
+            self._image, self._picture, filled._classes, filled._roles
+        )
         titles = ["Image", "Without clouds", "Classes of the clear cells", "Classes, filled"]
-        figure, panels = maps.panels(self.classes, titles)
-        codes = self.reconstruction.codes
-        maps.draw_picture(panels[0], self._before)
-        maps.draw_picture(panels[1], self.picture)
-        maps.draw_classes(panels[2], replace(self.classes, mask=self.reconstruction.filled), codes)
-        maps.draw_classes(panels[3], self.classes, codes)
-        maps.class_legend(figure, self.classes, codes)
+        figure, panels = maps.panels(classes, titles)
+        maps.draw_picture(panels[0], Display.of(image, self._rgb).picture(image))
+        maps.draw_picture(panels[1], picture)
+        maps.draw_classes(panels[2], replace(classes, mask=roles.values == GAP), codes)
+        maps.draw_classes(panels[3], classes, codes)
+        maps.class_legend(figure, classes, codes)
         return figure
 
 
@@ -101,7 +111,7 @@ def decloud(
     Parameters
     ----------
     image
-        A `Raster`, or an array of shape (bands, rows, columns).
+        A `Raster`, DataArray or array of shape (bands, rows, columns).
     colours, classes
         The size of the palette, and the number of classes that its clear colours are grouped into.
     groups
@@ -134,15 +144,20 @@ def decloud(
         raise InputError(
             'Give the cloud colours or a grouping, which marks them "cloud"; not both.'
         )
-    image = without_collar(as_raster(image))
-    missing, generator = image.missing, np.random.default_rng(rng)
-    masked = np.zeros_like(missing) if mask is None else marked_cells("The mask", mask, image)
-    if (missing | masked).all() and masked.any():
+    export, given, generator = exporter(image), as_raster(image), np.random.default_rng(rng)
+    with stage("Reading", 0.0, 0.05):
+        image = without_collar(given)
+        outside = reaching_edge(mapped(lambda own: Raster(own.missing), image))[0]
+    masked = (
+        mapped(lambda own: Raster(np.zeros(own.shape, bool)), outside)
+        if mask is None
+        else cells_in("The mask", mask, image)
+    )
+    clear = hiding(image, lambda cloud: cloud > 0, masked)
+    if mask is not None and not cell_count(lambda own: ~own.missing, clear):
         raise InputError("The mask covers the whole scene. Its clear cells must be 0.")
-    with stage(None, 0.0, 0.3):
-        reduced = quantize(
-            replace(image, mask=missing | masked), colours=colours, rgb=rgb, rng=generator
-        )
+    with stage(None, 0.05, 0.3):
+        reduced = quantize(clear, colours=colours, rgb=rgb, rng=generator)
     if groups is None:
         names = _group(reduced, classes, cloud_colours, detect=mask is None)
     else:
@@ -151,27 +166,40 @@ def decloud(
     class_of = np.array(
         [0, *(0 if name == CLOUD else legend.index(name) + 1 for name in names)], np.uint8
     )
-    values = class_of[reduced.classes.values]
-    cloud = maximum_filter((values == 0) & ~(missing | masked), size=2 * buffer + 1)
-    gaps = ((cloud | missing) & ~reaching_edge(missing)) | masked
-    if not values[~gaps].any():
+
+    def assign_roles(numbers: Raster, outside: Raster, masked: Raster) -> Raster:
+        lacking, ground = numbers.values == 0, class_of[numbers.values] > 0
+        cloud = maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
+        gaps = ((cloud | lacking) & (outside.values == 0)) | (masked.values > 0)
+        return roles_of(ground & ~gaps, gaps)
+
+    roles = mapped(assign_roles, reduced.classes, outside, masked, margin=buffer)
+    if not cell_count(lambda own: own.values == KNOWN, roles):
         raise InputError(
             "The clouds cover the whole scene. Name fewer colours, or lower the buffer."
         )
-
-    display = Display.of(image, (values > 0) & ~gaps, rgb)
+    display = Display.of(hiding(image, lambda role: role != KNOWN, roles), rgb)
     members = (class_of[1:] == np.arange(1, len(legend) + 1)[:, None]) * reduced.counts
-    tints = display.colours(members @ reduced.palette / members.sum(axis=1, keepdims=True))
-    gappy = on_grid_of(
-        image, values, nodata=0, colours=colour_table(tints), names=dict(enumerate(legend, 1))
-    )
+    tints = display.colours(members @ reduced.palette / np.maximum(members.sum(axis=1)[:, None], 1))
+    style: dict[str, Any] = {"colours": colour_table(tints), "names": dict(enumerate(legend, 1))}
+    gappy = mapped(lambda own: Raster(class_of[own.values], nodata=0, **style), reduced.classes)
     with stage(None, 0.3, 1.0):
-        filled = fill(gappy, gaps, (values > 0) & ~gaps, method=method, rng=generator)
-    picture = display.picture(image)
-    picture.values[:, gaps] = tints[filled.classes.values[gaps] - 1].T
-    before = Display.of(image, ~missing, rgb).picture(image)
+        filled = fill(gappy if is_lazy(given) else load(gappy), roles, method=method, rng=generator)
+
+    def paint(own: Raster, role: Raster, found: Raster) -> Raster:
+        picture, gaps = display.picture(own), role.values == GAP
+        picture.values[:, gaps] = tints[found.values[gaps] - 1].T
+        return replace(picture, mask=own.missing & ~gaps)
+
+    picture = mapped(paint, image, roles, filled.classes)
     return Declouding(
-        replace(picture, mask=missing & ~gaps), dict(enumerate(names, 1)), reduced, filled, before
+        export(picture),
+        dict(enumerate(names, 1)),
+        replace(reduced, classes=export(reduced.classes)),
+        replace(filled, _export=export),
+        picture,
+        image,
+        rgb,
     )
 
 
@@ -184,7 +212,7 @@ def _group(
         check_colour_numbers("The list of cloud colours", list(cloud_colours), len(palette))
         cloud[np.array(cloud_colours, int) - 1] = True
     elif detect:
-        cloud = find_cloud_colours(palette[:, reduced._display.bands], reduced.classes.values)
+        cloud = find_cloud_colours(palette[:, reduced._display.bands], reduced.classes)
         if not cloud.any():
             warn("No colour looks like cloud. Name the cloud colours, or give a mask.")
     clear = iter(

@@ -6,6 +6,8 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import part, scan
+from gis_mrf.core.raster import Raster
 from gis_mrf.core.text import listing
 
 CLOUD = "cloud"
@@ -20,8 +22,8 @@ _ANY_TINT = 0.7
 _FRINGE = 0.6
 
 
-def find_cloud_colours(visible: Array, numbers: Array) -> Array:
-    """Which rows of a palette (red, green, blue) are cloud. `numbers` holds each cell's, from 1.
+def find_cloud_colours(visible: Array, colours: Raster) -> Array:
+    """Which rows of a palette (red, green, blue) are cloud. `colours` holds each cell's, from 1.
 
     Cloud adds about the same to every visible band. Bright colours of that kind are taken outright;
     dimmer ones, from the brightest down, if they lie around what has been taken. Snow passes too.
@@ -38,10 +40,24 @@ def find_cloud_colours(visible: Array, numbers: Array) -> Array:
     if not (added[white] > 0 and thick[white] and visible[white].sum() > _CONTRAST * dark.sum()):
         return np.zeros(len(visible), bool)
     thick |= added >= _ANY_TINT * added[white]
+    numbers = _cloudiest(colours, np.r_[False, thick | thin])
     for colour in sorted(np.flatnonzero(thin & ~thick), key=lambda index: -added[index]):
         near = maximum_filter(np.r_[False, thick][numbers], size=5)
-        thick[colour] = near[numbers == colour + 1].mean() >= _FRINGE
+        thick[colour] = near[numbers == colour + 1].sum() >= _FRINGE * max(
+            1, np.sum(numbers == colour + 1)
+        )
     return np.asarray(thick)
+
+
+def _cloudiest(colours: Raster, suspect: Array) -> Array:
+    """The cells of a small image; of a large one, a few tiles spread by their number of suspect cells."""
+    windows, counts = zip(
+        *scan(lambda own: np.count_nonzero(suspect[own.values]), colours), strict=True
+    )
+    chosen = np.unique(np.searchsorted(np.cumsum(counts), (np.arange(8) + 0.5) / 8 * sum(counts)))
+    tiles = [part(colours, windows[index]).values for index in chosen]
+    width = max(tile.shape[1] for tile in tiles)
+    return np.concatenate([np.pad(tile, ((0, 2), (0, width - tile.shape[1]))) for tile in tiles])
 
 
 def group_alike(palette: Array, counts: Array, classes: int) -> list[str]:

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.colour.display import Display, without_collar
+from gis_mrf.colour.display import Display, sample_rows, without_collar
+from gis_mrf.colour.medoids import assign
 from gis_mrf.core.arrays import Array, Seed
-from gis_mrf.core.checks import check_memory, check_number
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.lazy import is_lazy, load, mapped, previews, total
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster, on_grid_of
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import count, show
+from gis_mrf.core.windows import is_large, tile_side
 
 MOST_COLOURS = 255
 
@@ -33,10 +38,11 @@ class Quantization:
         The mean Euclidean distance from a cell to its colour, in the units of the bands.
     """
 
-    classes: Raster
+    classes: Any
     palette: Array
     counts: Array
     mean_distance: float
+    _classes: Raster
     _image: Raster
     _display: Display
 
@@ -50,7 +56,7 @@ class Quantization:
             f"Reduced {count(used, 'cell')} to {count(len(self.palette), 'colour')}, at a mean "
             f"distance of {show(self.mean_distance)}."
         )
-        if left := self.classes.values.size - used:
+        if left := self._image.shape[0] * self._image.shape[1] - used:
             text += f"\nLeft {count(left, 'cell')} as nodata, for lack of a value in some band."
         return text
 
@@ -58,11 +64,12 @@ class Quantization:
         """A matplotlib figure of the image beside its reduction."""
         from gis_mrf.reporting import maps
 
+        image, classes = previews(self._image, self._classes)
         figure, (before, after) = maps.panels(
-            self.classes, ["Image", count(len(self.palette), "colour")]
+            classes, ["Image", count(len(self.palette), "colour")]
         )
-        maps.draw_picture(before, self._display.picture(self._image))
-        maps.draw_classes(after, self.classes, np.arange(1, len(self.palette) + 1))
+        maps.draw_picture(before, self._display.picture(image))
+        maps.draw_classes(after, classes, np.arange(1, len(self.palette) + 1))
         return figure
 
 
@@ -77,12 +84,13 @@ def quantize(
     """Give each cell of an image the nearest of a few colours, found by `CLARA`.
 
     All bands count alike, in their own units, so rescale bands whose units differ. A cell that
-    lacks any band is nodata. Memory is about 8 bytes for each cell and band, and 30 for each cell.
+    lacks any band is nodata. For over 4 million cells, the colours come from a million of them, and
+    the rest is done by tiles.
 
     Parameters
     ----------
     image
-        A `Raster`, or an array of shape (bands, rows, columns), of any type and number of bands.
+        A `Raster`, DataArray or array of shape (bands, rows, columns), of any type and number of bands.
     colours
         How many, up to 255.
     clusterer
@@ -103,31 +111,52 @@ def quantize(
     from gis_mrf.colour.clara import CLARA
 
     check_number("colours", colours, minimum=1, maximum=MOST_COLOURS, whole=True)
-    image = without_collar(as_raster(image))
-    valid = ~image.missing
-    if not valid.any():
+    export, given = exporter(image), as_raster(image)
+    with stage("Reading", 0.0, 0.1):
+        image = without_collar(given)
+        rows = sample_rows(image)
+    if not len(rows):
         raise InputError("No cell has a value in every band. Check the nodata value and the mask.")
-    display = Display.of(image, valid, rgb)
-    size = int(valid.sum()) * (8 * len(image.bands) + 30)
-    check_memory("Clustering this image", size, "Clip it to a smaller area.")
-    rows = np.ascontiguousarray(image.bands[:, valid].T, dtype=float)
+    display = Display.of(image, rgb, rows)
+    check_memory("Clustering this image", 8 * rows.size + 30 * len(rows), "Use fewer bands.")
+    rows = np.ascontiguousarray(rows, dtype=float)
     seed = int(np.random.default_rng(rng).integers(2**31))
     model = (
         CLARA(min(colours, len(rows)), random_state=seed) if clusterer is None else clone(clusterer)
     )
-    with stage("Finding colours", 0.0, 0.9):
+    large = is_large(image.shape)
+    with stage("Finding colours", 0.1, 0.4 if large else 0.9):
         labels, palette = _clusters(model, rows)
     if clusterer is None and len(palette) < colours:
         warn(f"Found only {count(len(palette), 'distinct colour')}, of {colours} asked for.")
     order = np.argsort(palette[:, display.bands].sum(axis=1), kind="stable")
     labels, palette = np.argsort(order)[labels], palette[order]
-    squares = sum((band - palette[labels, index]) ** 2 for index, band in enumerate(rows.T))
-    numbers = np.zeros(image.shape, np.uint8)
-    numbers[valid] = labels + 1
-    classes = on_grid_of(image, numbers, nodata=0, colours=colour_table(display.colours(palette)))
+    table = colour_table(display.colours(palette))
+
+    def reduce(own: Raster) -> Raster:
+        numbers, valid = np.zeros(own.shape, np.uint8), ~own.missing
+        numbers[valid] = 1 + (assign(_rows(own), palette, False)[0] if large else labels)
+        return Raster(numbers, nodata=0, colours=table)
+
+    def measure(own: Raster, numbers: Raster) -> Array:
+        found = numbers.values[numbers.values > 0] - 1
+        squares = sum(
+            (band - palette[found, index]) ** 2 for index, band in enumerate(_rows(own).T)
+        )
+        return np.r_[np.bincount(found, minlength=len(palette)), np.sqrt(squares).sum()]
+
+    classes = mapped(reduce, image, footprint=tile_side() ** 2 * (24 * rows.shape[1] + 30))
+    with stage("Counting", 0.4 if large else 0.9, 1.0):
+        sums = total(measure, image, classes if is_lazy(given) else load(classes))
+    counts = sums[:-1].astype(np.int64)
     return Quantization(
-        classes, palette, np.bincount(labels), float(np.sqrt(squares).mean()), image, display
+        export(classes), palette, counts, float(sums[-1] / counts.sum()), classes, image, display
     )
+
+
+def _rows(image: Raster) -> Array:
+    bands, missing = image.bands.reshape(len(image.bands), -1), image.missing.ravel()
+    return np.ascontiguousarray((bands[:, ~missing] if missing.any() else bands).T, dtype=float)
 
 
 def colour_table(colours: Array) -> dict[int, tuple[int, ...]]:

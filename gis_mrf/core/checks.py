@@ -32,15 +32,3 @@ def check_number(
     limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if math.isfinite(x))
     kind = "a whole number" if whole else "a finite number"
     raise InputError(f"{name} must be {kind}{', ' if limits else ''}{limits}; got {value!r}.")
-
-
-def check_memory(task: str, size: float, way_out: str) -> None:
-    """Refuse a task of `size` bytes that the machine cannot hold, before it starts."""
-    import psutil
-
-    available = psutil.virtual_memory().available
-    if size > available:
-        raise InputError(
-            f"{task} needs about {size / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB "
-            f"is free. {way_out}"
-        )

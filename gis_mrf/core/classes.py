@@ -1,17 +1,76 @@
 """Reading a raster as classes."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import band_count, blank, part, scan
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.windows import Window
 
 MAX_CLASSES = 256
 #: The label of a cell whose class is not known.
 UNKNOWN = -1
 _WAY_OUT = "If it is an image or a continuous surface, turn it into classes first with quantize."
+
+
+class Tally(NamedTuple):
+    """A band's distinct values in order, the cells that hold each, and the tile with the most cells."""
+
+    values: Array
+    counts: Array
+    fullest: Window
+
+
+def tally(raster: Raster, most: float = MAX_CLASSES) -> Tally:
+    """It stops early once there are more than `most` values."""
+    found, largest = Tally(blank(raster).values.ravel()[:0], np.empty(0), Window.whole((1, 1))), 0
+    for window, (values, counts) in scan(lambda own: _distinct(own.values[~own.missing]), raster):
+        merged, place = np.unique(np.r_[found.values, values], return_inverse=True)
+        fullest = window if counts.sum() > largest else found.fullest
+        found = Tally(merged, np.bincount(place, np.r_[found.counts, counts]), fullest)
+        largest = max(largest, counts.sum())
+        if len(merged) > most:
+            break
+    return found
+
+
+def _distinct(values: Array) -> tuple[Array, Array]:
+    if values.dtype.kind != "u" or values.itemsize > 2:
+        return np.unique(values, return_counts=True)
+    counts = np.bincount(values)  # avoids the sort
+    return np.flatnonzero(counts).astype(values.dtype), counts[counts > 0]
+
+
+def count_classes(raster: Raster) -> tuple[Array, Array]:
+    """The sorted codes of a class map, and the number of cells of each."""
+    if (bands := band_count(raster)) > 1:
+        raise InputError(f"A class map has one band; this has {bands}. {_WAY_OUT}")
+    found = tally(raster)
+    if not len(found.values):
+        raise InputError("No cell has a known class. Check the nodata value and the mask.")
+    codes = _checked(found.values)
+    if len(codes) > 64 and not _has_legend(raster) and _looks_continuous(_sample(raster, found)):
+        raise InputError(
+            f"The raster looks continuous: it has {len(codes)} values, and neighbouring cells "
+            f"mostly hold close but unequal ones. {_WAY_OUT} If they are classes, give the file "
+            "a colour table."
+        )
+    return codes, found.counts.astype(np.int64)
+
+
+def label_cells(values: Array, known: Array, codes: Array) -> Array:
+    """Each known cell's place among the sorted codes, which hold all their values."""
+    if values.dtype.kind == "u" and values.itemsize <= 2:  # a look-up table avoids the search
+        table = np.full(2 ** (8 * values.itemsize), UNKNOWN, np.int16)
+        table[codes] = np.arange(len(codes))
+        return np.where(known, table.take(values), np.int16(UNKNOWN))
+    labels = np.full(values.shape, UNKNOWN, np.int16)
+    labels[known] = np.searchsorted(codes.astype(values.dtype), values[known])
+    return labels
 
 
 def encode_classes(raster: Raster, known: Array) -> tuple[Array, Array]:
@@ -22,28 +81,8 @@ def encode_classes(raster: Raster, known: Array) -> tuple[Array, Array]:
     >>> codes.tolist(), labels.tolist()
     ([7, 40], [[1, 0, -1]])
     """
-    if len(raster.bands) > 1:
-        raise InputError(f"A class map has one band; this has {len(raster.bands)}. {_WAY_OUT}")
-    values = raster.values[known]
-    if not values.size:
-        raise InputError("No cell has a known class. Check the nodata value and the mask.")
-    labels = np.full(raster.shape, UNKNOWN, np.int16)
-    if values.dtype.kind == "u" and values.itemsize <= 2:  # a look-up table avoids the sort
-        present = np.zeros(2 ** (8 * values.itemsize), bool)
-        present[values] = True
-        codes = _checked(np.flatnonzero(present))
-        labels[known] = (np.cumsum(present) - 1).astype(np.int16)[values]
-    else:
-        distinct = np.unique(values)
-        codes = _checked(distinct)
-        labels[known] = np.searchsorted(distinct, values)
-    if not (raster.names or _has_palette(raster)) and _looks_continuous(labels, len(codes)):
-        raise InputError(
-            f"The raster looks continuous: it has {len(codes)} values, and neighbouring cells "
-            f"mostly hold close but unequal ones. {_WAY_OUT} If they are classes, give the file "
-            "a colour table."
-        )
-    return codes, labels
+    codes = count_classes(replace(raster, mask=~known))[0]
+    return codes, label_cells(raster.values, known, codes)
 
 
 def class_names(raster: Raster, codes: Array) -> list[str]:
@@ -52,27 +91,26 @@ def class_names(raster: Raster, codes: Array) -> list[str]:
     return [name if code in name.split() else f"{code} {name}".strip() for code, name in names]
 
 
-def may_hold_classes(raster: Raster) -> bool:
-    """One band of a few whole numbers."""
-    if len(raster.bands) > 1:
-        return False
-    distinct = np.unique(raster.values[~raster.missing])
-    return len(distinct) <= MAX_CLASSES and not (distinct % 1).any()
+def few_whole_numbers(raster: Raster) -> Tally | None:
+    """The tally of a raster that may hold classes: one band of a few whole numbers."""
+    found = tally(raster) if band_count(raster) == 1 else None
+    few = found and len(found.values) <= MAX_CLASSES and not (found.values % 1).any()
+    return found if few else None
 
 
-def holds_classes(raster: Raster) -> bool:
-    """For a raster that could be either: it has a legend, or patches that are not steps of a slope."""
-    if not may_hold_classes(raster):
-        return False
-    if raster.names or _has_palette(raster):
-        return True
-    known = ~raster.missing
-    distinct = np.unique(raster.values[known])
-    labels = np.where(known, np.searchsorted(distinct, raster.values), UNKNOWN)
-    steps = _steps(labels)[0]
-    if len(distinct) <= 12 or not steps.any():
-        return True
-    return bool(np.mean(steps == 0) > 0.4 and np.mean(steps[steps > 0] <= 2) < 0.8)
+def holds_classes(raster: Raster) -> Tally | None:
+    """The tally of a raster that has a legend, or patches that are not steps of a slope."""
+    found = few_whole_numbers(raster)
+    if not found or _has_legend(raster) or len(found.values) <= 12:
+        return found
+    steps = _steps(_sample(raster, found))[0]
+    patchy = not steps.any() or (np.mean(steps == 0) > 0.4 and np.mean(steps[steps > 0] <= 2) < 0.8)
+    return found if patchy else None
+
+
+def _sample(raster: Raster, found: Tally) -> Array:
+    own = part(raster, found.fullest)
+    return np.where(own.missing, UNKNOWN, np.searchsorted(found.values, own.values))
 
 
 def _steps(labels: Array) -> tuple[Array, Array]:
@@ -83,8 +121,8 @@ def _steps(labels: Array) -> tuple[Array, Array]:
     return np.abs(left - right)[both], left[both]
 
 
-def _has_palette(raster: Raster) -> bool:
-    return any(len(set(colour[:3])) > 1 for colour in raster.colours.values())
+def _has_legend(raster: Raster) -> bool:
+    return bool(raster.names) or any(len(set(c[:3])) > 1 for c in raster.colours.values())
 
 
 def _checked(distinct: Array) -> Array:
@@ -95,16 +133,14 @@ def _checked(distinct: Array) -> Array:
         raise InputError(f"Class codes are whole numbers, but a cell holds {odd[0]:g}. {_WAY_OUT}")
     if len(distinct) > MAX_CLASSES:
         raise InputError(
-            f"The raster has {len(distinct):,} distinct values, and a class map may have up to "
+            f"The raster has at least {len(distinct):,} distinct values, and a class map may have up to "
             f"{MAX_CLASSES}. {_WAY_OUT}"
         )
     return distinct.astype(np.int64)
 
 
-def _looks_continuous(labels: Array, class_count: int) -> bool:
-    """Many values, where neighbours seldom agree and yet are far closer than random cells."""
-    if class_count <= 64:
-        return False
+def _looks_continuous(labels: Array) -> bool:
+    """Neighbours seldom agree and yet are far closer than random cells."""
     steps, left = _steps(labels)
     if steps.size < 100 or np.mean(steps == 0) > 0.7:
         return False

@@ -10,8 +10,9 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
-from threading import Event, current_thread
+from threading import Event, Lock
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,7 +22,9 @@ from gis_mrf.core.progress import progress, stage
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
-_THREAD_NAME = "gis-mrf"
+_alone = ContextVar("alone", default=False)
+_blas_lock = Lock()
+_blas_users: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
@@ -49,6 +52,8 @@ def inlined(function: Function) -> Function:
 
 def thread_count() -> int:
     """The variable GIS_MRF_THREADS, or else numba's setting, which defaults to all cores."""
+    if _alone.get():
+        return 1
     wanted = os.environ.get("GIS_MRF_THREADS") or str(vars(numba.config)["NUMBA_NUM_THREADS"])
     if not wanted.isdecimal() or int(wanted) < 1:
         raise InputError(f"GIS_MRF_THREADS must be a whole number, at least 1; got {wanted!r}.")
@@ -58,17 +63,26 @@ def thread_count() -> int:
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, so each process has a pool of its own."""
-    return ThreadPoolExecutor(threads, _THREAD_NAME)
+    return ThreadPoolExecutor(threads, "gis-mrf")
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For chunks that multiply small matrices: BLAS's own threads would fight ours, and round differently."""
-    if _in_worker():  # whoever handed out the chunks has seen to it
+    """For chunks that multiply small matrices: BLAS's own threads would fight ours, and round differently.
+
+    The setting is the whole process's, so the first to enter makes it and the last to leave undoes it.
+    """
+    with _blas_lock:
+        _blas_users.append(
+            _blas_users[0] if _blas_users else _thread_pools().limit(limits=1, user_api="blas")
+        )
+    try:
         yield
-        return
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_users.pop()
+            if not _blas_users:
+                limit.restore_original_limits()
 
 
 @cache
@@ -78,32 +92,49 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _in_worker() -> bool:
-    return current_thread().name.startswith(_THREAD_NAME)
+@contextmanager
+def stoppable(
+    function: Callable[[Any], Result], *, alone: bool
+) -> Iterator[Callable[[Any], Result]]:
+    """The function for other threads to call: once the block is left, it ends at its next report.
 
-
-def map_chunks(function: Callable[[slice], Result], total: int, size: int) -> list[Result]:
-    """Call `function` on consecutive slices of `size` out of `total` items; results in order."""
-    chunks = [slice(start, min(start + size, total)) for start in range(0, total, size)]
-    threads = 1 if _in_worker() else thread_count()
-    parallel = threads > 1 and len(chunks) > 1
+    With `alone`, it keeps its own chunks to its own thread.
+    """
     stop = Event()
 
     def check(label: str, fraction: float) -> None:
         if stop.is_set():
             raise Cancelled
 
-    def work(chunk: slice) -> Result:
-        with progress(check):  # a long chunk ends at its next report once the caller has left
-            return function(chunk)
+    def work(item: Any) -> Result:
+        token = _alone.set(alone)
+        try:
+            with progress(check):
+                return function(item)
+        finally:
+            _alone.reset(token)
 
-    futures = [_pool(threads, os.getpid()).submit(work, chunk) for chunk in chunks if parallel]
-    results = []
     try:
-        for index, chunk in enumerate(chunks):
-            with stage(None, index / len(chunks), (index + 1) / len(chunks)):
-                results.append(futures[index].result() if parallel else function(chunk))
+        yield work
     finally:
         stop.set()
+
+
+def chunks(total: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def map_chunks(function: Callable[[slice], Result], total: int, size: int) -> list[Result]:
+    """Call `function` on consecutive slices of `size` out of `total` items; results in order."""
+    parts, threads = chunks(total, size), thread_count()
+    parallel = threads > 1 and len(parts) > 1
+    futures, results = [], []
+    try:
+        with stoppable(function, alone=True) as work:
+            futures += [_pool(threads, os.getpid()).submit(work, p) for p in parts if parallel]
+            for index, part in enumerate(parts):
+                with stage(None, index / len(parts), (index + 1) / len(parts)):
+                    results.append(futures[index].result() if parallel else function(part))
+    finally:
         wait([future for future in futures if not future.cancel()])
     return results

@@ -18,6 +18,9 @@ EARTH_RADIUS = 6_371_008.8
 class Raster:
     """Cell values with their place on the ground and their legend.
 
+    A large raster that comes from a file, or is computed from one, is lazy: the functions of this library
+    go through it by tiles, and it is loaded only if you ask for its `values`, `mask` or `missing`.
+
     Parameters
     ----------
     values
@@ -109,7 +112,11 @@ class Raster:
 
 
 def as_raster(data: Any) -> Raster:
-    return data if isinstance(data, Raster) else Raster(data)
+    if isinstance(data, Raster):
+        return data
+    from gis_mrf.core.data_arrays import from_data_array, is_data_array
+
+    return from_data_array(data) if is_data_array(data) else Raster(data)
 
 
 def on_grid_of(raster: Raster, values: Array, **details: Any) -> Raster:
@@ -176,12 +183,3 @@ def check_same_grid(name: str, other: Raster, raster: Raster) -> None:
             f"{name} is on another grid than the input: {fault}. Resample it to the input's grid "
             "with the nearest-neighbour rule (in QGIS, Align Rasters)."
         )
-
-
-def marked_cells(name: str, marks: Any, raster: Raster) -> Array:
-    """True at the non-zero cells of a mask for `raster`. The mask's own nodata cells are not."""
-    marks = as_raster(marks)
-    check_same_grid(name, marks, raster)
-    if len(marks.bands) > 1:
-        raise InputError(f"{name} has {len(marks.bands)} bands, and a mask has one.")
-    return np.asarray((marks.values != 0) & ~marks.missing)

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory
 from gis_mrf.core.parallel import kernel
+from gis_mrf.core.resources import check_memory
 
 
 class Pattern:

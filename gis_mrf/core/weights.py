@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.borders import Borders, geometry_of
-from gis_mrf.core.checks import check_memory, check_number
+from gis_mrf.core.checks import check_number
 from gis_mrf.core.columns import group_labels, row_names
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.points import planar
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
 
 _BYTES_PER_LINK = 150

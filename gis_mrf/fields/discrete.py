@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory
 from gis_mrf.core.parallel import map_chunks
+from gis_mrf.core.resources import check_memory
+from gis_mrf.core.tasks import map_batches
 from gis_mrf.fields.chains import Chain, Replicas, fits_lanes, make_chain
 from gis_mrf.fields.drawing import NEAR_CRITICAL, draw
 from gis_mrf.fields.lanes import LANES
-from gis_mrf.fields.laws import Draws, Estimate, Law, Reduce, Schedule, climb
+from gis_mrf.fields.laws import Draws, Estimate, Law, Over, Reduce, Schedule, climb
 from gis_mrf.fields.monte_carlo import monte_carlo_fit
 from gis_mrf.fields.partition import log_partition
 from gis_mrf.fields.potentials import Family, PottsForm, potts_form
@@ -40,14 +41,14 @@ class DiscreteLaw(Law):
         stiffness: float = 1,
     ) -> None:
         self.sites, self.names, self.family_at, self._stiffness = sites, names, family_at, stiffness
-        self._degrees = cache(
-            lambda: np.column_stack(
-                [sites.adjacency.matrix(k).sum(axis=1) for k in range(len(sites.interactions))]
-            )
-        )
 
-    def pseudo_fit(self, state: Array, *, errors: bool = True) -> Estimate:
-        return maximise_pseudo_likelihood(self.family_at, self.names, state, errors=errors)
+    @cached_property
+    def _degrees(self) -> Array:
+        kinds = range(len(self.sites.interactions))
+        return np.column_stack([self.sites.adjacency.matrix(k).sum(axis=1) for k in kinds])
+
+    def pseudo_fit_over(self, over: Over, *, errors: bool) -> Estimate:
+        return maximise_pseudo_likelihood(self.family_at, self.names, over, errors=errors)
 
     def likelihood_fit(self, state: Array, rng: np.random.Generator) -> Estimate:
         start = self.pseudo_fit(state, errors=False)
@@ -106,9 +107,10 @@ class DiscreteLaw(Law):
     def form(self, thetas: Array) -> PottsForm | None:
         first = self.family_at(thetas[0])
         if self.family_at(thetas[-1]) is first:
-            return potts_form(first, first.tables(thetas), self._degrees)
+            return potts_form(first, first.tables(thetas), lambda: self._degrees)
         forms = [
-            potts_form(f := self.family_at(t), f.tables(t[None]), self._degrees) for t in thetas
+            potts_form(f := self.family_at(t), f.tables(t[None]), lambda: self._degrees)
+            for t in thetas
         ]
         return PottsForm(*map(np.concatenate, zip(*filter(None, forms), strict=True)))
 
@@ -189,7 +191,7 @@ class DiscreteLaw(Law):
                     results.append(reduce(chain.state()[None])[0].copy())
             return np.reshape(results, (-1, stretches, len(results[0]))).swapaxes(0, 1)
 
-        return np.concatenate(map_chunks(batch, len(thetas), LANES if lanes else 4), axis=1)
+        return np.concatenate(map_batches(batch, len(thetas), LANES if lanes else 4), axis=1)
 
     def schedule(self, theta: Array, start: Array, rng: np.random.Generator) -> Schedule:
         """Double a stretch until the statistics before and after it are nearly unrelated."""

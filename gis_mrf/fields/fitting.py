@@ -10,6 +10,7 @@ from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster
 from gis_mrf.core.text import count
+from gis_mrf.core.windows import is_large
 from gis_mrf.fields.amle import amle_fit, bootstrap
 from gis_mrf.fields.laws import Estimate
 from gis_mrf.fields.markov_field import MarkovField
@@ -23,6 +24,7 @@ from gis_mrf.fields.observations import (
     read_state,
 )
 from gis_mrf.fields.sites import as_template
+from gis_mrf.fields.tiled import Tiles
 
 METHODS = ("mple", "amle", "mle", "exact")
 
@@ -48,17 +50,24 @@ def fit_field(
     template = as_template(data, neighbourhood)
     if neighbourhood is None and hasattr(template, "crs"):  # named, so that it holds on other sites
         neighbourhood = "rook" if isinstance(template, Raster) else "queen"
-    state, classes = read_state(model, template, field, None)
-    known = is_known(state)
-    if not isinstance(template, Raster) and not known.all():
-        warn(f"Left out {count(int((~known).sum()), 'unit')} without a value.")
-    observed = observe(
-        bind(model, template, known, classes, neighbourhood, edges, covariates), state
-    )
-    law = observed.law
-    check_covariates(law)
-    with stage("Fitting", 0.0, 1.0):
-        estimate = _estimate(observed, method, abc, np.random.default_rng(rng))
+    large = isinstance(template, Raster) and is_large(template.shape)
+    if large and (method, edges, field) == ("mple", "free", None):
+        with stage("Reading", 0.0, 0.1):
+            tiles = Tiles.of(model, template, neighbourhood, covariates)
+            (law, state, _), site_count = tiles.fullest()
+        classes, observed = tiles.classes, Observed(law, state, (template, covariates))
+        with stage("Fitting", 0.1, 1.0):
+            estimate = law.pseudo_fit_over(tiles.over, errors=True)
+    else:
+        state, classes = read_state(model, template, field, None)
+        known = is_known(state)
+        if not isinstance(template, Raster) and not known.all():
+            warn(f"Left out {count(int((~known).sum()), 'unit')} without a value.")
+        law = bind(model, template, known, classes, neighbourhood, edges, covariates)
+        observed, site_count = observe(law, state), int(np.count_nonzero(law.sites.present))
+        check_covariates(law)
+        with stage("Fitting", 0.0, 1.0):
+            estimate = _estimate(observed, method, abc, np.random.default_rng(rng))
     variances = np.diag(estimate.covariance)
     return MarkovField(
         model,
@@ -73,7 +82,7 @@ def fit_field(
         ),
         method=method,
         log_likelihood=estimate.log_likelihood,
-        site_count=int(np.count_nonzero(law.sites.present)),
+        site_count=site_count,
         details=estimate.details,
         _observed=observed,
     )

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import fft, signal, sparse
 
 from gis_mrf.core.arrays import Array, Seed
-from gis_mrf.core.checks import check_choice, check_memory, check_number
+from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.raster import Raster, cell_steps
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.sparse_lu import factorise
 from gis_mrf.core.spatial_filter import SpatialFilter
 from gis_mrf.fields.laws import Draws

@@ -1,9 +1,9 @@
 """A model on particular sites: what the estimators need from it, whatever its kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,22 @@ class Schedule:
             )
 
 
+class Part(NamedTuple):
+    """Some of the sites, which are `counted`, with the neighbours that they need."""
+
+    law: Any
+    state: Array
+    counted: Array
+
+
+#: Applies a function to each part of the data, and gives the results.
+Over = Callable[[Callable[[Part], Any]], Iterable[Any]]
+
+
+def summed(results: Iterable[Sequence[Any]]) -> list[Array]:
+    return [np.sum(terms, axis=0) for terms in zip(*results, strict=True)]
+
+
 class Law(ABC):
     """A state is an array by site: labels with -1 at holes, or numbers with NaN there."""
 
@@ -60,9 +76,14 @@ class Law(ABC):
     #: The parameters, in the order of θ.
     names: list[str]
 
-    @abstractmethod
     def pseudo_fit(self, state: Array, *, errors: bool = True) -> Estimate:
         """Maximum pseudo-likelihood; with `errors`, the sandwich covariance and not the naive one."""
+        whole = Part(self, state, self.sites.present)
+        return self.pseudo_fit_over(lambda function: [function(whole)], errors=errors)
+
+    @abstractmethod
+    def pseudo_fit_over(self, over: Over, *, errors: bool) -> Estimate:
+        """The same for data in parts, each with a law like this one."""
 
     @abstractmethod
     def exact_fit(self, state: Array) -> Estimate:

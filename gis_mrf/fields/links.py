@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.parallel import kernel
+from gis_mrf.core.resources import check_memory
 
 Offset = tuple[int, int]
 

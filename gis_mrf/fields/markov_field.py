@@ -182,8 +182,11 @@ class MarkovField:
         return check_fit(observed, theta, simulations, np.random.default_rng(rng))
 
     def plot(self) -> Any:
-        """Maps of the fitted data, and of what the model expects of each site given its neighbours."""
-        observed = self._data(None, None, None)
+        """Maps of the fitted data, and of what the model expects of each site given its neighbours.
+
+        Of a large raster, they show one tile.
+        """
+        observed = self._observed or self._data(None, None, None)
         expected = observed.law.conditional(self._theta(observed.law), observed.state)
         if self.classes is None:
             panel = {"Conditional mean": expected[0]}
@@ -195,7 +198,11 @@ class MarkovField:
                     expected, observed.state[None].astype(int), 0
                 )[0]
             }
-        return site_maps(observed.law.sites, {"Data": observed.state, **panel}, self._classes)
+        return site_maps(
+            observed.law.sites,
+            {"Data, in part" if observed.whole else "Data": observed.state, **panel},
+            self._classes,
+        )
 
     @property
     def _classes(self) -> list[Any] | None:
@@ -205,7 +212,9 @@ class MarkovField:
         if data is None:
             if self._observed is None:
                 raise InputError("This field was not fitted here, so give it its sites or data.")
-            return self._observed
+            if not self._observed.whole:
+                return self._observed
+            data, covariates = self._observed.whole
         template = as_template(data, self.neighbourhood)
         state = read_state(self.model, template, field, self._classes)[0]
         return observe(self._bind(template, is_known(state), self.neighbourhood, covariates), state)

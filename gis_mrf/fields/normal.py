@@ -1,17 +1,31 @@
 """The auto-normal model on particular sites: x ~ N(Zγ, σ² (I - Σ β_t W_t)⁻¹)."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.design import INTERCEPT
 from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.parallel import map_chunks
+from gis_mrf.core.progress import stage
 from gis_mrf.core.sparse_lu import Factor, Pattern, factorise
-from gis_mrf.fields.laws import Draws, Estimate, Law, Reduce, Schedule, climb, invert_information
+from gis_mrf.core.tasks import map_batches
+from gis_mrf.fields.laws import (
+    Draws,
+    Estimate,
+    Law,
+    Over,
+    Part,
+    Reduce,
+    Schedule,
+    climb,
+    invert_information,
+    summed,
+)
 from gis_mrf.fields.sites import Sites
 
 
@@ -28,7 +42,13 @@ class NormalLaw(Law):
             sites.adjacency.matrix(kind)[self._kept][:, self._kept]
             for kind in range(len(sites.interactions))
         ]
-        self._factor = lru_cache(maxsize=2)(self._factorise)
+
+    @cached_property
+    def _factor(self) -> Callable[..., Factor | None]:
+        return lru_cache(maxsize=2)(self._factorise)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_factor"}
 
     def _split(self, theta: Array) -> tuple[Array, Array, float]:
         """The mean by site, β and σ²."""
@@ -59,43 +79,63 @@ class NormalLaw(Law):
         states[:, self._kept] = columns.T
         return states
 
-    def pseudo_fit(self, state: Array, *, errors: bool = True) -> Estimate:
+    def pseudo_fit_over(self, over: Over, *, errors: bool) -> Estimate:
         """Least squares of each site on its conditional mean, by Gauss-Newton."""
-        x, design = state[self._kept], self._design
-        theta = np.r_[np.linalg.lstsq(design, x)[0], np.zeros(len(self._weights)), 1.0]
-        if np.ptp(x) == 0 or np.std(x - self._split(theta)[0]) < 1e-12 * np.abs(x).max():
-            raise InputError("The values are constant, or the covariates explain them exactly.")
-        for _ in range(100):
-            mean, beta, _ = self._split(theta)
-            residuals = x - mean - self._neighbours(beta, x - mean)
-            slopes = np.column_stack(
-                [design - self._neighbours(beta, design), *(w @ (x - mean) for w in self._weights)]
+        theta, first = np.r_[np.zeros(len(self.names) - 1), 1.0], self._design.shape[1]
+
+        def moments(theta: Array) -> list[Array]:
+            return summed(over(lambda part: part.law._moments(theta, part)))
+
+        with stage(None, 0.0, 0.2):
+            products, pull, total, count = moments(theta)
+        if first:
+            theta[:first] = (
+                invert_information(products[:first, :first], self.names[:first]) @ pull[:first]
             )
-            inverse = invert_information(slopes.T @ slopes, self.names[:-1])
-            step = inverse @ (slopes.T @ residuals)
-            theta[-1] = np.mean(residuals**2)
-            if np.square(slopes @ step).sum() < 1e-14 * theta[-1]:
+        with stage(None, 0.2, 0.3):
+            products, pull, squares, _ = moments(theta)
+        if squares <= 1e-20 * total:
+            raise InputError("The values are constant, or the covariates explain them exactly.")
+        for turn in range(100):
+            inverse = invert_information(products, self.names[:-1])
+            step, theta[-1] = inverse @ pull, squares / count
+            if step @ pull < 1e-14 * theta[-1] * max(1, count / 1e4):
                 break
-            while self._squares(x, theta + np.r_[step, 0]) > len(x) * theta[-1] * (1 + 1e-12):
-                step /= 2
+            with stage(None, 0.8 - 0.5 * 0.7**turn, 0.8 - 0.5 * 0.7 ** (turn + 1)):
+                while (reached := moments(theta + np.r_[step, 0]))[2] > squares * (1 + 1e-12):
+                    step /= 2
             theta[:-1] += step
-        influence = np.column_stack(
-            [(slopes * residuals[:, None]) @ inverse, (residuals**2 - theta[-1]) / len(x)]
-        )
-        if not errors:
-            return Estimate(theta, influence.T @ influence)
-        covariance = influence.T @ (influence + (sum(self._weights) > 0) @ influence)
-        if np.abs(theta[design.shape[1] : -1]) @ [
-            w.sum(axis=1).max() for w in self._weights
-        ] >= 1 and not self._factor(*self._split(theta)[1]):
+            products, pull, squares, _ = reached
+        if squares <= 1e-20 * total:
+            raise InputError("The values are constant, or their neighbours explain them exactly.")
+        scale = block_diag(inverse, 1 / count)
+        with stage(None, 0.8, 1.0):
+            spread = sum(over(lambda part: part.law._score_products(theta, part, errors)))
+        reach = np.abs(theta[first:-1]) @ [w.sum(axis=1).max() for w in self._weights]
+        if errors and reach >= 1 and not self._factor(*self._split(theta)[1]):
             warn(
                 "The interaction is too strong for a joint distribution to exist. Use the method 'mle'."
             )
-        return Estimate(theta, covariance)
+        return Estimate(theta, scale @ spread @ scale)
 
-    def _squares(self, x: Array, theta: Array) -> float:
-        mean, beta, _ = self._split(theta)
-        return float(np.square(x - mean - self._neighbours(beta, x - mean)).sum())
+    def _regression(self, theta: Array, state: Array) -> tuple[Array, Array]:
+        """Each site's departure from its conditional mean, and that mean's slopes in γ and β."""
+        (mean, beta, _), design = self._split(theta), self._design
+        around = np.column_stack([w @ (state[self._kept] - mean) for w in self._weights])
+        slopes = np.column_stack([design - self._neighbours(beta, design), around])
+        return state[self._kept] - mean - around @ beta, slopes
+
+    def _moments(self, theta: Array, part: Part) -> tuple[Any, ...]:
+        residuals, slopes = (
+            a[part.counted[self._kept]] for a in self._regression(theta, part.state)
+        )
+        return slopes.T @ slopes, slopes.T @ residuals, residuals @ residuals, len(residuals)
+
+    def _score_products(self, theta: Array, part: Part, with_neighbours: bool) -> Array:
+        residuals, slopes = self._regression(theta, part.state)
+        scores = np.column_stack([slopes * residuals[:, None], residuals**2 - theta[-1]])
+        around = scores + (sum(self._weights) > 0) @ scores if with_neighbours else scores
+        return np.asarray((scores.T * part.counted[self._kept]) @ around)
 
     def feasible(self, theta: Array) -> Array:
         theta = theta.copy()
@@ -184,7 +224,7 @@ class NormalLaw(Law):
             return reduce(self._expand(noise))
 
         return np.concatenate(
-            map_chunks(batch, len(thetas), 1 + min(255, 1_000_000 // self.sites.size))
+            map_batches(batch, len(thetas), 1 + min(255, 1_000_000 // self.sites.size))
         )
 
     def conditional(self, theta: Array, state: Array) -> Array:

@@ -8,21 +8,26 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import encode_classes
+from gis_mrf.core.classes import count_classes
 from gis_mrf.core.columns import column, numeric_column
 from gis_mrf.core.design import check_independent
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import band_count, scan
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.fields.laws import Law
 from gis_mrf.fields.models import AutoNormal, Model
-from gis_mrf.fields.sites import Sites, make_sites
+from gis_mrf.fields.sites import Place, Sites, make_sites
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
+    """If these are only a tile of the data, `whole` gives the raster and its covariates."""
+
     law: Law
     state: Array
+    whole: tuple[Raster, Any] | None = None
 
 
 def read_state(
@@ -36,18 +41,38 @@ def read_state(
             else f"Only a layer has fields; got {field!r}."
         )
     values = template if field is None else column(template, field, "The layer")
+    if isinstance(values, Raster):
+        check_memory("This method", 30.0 * values.shape[0] * values.shape[1], "Use a smaller area.")
+        classes = raster_classes(model, values, classes)
+        return raster_state(values, classes), classes
     if isinstance(model, AutoNormal):
-        if not isinstance(values, Raster):
-            return numeric_column(
-                template if field else values.to_frame("values"),
-                field or "values",
-                "The layer",
-                allow_missing=True,
-            ), None
-        if len(values.bands) > 1:
-            raise InputError(f"A field has one band; this raster has {len(values.bands)}.")
-        return np.where(values.missing, np.nan, values.values.astype(float)).ravel(), None
+        table = template if field else values.to_frame("values")
+        return numeric_column(table, field or "values", "The layer", allow_missing=True), None
     labels, found = _labels(values)
+    classes = _model_classes(model, found, classes)
+    return np.array([*map(classes.index, found), -1], np.int8)[labels], classes
+
+
+def raster_classes(model: Model, raster: Raster, classes: list[Any] | None) -> list[Any] | None:
+    if isinstance(model, AutoNormal):
+        if (bands := band_count(raster)) > 1:
+            raise InputError(f"A field has one band; this raster has {bands}.")
+        return None
+    empty = not any(found for _, found in scan(lambda own: not own.missing.all(), raster))
+    return _model_classes(model, [] if empty else count_classes(raster)[0].tolist(), classes)
+
+
+def raster_state(raster: Raster, classes: list[Any] | None) -> Array:
+    if classes is None:
+        return np.where(raster.missing, np.nan, raster.values.astype(float)).ravel()
+    state, known = np.full(raster.shape, -1, np.int8), ~raster.missing
+    for label, value in enumerate(classes):
+        if not isinstance(value, str):
+            np.copyto(state, label, where=known & (raster.values == value))
+    return state.ravel()
+
+
+def _model_classes(model: Model, found: list[Any], classes: list[Any] | None) -> list[Any]:
     if classes is None and not found:
         raise InputError("No site has a value.")
     if classes is None and len(found) == 1:
@@ -59,18 +84,10 @@ def read_state(
         raise InputError(
             f"The model's classes are {listing(classes)}; the data also hold {listing(strangers)}."
         )
-    lookup = np.array([*map(classes.index, found), -1], np.int8)
-    return np.concatenate(
-        [lookup[part] for part in np.array_split(labels, 1 + len(labels) // 10**6)]
-    ), classes
+    return classes
 
 
 def _labels(values: Any) -> tuple[Array, list[Any]]:
-    if isinstance(values, Raster):
-        if values.missing.all():
-            return np.full(values.values.size, -1), []
-        codes, labels = encode_classes(values, ~values.missing)
-        return labels.ravel(), codes.tolist()
     import pandas as pd
 
     labels, found = pd.factorize(values, sort=True)
@@ -94,12 +111,14 @@ def bind(
     neighbourhood: Any,
     edges: str,
     covariates: Any,
+    place: Place | None = None,
 ) -> Law:
     """The model on these sites."""
     options: dict[str, Any] = {
         "interactions": model.interactions,
         "trend": model.trend,
         "cliques": model._cliques,
+        "place": place,
     }
     sites = make_sites(template, present, neighbourhood, edges, covariates, **options)
     if not sites.present.any():

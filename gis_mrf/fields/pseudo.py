@@ -1,6 +1,7 @@
 """Maximum pseudo-likelihood for discrete fields (Besag 1975), a piece of the sites at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gis_mrf.core.errors import InputError
 from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.core.progress import stage
 from gis_mrf.core.text import listing
-from gis_mrf.fields.laws import Estimate, invert_information
+from gis_mrf.fields.laws import Estimate, Over, Part, invert_information, summed
 from gis_mrf.fields.links import Links
 from gis_mrf.fields.potentials import Family
 
@@ -18,32 +19,32 @@ _PIECE = 600_000
 
 
 def maximise_pseudo_likelihood(
-    family_at: Callable[[Array], Family], names: list[str], state: Array, *, errors: bool
+    family_at: Callable[[Array], Family], names: list[str], over: Over, *, errors: bool
 ) -> Estimate:
     """Newton's method with step halving. Without covariates, equal neighbourhoods count once."""
-    theta = np.zeros(len(names))
+    theta, distinct = np.zeros(len(names)), None
     family = family_at(theta)
-    with stage(None, 0.0, 0.3):
-        distinct = None if family.layout.covariates else _distinct_cases(family, state)
+    if not family.layout.covariates:
+        with stage(None, 0.0, 0.3):
+            distinct = reduce(lambda *two: _merged(two), over(partial(_distinct_cases, theta)))
 
     def evaluate(theta: Array) -> list[Array]:
-        family = family_at(theta)
-
-        def piece(part: slice) -> tuple[Array, ...]:
-            cases = (
-                [a[part] for a in distinct]
-                if distinct
-                else _cases(family, state, np.arange(part.start, part.stop))
+        if not distinct:
+            return summed(over(partial(_derivatives_of_part, theta)))
+        cases, own = distinct, family_at(theta)
+        return summed(
+            map_chunks(
+                lambda part: _derivatives(own, theta, *(a[part] for a in cases)),
+                len(cases[0]),
+                _piece_size(own),
             )
-            return _derivatives(family, theta, *cases)
+        )
 
-        parts = map_chunks(piece, len(distinct[0]) if distinct else len(state), _piece_size(family))
-        return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
-
-    value, gradient, information = evaluate(theta)
+    with stage(None, 0.3 * bool(distinct), 0.3):
+        value, gradient, information, count = evaluate(theta)
     covariance = invert_information(information, names)
     # Sizes that compare across parameters: in units of one site's standard error at the start.
-    unit = np.sqrt(np.diag(information) / np.count_nonzero(state >= 0))
+    unit = np.sqrt(np.diag(information) / count)
     for turn in range(60):
         step = covariance @ gradient
         if np.abs(step * unit).max() < 1e-9:
@@ -51,7 +52,7 @@ def maximise_pseudo_likelihood(
         with stage(None, 0.6 - 0.3 * 0.7**turn, 0.6 - 0.3 * 0.7 ** (turn + 1)):
             while (reached := evaluate(theta + step))[0] < value - 1e-10 * abs(value):
                 step /= 2
-        theta, (value, gradient, information) = theta + step, reached
+        theta, (value, gradient, information, _) = theta + step, reached
         # Under separation the likelihood flattens out while the steps stay long.
         if (
             gradient @ step < 1e-7
@@ -67,7 +68,7 @@ def maximise_pseudo_likelihood(
         covariance = np.linalg.inv(information)
     if errors:
         with stage(None, 0.6, 1.0):
-            covariance = covariance @ _score_variance(family_at(theta), theta, state) @ covariance
+            covariance = covariance @ sum(over(partial(_score_variance, theta))) @ covariance
     return Estimate(theta, covariance)
 
 
@@ -76,41 +77,56 @@ def _piece_size(family: Family) -> int:
     return 1 + _PIECE // (parameters * classes + rows)
 
 
-def _cases(family: Family, state: Array, sites: Array) -> tuple[Array, Array, Array]:
-    """Evidence, own class and multiplicity, which is 0 for a hole."""
-    return (
-        family.evidence(state, sites),
-        np.maximum(state[sites], 0),
-        (state[sites] >= 0).astype(float),
-    )
+Cases = tuple[Array, Array, Array]
 
 
-def _distinct_cases(family: Family, state: Array) -> tuple[Array, Array, Array]:
-    mixer = np.random.default_rng(0).random(len(family.base) + 1)
+def _cases(family: Family, part: Part, sites: Array) -> Cases:
+    """Evidence, own class and multiplicity, which is 0 for a site that is not counted."""
+    labels = np.maximum(part.state[sites], 0)
+    return family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
 
-    def merge(evidence: Array, labels: Array, counts: Array) -> tuple[Array, Array, Array]:
-        keys = np.einsum("ne,e->n", evidence, mixer[1:]) + labels * mixer[0]
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        return evidence[first], labels[first], np.bincount(group, counts)
 
-    parts = map_chunks(
-        lambda part: merge(*_cases(family, state, np.arange(part.start, part.stop))),
-        len(state),
-        1 + _PIECE // len(mixer),
-    )
-    return merge(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+def _merged(groups: Sequence[Cases]) -> Cases:
+    evidence, labels, counts = (np.concatenate(column) for column in zip(*groups, strict=True))
+    mixer = np.random.default_rng(0).random(evidence.shape[1] + 1)
+    keys = np.einsum("ne,e->n", evidence, mixer[1:]) + labels * mixer[0]
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return evidence[first], labels[first], np.bincount(group, counts)
+
+
+def _distinct_cases(theta: Array, part: Part) -> Cases:
+    family = part.law.family_at(theta)
+
+    def piece(span: slice) -> Cases:
+        return _merged([_cases(family, part, np.arange(span.start, span.stop))])
+
+    return _merged(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
+
+
+def _derivatives_of_part(theta: Array, part: Part) -> list[Array]:
+    family = part.law.family_at(theta)
+
+    def piece(span: slice) -> tuple[Array, ...]:
+        return _derivatives(family, theta, *_cases(family, part, np.arange(span.start, span.stop)))
+
+    return summed(map_chunks(piece, len(part.state), _piece_size(family)))
 
 
 def _derivatives(
     family: Family, theta: Array, evidence: Array, labels: Array, counts: Array
 ) -> tuple[Array, ...]:
-    """The log pseudo-likelihood of some cases, its gradient and the information."""
+    """The log pseudo-likelihood of some cases, its gradient, the information, and their number."""
     logs, centred = _centred_terms(family, theta, evidence)
     cases = np.arange(len(labels))
     weighted = (centred * np.sqrt(counts[:, None] * np.exp(logs))[..., None]).reshape(
         -1, len(theta)
     )
-    return counts @ logs[cases, labels], counts @ centred[cases, labels], weighted.T @ weighted
+    return (
+        counts @ logs[cases, labels],
+        counts @ centred[cases, labels],
+        weighted.T @ weighted,
+        counts.sum(),
+    )
 
 
 def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array, Array]:
@@ -146,33 +162,40 @@ def _normalise(logs: Array, terms: Array) -> None:
                 terms[n, k, p] -= mean / total
 
 
-def _score_variance(family: Family, theta: Array, state: Array) -> Array:
+def _score_variance(theta: Array, part: Part) -> Array:
     """Σ u_i u_j' over each site with itself and its neighbours; other sites' scores are uncorrelated."""
-    size, offsets, piece = len(state), np.abs(family.links.offsets), _piece_size(family)
+    family = part.law.family_at(theta)
+    size, offsets, piece = len(part.state), np.abs(family.links.offsets), _piece_size(family)
     halo = int(np.minimum(offsets, size - offsets).max())
 
     def scores(sites: Array) -> Array:
-        evidence, labels, _ = _cases(family, state, sites)
+        evidence, labels, _ = _cases(family, part, sites)
         return np.asarray(_centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels])
 
-    def products(part: slice) -> Array:
+    def products(span: slice) -> Array:
         window = (
-            np.arange(part.start - halo, min(part.stop + halo, part.start - halo + size)) % size
+            np.arange(span.start - halo, min(span.stop + halo, span.start - halo + size)) % size
         )
         own = np.concatenate(
             [scores(window[at : at + piece]) for at in range(0, len(window), piece)]
         )
-        return _neighbour_products(family.links, own, int(window[0]), part.start, part.stop)
+        return _neighbour_products(
+            family.links, own, part.counted, int(window[0]), span.start, span.stop
+        )
 
     return np.asarray(np.sum(map_chunks(products, size, max(piece, 8 * halo)), axis=0))
 
 
 @kernel
-def _neighbour_products(links: Links, scores: Array, origin: int, first: int, last: int) -> Array:
+def _neighbour_products(
+    links: Links, scores: Array, counted: Array, origin: int, first: int, last: int
+) -> Array:
     """`scores` starts at the site `origin`, and wraps round past the last site."""
     size, parameters = len(links.pattern), scores.shape[1]
     products, around = np.zeros((parameters, parameters)), np.empty(parameters)
     for site in range(first, last):
+        if not counted[site]:
+            continue
         own, pattern = (site - origin + size) % size, links.pattern[site]
         for p in range(parameters):
             around[p] = scores[own, p]

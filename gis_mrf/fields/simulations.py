@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory, check_number
+from gis_mrf.core.checks import check_number
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import count, show
 from gis_mrf.fields.laws import Draws
 from gis_mrf.fields.sites import Sites

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_choice, check_memory, check_number
+from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.design import covariate_columns
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.lazy import band_count
 from gis_mrf.core.raster import Raster, as_raster, check_same_grid, on_grid_of
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.stencils import RINGS
 from gis_mrf.core.text import count
+from gis_mrf.core.windows import Shape, Window
 from gis_mrf.fields.links import Adjacency, Links, adjacency, graph_links, grid_links
 
 #: The orders of neighbours that each name stands for.
@@ -27,6 +30,8 @@ STENCILS = {
 }
 EDGES = ("free", "torus")
 INTERACTIONS = ("single", "direction", "order")
+#: Where a tile lies, and the shape of the whole grid.
+Place = tuple[Window, Shape]
 _DIRECTIONS = {
     (0, 1): "east_west",
     (1, 0): "north_south",
@@ -125,6 +130,7 @@ def make_sites(
     trend: int = 0,
     cliques: bool = False,
     symmetric: bool = True,
+    place: Place | None = None,
 ) -> Sites:
     """`symmetric` is for Markov fields, whose weights must be so and are not standardised."""
     check_choice("edges", edges, EDGES)
@@ -155,10 +161,20 @@ def make_sites(
         torus=edges == "torus",
         cliques=cliques,
     )
-    terms, present = _raster_covariates(template, covariates, present)
+    terms = {}
+    for name, raster in raster_covariates(template, covariates).items():
+        terms[name], lacking = raster.values.ravel(), raster.missing.ravel() & present
+        report_lacking(name, int(lacking.sum()))
+        present = present & ~lacking
     names = [f"interaction{suffix}" for suffix in kinds]
     return Sites(
-        template, links, names, present, terms | _trend(template, trend), stencil, edges == "torus"
+        template,
+        links,
+        names,
+        present,
+        terms | _trend(template, trend, place),
+        stencil,
+        edges == "torus",
     )
 
 
@@ -193,35 +209,36 @@ def _table_covariates(template: Any, covariates: Any) -> dict[str, Array]:
     return covariate_columns(table, [str(name) for name in table.columns], "The covariate table")
 
 
-def _raster_covariates(
-    template: Raster, covariates: Any, present: Array
-) -> tuple[dict[str, Array], Array]:
+def raster_covariates(template: Raster, covariates: Any) -> dict[str, Raster]:
     if not isinstance(covariates or {}, Mapping):
         raise InputError("The covariates of a grid are a mapping from names to rasters or arrays.")
-    terms = {}
-    for name, values in (covariates or {}).items():
-        raster = as_raster(values)
+    rasters = {name: as_raster(values) for name, values in (covariates or {}).items()}
+    for name, raster in rasters.items():
         check_same_grid(f"The covariate {name!r}", raster, template)
-        if len(raster.bands) > 1:
-            raise InputError(f"The covariate {name!r} has {len(raster.bands)} bands; give one.")
-        terms[name], lacking = raster.values.ravel(), raster.missing.ravel() & present
-        if lacking.any():
-            warn(f"Left out {count(int(lacking.sum()), 'cell')} where {name!r} has no value.")
-            present = present & ~lacking
-    return terms, present
+        if (bands := band_count(raster)) > 1:
+            raise InputError(f"The covariate {name!r} has {bands} bands; give one.")
+    return rasters
 
 
-def _trend(template: Any, degree: int) -> dict[str, Array]:
+def report_lacking(covariate: str, cells: int) -> None:
+    if cells:
+        warn(f"Left out {count(cells, 'cell')} where {covariate!r} has no value.")
+
+
+def _trend(template: Any, degree: int, place: Place | None = None) -> dict[str, Array]:
     """Powers of the eastward and northward position, each from -1 to 1 over the sites."""
     if not degree:
         return {}
     if isinstance(template, Raster):
-        y, x = np.indices(template.shape, np.float32).reshape(2, -1)
-        y = -y
+        window, shape = place or (Window.whole(template.shape), template.shape)
+        y, x = (
+            ((2 * np.array(span) - (side - 1)) / max(side - 1, 1)).astype(np.float32)
+            for span, side in zip(window, shape, strict=True)
+        )
+        x, y = np.tile(x, len(y)), np.repeat(-y, len(x))
     else:
         from gis_mrf.core.weights import centroids
 
-        x, y = centroids(template).T
-    x, y = ((2 * (v - v.min()) - np.ptp(v)) / (np.ptp(v) or 1) for v in (x, y))
+        x, y = ((2 * (v - v.min()) - np.ptp(v)) / (np.ptp(v) or 1) for v in centroids(template).T)
     quadratic = {"trend_xx": x * x, "trend_xy": x * y, "trend_yy": y * y} if degree == 2 else {}
     return {"trend_x": x, "trend_y": y, **quadratic}

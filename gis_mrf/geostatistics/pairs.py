@@ -1,20 +1,29 @@
 """Counting pairs of classes by distance and direction, on grids and among points."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import demands, part
 from gis_mrf.core.parallel import kernel, map_chunks
+from gis_mrf.core.raster import Raster
+from gis_mrf.core.tasks import map_tasks
+from gis_mrf.core.windows import Window, is_large, tiles
 
 #: A direction takes the pairs within this many degrees of it.
 TOLERANCE = 22.5
 #: About how many pairs are visited. Past it, offsets (on grids) or tails (of points) are thinned.
 _PAIR_BUDGET = 30_000_000
 _FEWEST_OFFSETS = 4
+#: On a large grid, about this many cells start pairs.
+_MOST_TAILS = 8_000_000
+_RING = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +49,7 @@ class Lags:
 class Pairs(ABC):
     """Known sites. `vectors` holds (east, north) rows: cell steps, or points' coordinates."""
 
-    labels: Array
+    labels: Any
     class_count: int
     vectors: Array
 
@@ -80,31 +89,72 @@ class Pairs(ABC):
         """Counts and summed distances by lag; for all directions, each pair in one sense only."""
 
 
+@dataclass(frozen=True, eq=False)
 class GridPairs(Pairs):
+    """`labels` is a Raster, which may be lazy."""
+
+    sizes: Array
+
+    @classmethod
+    def of(cls, labels: Array, class_count: int, steps: Array) -> Self:
+        sizes = np.bincount(labels.ravel() + 1, minlength=class_count + 1)[1:]
+        return cls(Raster(labels), class_count, steps, sizes)
+
+    def proportions(self) -> Array:
+        return np.asarray(self.sizes / self.sizes.sum())
+
     def _scales(self) -> tuple[float, float]:
         steps = np.hypot(*self.vectors.T)
-        sparseness = np.mean(self.labels >= 0) ** -0.5
+        sparseness = np.sqrt(np.prod(self.labels.shape, dtype=float) / self.sizes.sum())
         extent = np.hypot(*(steps * self.labels.shape))
         return steps.min(), min(extent / 4, 64 * steps.max() * sparseness)
 
     def _count(self, edges: Array, azimuth: float | None) -> tuple[Array, Array]:
         offsets, lags = self._offsets(edges, azimuth)
-        lengths = np.hypot(*(offsets @ self.vectors).T)
-        tails = np.flatnonzero(self.labels >= 0)
+        lengths, shape = np.hypot(*(offsets @ self.vectors).T), self.labels.shape
+        side, footprint = demands([self.labels]) if is_large(shape) else (2 * max(shape), 0)
+        # Offsets longer than half a tile find their heads in a window of their own.
+        shifts, group = np.unique(
+            side * np.rint(offsets / side).astype(int), axis=0, return_inverse=True
+        )
+        step = max(1.0, self.sizes.sum() / _MOST_TAILS * np.pi / 3) if is_large(shape) else 1
 
-        def count(chunk: slice) -> tuple[Array, Array]:
-            counts = np.zeros((len(edges), self.class_count, self.class_count), np.int64)
-            totals = _count_offsets(self.labels, tails[chunk], offsets, lags, counts)
-            return counts, np.bincount(lags, totals * lengths, len(edges))
+        def count(tile: Window) -> tuple[Array, Array]:
+            own, parts = part(self.labels, tile).values, [self._nothing(edges)]
+            tails = np.flatnonzero(own >= 0)
+            tails = tails[np.arange(0, len(tails), step).astype(int)]
+            for index, shift in enumerate(shifts if len(tails) else ()):
+                rows = np.flatnonzero(group == index)
+                wide = tile.moved(shift, int(np.abs(offsets[rows] - shift).max()), shape)
+                if not all(wide.shape):
+                    continue
+                heads = np.ascontiguousarray(part(self.labels, wide).values)
+                moved = offsets[rows] + np.subtract(tile.corner, wide.corner)
 
-        return _summed(map_chunks(count, len(tails), max(50_000, len(tails) // 32)))
+                def piece(
+                    chunk: slice, heads: Array = heads, moved: Array = moved, rows: Array = rows
+                ) -> tuple[Array, Array]:
+                    counts, some = self._nothing(edges)[0], tails[chunk]
+                    totals = _count_offsets(
+                        heads, some, own.take(some), own.shape[1], moved, lags[rows], counts
+                    )
+                    return counts, np.bincount(lags[rows], totals * lengths[rows], len(edges))
+
+                parts.append(_summed(map_chunks(piece, len(tails), max(50_000, len(tails) // 32))))
+            return _summed(parts)
+
+        return _summed(map_tasks(count, tiles(shape, side), 4 * footprint + 1))
+
+    def _nothing(self, edges: Array) -> tuple[Array, Array]:
+        return np.zeros((len(edges), self.class_count, self.class_count), np.int64), np.zeros(
+            len(edges)
+        )
 
     def _offsets(self, edges: Array, azimuth: float | None) -> tuple[Array, Array]:
         """The offsets of each lag, thinned evenly around the circle, and their lags."""
         reach = edges[-1] * np.hypot(*np.linalg.inv(self.vectors))
-        rows, columns = np.minimum(reach.astype(int) + 1, np.array(self.labels.shape) - 1)
-        offsets = np.mgrid[-rows : rows + 1, -columns : columns + 1].reshape(2, -1).T
-        offsets = offsets[len(offsets) // 2 + 1 :]
+        reach = np.minimum(reach.astype(int) + 1, np.array(self.labels.shape) - 1)
+        offsets = np.concatenate(list(_rings(reach)))
         if azimuth is not None:
             offsets = np.concatenate([offsets, -offsets])
         east, north = (offsets @ self.vectors).T
@@ -112,8 +162,7 @@ class GridPairs(Pairs):
         lags: Any = np.searchsorted(edges, np.hypot(east, north))
         if azimuth is not None:
             lags[np.abs(angles) > TOLERANCE] = len(edges)
-        known = int(np.count_nonzero(self.labels >= 0))
-        most = max(_FEWEST_OFFSETS, _PAIR_BUDGET // (known * len(edges)))
+        most = max(_FEWEST_OFFSETS, _PAIR_BUDGET // (int(self.sizes.sum()) * len(edges)))
         chosen = []
         for lag in range(len(edges)):
             members = np.flatnonzero(lags == lag)
@@ -122,6 +171,17 @@ class GridPairs(Pairs):
             chosen.append(members[(2 * np.arange(taken) + 1) * len(members) // (2 * max(taken, 1))])
         kept = np.concatenate(chosen)
         return np.ascontiguousarray(offsets[kept]), lags[kept]
+
+
+def _rings(reach: Array) -> Iterator[Array]:
+    """One of each opposite pair of offsets: all the near ones, then every second, every fourth."""
+    step, inner = 1, 0
+    while step == 1 or inner < reach.max():
+        rows, columns = np.minimum(reach // step, _RING)
+        offsets = step * np.mgrid[-rows : rows + 1, -columns : columns + 1].reshape(2, -1).T
+        offsets = offsets[len(offsets) // 2 + 1 :]
+        yield offsets[np.abs(offsets).max(axis=1) > inner]
+        step, inner = 2 * step, step * _RING
 
 
 class PointPairs(Pairs):
@@ -149,24 +209,29 @@ class PointPairs(Pairs):
         return _summed(map_chunks(count, len(tails), max(500, len(tails) // 32)))
 
 
-def _summed(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    counts, lengths = zip(*parts, strict=True)
-    return np.sum(counts, axis=0), np.sum(lengths, axis=0)
+def _summed(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    return reduce(lambda one, other: (one[0] + other[0], one[1] + other[1]), parts)
 
 
 @kernel
 def _count_offsets(
-    labels: Array, tails: Array, offsets: Array, lags: Array, counts: Array
+    heads: Array,
+    tails: Array,
+    classes: Array,
+    span: int,
+    offsets: Array,
+    lags: Array,
+    counts: Array,
 ) -> Array:
-    height, width = labels.shape
+    """`tails` are flat indices in rows of `span` cells, and `classes` their labels."""
+    height, width = heads.shape
     totals = np.zeros(len(offsets))
-    for cell in tails:
-        row, column = divmod(cell, width)
-        tail = labels[row, column]
+    for n in range(len(tails)):
+        row, column = divmod(tails[n], span)
         for index in range(len(offsets)):
             r, c = row + offsets[index, 0], column + offsets[index, 1]
-            if 0 <= r < height and 0 <= c < width and labels[r, c] >= 0:
-                counts[lags[index], tail, labels[r, c]] += 1
+            if 0 <= r < height and 0 <= c < width and heads[r, c] >= 0:
+                counts[lags[index], classes[n], heads[r, c]] += 1
                 totals[index] += 1
     return totals
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.classes import class_names, encode_classes
+from gis_mrf.core.classes import class_names, count_classes, label_cells
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import mapped
 from gis_mrf.core.points import class_points
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import as_raster, cell_steps, distance_unit
+from gis_mrf.core.raster import Raster, as_raster, cell_steps, distance_unit
 from gis_mrf.core.text import table
 from gis_mrf.geostatistics.pairs import GridPairs, Lags, Pairs, PointPairs
 from gis_mrf.geostatistics.transition_fitting import (
@@ -187,8 +188,9 @@ def _sites(data: Any, field: str | None) -> tuple[Pairs, list[Any], list[str], s
     if field is not None:
         raise InputError(f"A raster has no fields; got the field {field!r}.")
     raster = as_raster(data)
-    codes, labels = encode_classes(raster, ~raster.missing)
-    grid = GridPairs(labels, len(codes), cell_steps(raster))
+    codes, sizes = count_classes(raster)
+    labels = mapped(lambda own: Raster(label_cells(own.values, ~own.missing, codes)), raster)
+    grid = GridPairs(labels, len(codes), cell_steps(raster), sizes)
     return grid, codes.tolist(), class_names(raster, codes), distance_unit(raster)
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from gis_mrf.core.alignment import cells_in
-from gis_mrf.core.arrays import Array
 from gis_mrf.core.raster import Raster
 from gis_mrf.io.locations import PathLike, is_vector
 from gis_mrf.io.rasters import read_raster
@@ -19,7 +18,7 @@ def read_raster_or_layer(location: PathLike) -> Any:
     return read_layer(location)
 
 
-def read_area(location: PathLike, grid: Raster) -> Array:
+def read_area(location: PathLike, grid: Raster) -> Raster:
     """The non-zero cells of a raster on `grid`, or the cells with their centre in a polygon."""
     return cells_in(str(location), read_raster_or_layer(location), grid)
 

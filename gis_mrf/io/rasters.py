@@ -1,32 +1,36 @@
-"""Rasters in and out of files."""
+"""Reading rasters from files."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import MemoryFile
+from rasterio.errors import RasterioError
 
-from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory, check_number
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.errors import InputError, quietly, warn
+from gis_mrf.core.lazy import lazy
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io.legends import legend_sidecar, read_legend
-from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike, existing_file, root_cause
-from gis_mrf.io.staging import check_suffix, staged
+from gis_mrf.core.windows import Window, is_large
+from gis_mrf.io.legends import read_legend
+from gis_mrf.io.locations import PathLike, existing_file, root_cause
 
+#: Formats that can only be decoded from their start.
+_SEQUENTIAL = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid", "XYZ")
 _VISIBLE = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
 def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None = None) -> Raster:
-    """Read any raster that GDAL can, whole, with its legend.
+    """Read any raster that GDAL can, with its legend.
+
+    One of over 4 million cells is lazy: it stays in its file, which must not change while it is in use.
 
     Parameters
     ----------
@@ -39,12 +43,26 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
         nodata value stay missing.
     """
     file, layer = existing_file(path)
+    name = f"GPKG:{file.resolve()}:{layer}" if layer else str(file.resolve())
+    with _opened(name, file) as dataset:
+        source = _source(dataset, name, file, band, nodata)
+        grid = dataset.shape, dataset.transform, dataset.crs
+        in_blocks = dataset.driver not in _SEQUENTIAL and not is_large(dataset.block_shapes[0])
+    if is_large(grid[0]) and in_blocks:
+        return lazy(*grid, source.read)
+    size = math.prod(grid[0]) * (source.read(Window.whole((1, 1))).values.nbytes + 2)
+    check_memory(f"Reading {file}", size, "Convert it to a tiled GeoTIFF, which is read in parts.")
+    return replace(source.read(Window.whole(grid[0])), transform=grid[1], crs=grid[2])
+
+
+@contextmanager
+def _opened(name: str, file: Path) -> Iterator[Any]:
     try:
-        with (
-            _plain_images_allowed(),
-            rasterio.open(f"GPKG:{file}:{layer}" if layer else file) as ds,
-        ):
-            return _read(ds, file, band, nodata)
+        with rasterio.Env():
+            with quietly():
+                dataset = rasterio.open(name)
+            with dataset:
+                yield dataset
     except RasterioError as error:
         raise InputError(
             f"Cannot read {file} as a raster; it is damaged or of another kind: "
@@ -52,51 +70,75 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
         ) from error
 
 
-def _read(dataset: Any, file: Path, band: int | None, nodata: float | None) -> Raster:
+@dataclass(frozen=True)
+class _Source:
+    """It opens the file for each window, so that any thread or machine can read."""
+
+    name: str
+    file: Path
+    version: tuple[int, int]
+    indexes: list[int]
+    alpha: bool
+    details: dict[str, Any]
+
+    def read(self, window: Window) -> Raster:
+        if _version(self.file) != self.version:
+            raise InputError(f"{self.file} has changed, or cannot be reached, since it was opened.")
+        dense = window.grown(0, (window.rows.stop, window.columns.stop))
+        place, index = tuple((s.start, s.stop) for s in dense), window.within(dense)
+        with _opened(self.name, self.file) as dataset:
+            first, mask = self.indexes[0], None
+            values = dataset.read(self.indexes, window=place)[:, *index]
+            if self.alpha:
+                mask = dataset.read(dataset.count, window=place)[index] == 0
+            if dataset.mask_flag_enums[first - 1] == [MaskFlags.per_dataset]:
+                mask = dataset.read_masks(first, window=place)[index] == 0
+            own, given = dataset.nodatavals[first - 1], self.details["nodata"]
+        if own is not None and own != given and not math.isnan(own):
+            mask = Raster(values, nodata=own, mask=mask).missing
+        return Raster(np.ascontiguousarray(values), mask=mask, **self.details)
+
+
+def _version(file: Path) -> tuple[int, int]:
+    status = file.stat() if file.exists() else None
+    return (status.st_size, status.st_mtime_ns) if status else (-1, -1)
+
+
+def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float | None) -> _Source:
     if not dataset.count:
         parts = listing(name.rsplit(":", 1)[-1] for name in dataset.subdatasets)
         raise InputError(f"{file} holds several rasters ({parts}). Export or name one of them.")
     if band is not None:
         check_number(f"The band of {file}", band, minimum=1, maximum=dataset.count, whole=True)
-    size = math.prod(dataset.shape) * (dataset.count * np.dtype(dataset.dtypes[0]).itemsize + 2)
-    check_memory(f"Reading {file}", size, "Clip it to a smaller area.")
-    mask = _alpha_mask(dataset, file)
-    indexes = [band] if band else list(dataset.indexes[: None if mask is None else -1])
-    values = dataset.read(indexes)
-    if dataset.mask_flag_enums[indexes[0] - 1] == [MaskFlags.per_dataset]:
-        mask = dataset.read_masks(indexes[0]) == 0
-    own_nodata = dataset.nodatavals[indexes[0] - 1]
+    alpha = _has_alpha(dataset, file)
+    indexes = [band] if band else list(dataset.indexes[: -1 if alpha else None])
+    first = indexes[0]
     if nodata is not None:
-        _check_storable(nodata, values.dtype, file)
-        if own_nodata is not None and own_nodata != nodata:
-            mask = Raster(values, nodata=own_nodata, mask=mask).missing
-    names, colours = read_legend(dataset, indexes[0]) if len(indexes) == 1 else ({}, {})
-    if len(indexes) == 1 and dataset.colorinterp[indexes[0] - 1] == ColorInterp.palette:
-        colours = dataset.colormap(indexes[0])
-    return Raster(
-        values,
-        transform=dataset.transform,
-        crs=dataset.crs,
-        nodata=own_nodata if nodata is None else nodata,
-        mask=mask,
-        colours=colours,
-        names=names,
-        band_names=tuple(_band_name(dataset, index) for index in indexes),
-        tags=dataset.tags(),
-    )
+        _check_storable(nodata, np.dtype(dataset.dtypes[first - 1]), file)
+    names, colours = read_legend(dataset, first) if len(indexes) == 1 else ({}, {})
+    if len(indexes) == 1 and dataset.colorinterp[first - 1] == ColorInterp.palette:
+        colours = dataset.colormap(first)
+    details = {
+        "nodata": dataset.nodatavals[first - 1] if nodata is None else nodata,
+        "colours": colours,
+        "names": names,
+        "band_names": tuple(_band_name(dataset, index) for index in indexes),
+        "tags": dataset.tags(),
+    }
+    return _Source(name, file.resolve(), _version(file), indexes, alpha, details)
 
 
-def _alpha_mask(dataset: Any, file: Path) -> Array | None:
-    """The clear cells of an alpha band. GDAL calls any fourth 8-bit band alpha, even infrared."""
+def _has_alpha(dataset: Any, file: Path) -> bool:
+    """GDAL calls any fourth 8-bit band alpha, even infrared."""
     if dataset.count == 1 or dataset.colorinterp[-1] != ColorInterp.alpha:
-        return None
-    alpha = dataset.read(dataset.count)
+        return False
+    alpha = dataset.read(dataset.count, out_shape=tuple(min(side, 500) for side in dataset.shape))
     if np.mean((alpha == 0) | (alpha == alpha.max())) > 0.8:
-        return np.asarray(alpha == 0)
+        return True
     warn(
         f"The last band of {file} is marked as transparency but varies freely; it is read as data."
     )
-    return None
+    return False
 
 
 def _band_name(dataset: Any, index: int) -> str:
@@ -109,62 +151,3 @@ def _check_storable(nodata: float, dtype: np.dtype[Any], file: Path) -> None:
         limits = np.iinfo(dtype)
         if not (limits.min <= nodata <= limits.max and nodata == int(nodata)):
             raise InputError(f"{file} holds {dtype} values, so {nodata:g} cannot be its nodata.")
-
-
-def write_raster(path: PathLike, raster: Raster, *, overwrite: bool = False) -> None:
-    """Write a compressed GeoTIFF. Class names go beside it, in an .aux.xml file that QGIS reads.
-
-    The file appears only when it is complete, and replaces another only with `overwrite`.
-    """
-    target = Path(path)
-    check_suffix(target, RASTER_SUFFIXES)
-    bands = raster.bands
-    paletted = len(bands) == 1 and bands.dtype in (np.uint8, np.uint16)
-    paletted = paletted and all(0 <= code <= np.iinfo(bands.dtype).max for code in raster.colours)
-    profile = {
-        "driver": "GTiff",
-        "count": len(bands),
-        "height": raster.shape[0],
-        "width": raster.shape[1],
-        "dtype": bands.dtype,
-        "crs": raster.crs,
-        "transform": None if raster.transform.is_identity else raster.transform,
-        "nodata": raster.nodata,
-        "tiled": True,
-        "compress": "deflate",
-        "bigtiff": "if_safer",
-        "photometric": "rgb" if raster.band_names == ("red", "green", "blue") else "minisblack",
-    }
-    if paletted and raster.colours:
-        profile["photometric"] = "palette"
-    # GDAL only logs a write that fails on closing, so it writes to memory and Python to the disk.
-    with staged(target, overwrite=overwrite) as temporary, MemoryFile() as memory:
-        with _plain_images_allowed(), memory.open(**profile) as dataset:
-            if paletted and raster.colours:
-                dataset.write_colormap(1, raster.colours)
-            _write(dataset, raster)
-        temporary.write_bytes(memory.getbuffer())
-        if raster.names or (raster.colours and not paletted):
-            sidecar = legend_sidecar(raster.names, {} if paletted else raster.colours)
-            Path(f"{temporary}.aux.xml").write_bytes(sidecar)
-
-
-def _write(dataset: Any, raster: Raster) -> None:
-    bands = raster.bands
-    if raster.mask is not None and raster.mask.any():
-        if raster.nodata is None:
-            dataset.write_mask(~raster.mask)
-        else:
-            bands = np.where(raster.mask, np.array(raster.nodata).astype(bands.dtype), bands)
-    dataset.write(bands)
-    # As keyword arguments, these two would be taken for rasterio's own.
-    dataset.update_tags(**{k: v for k, v in raster.tags.items() if k not in ("bidx", "ns")})
-    for index, name in enumerate(raster.band_names, start=1):
-        dataset.set_band_description(index, name)
-
-
-@contextmanager
-def _plain_images_allowed() -> Iterator[None]:
-    with warnings.catch_warnings(), rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True):
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        yield

@@ -3,8 +3,11 @@
 Each file is written in a hidden folder beside its target, and renamed when the job has succeeded.
 """
 
+import os
+import platform
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -39,7 +42,7 @@ def transaction(*, overwrite: bool) -> Iterator[_Transaction]:
     try:
         yield job
         for target, folder in job.folders.items():
-            with _naming(target):
+            with naming(target):
                 _publish(folder, target)
     finally:
         _current.reset(token)
@@ -53,12 +56,24 @@ def staged(target: Path, *, overwrite: bool = False, adding: bool = False) -> It
 
     `adding` says that the writer keeps what the file holds, so the file may exist.
     """
-    with transaction(overwrite=overwrite) as job, _naming(target):
+    with transaction(overwrite=overwrite) as job, naming(target):
         check_target(target, overwrite=job.overwrite or adding)
         target = target.resolve()
         if target not in job.folders:
-            job.folders[target] = Path(tempfile.mkdtemp(prefix=".gis-mrf-", dir=target.parent))
+            job.folders[target] = _new_folder(target.parent)
         yield job.folders[target] / target.name
+
+
+def _new_folder(parent: Path) -> Path:
+    """It is named for its machine and process, so that what a killed job left can be cleared away."""
+    import psutil
+
+    prefix = f".gis-mrf-{zlib.crc32(platform.node().encode()):08x}-"
+    for old in parent.glob(f"{prefix}*-*"):
+        process = old.name.removeprefix(prefix).split("-")[0]
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            shutil.rmtree(old, ignore_errors=True)
+    return Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=parent))
 
 
 def may_overwrite() -> bool:
@@ -82,7 +97,7 @@ def check_suffix(target: Path, suffixes: tuple[str, ...]) -> None:
 
 
 @contextmanager
-def _naming(target: Path) -> Iterator[None]:
+def naming(target: Path) -> Iterator[None]:
     try:
         yield
     except GisMrfError:

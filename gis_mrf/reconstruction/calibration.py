@@ -59,7 +59,7 @@ class Calibration:
             rest[rows, best] = sure
             return np.asarray(rest, np.float32)
 
-        return Posterior(probabilities, posterior.parameters, posterior.likeliest)
+        return Posterior(probabilities, posterior.parameters, shortcut=posterior.likeliest)
 
     def _terms(self, claimed: Array, depth: Array) -> Array:
         claimed = np.clip(claimed.astype(float), _SUREST, 1 - _SUREST)

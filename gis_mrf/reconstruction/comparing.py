@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import at_points, cells_in, on_grid
+from gis_mrf.core.alignment import cells_in, on_grid, sampler
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import MAX_CLASSES, encode_classes
+from gis_mrf.core.classes import MAX_CLASSES, UNKNOWN, encode_classes
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.points import class_points
 from gis_mrf.core.raster import Raster, as_raster, grid_mismatch
@@ -112,26 +112,34 @@ def _sampled(
     raster: Raster, reference: Any, field: str | None, mask: Any
 ) -> tuple[Labelling, Labelling]:
     codes, labels = encode_classes(raster, ~raster.missing)
-    inside = np.ones(raster.shape, bool) if mask is None else cells_in("The mask", mask, raster)
+    inside = (
+        np.ones(raster.shape, bool)
+        if mask is None
+        else cells_in("The mask", mask, raster).values > 0
+    )
     if hasattr(reference, "loc"):
         if field is None:
             raise InputError("Name the field of the reference points that holds their class.")
         points = class_points(reference, field)
         coded = Raster(np.array([labels, inside]), transform=raster.transform, crs=raster.crs)
-        found, used = at_points("The map", coded, points.coordinates, points.crs).filled(-1)
+        found, used = _or_unknown(sampler("The map", coded, points.crs)(points.coordinates))
         by_name = {name: code for code, name in raster.names.items()}
         own = [by_name.get(name, _plain(name)) for name in points.classes]
         return (found[used != 0], codes.tolist()), (points.labels[used != 0], own)
     reference = as_raster(reference)
     own_codes, own_labels = encode_classes(reference, ~reference.missing)
     coded = Raster(own_labels, transform=reference.transform, crs=reference.crs, nodata=-1)
-    truth = on_grid("The reference", coded, raster, nearest=True).filled(-1)[0].astype(int)
+    truth = _or_unknown(on_grid("The reference", coded, raster, nearest=True).values)
     if grid_mismatch(reference, raster):
         warn(
             "The reference is on another grid, so each cell was compared with its nearest cell there."
         )
     classes = _by_name(raster, reference, own_codes.tolist())
     return (labels[inside], codes.tolist()), (truth[inside], classes)
+
+
+def _or_unknown(labels: Array) -> Array:
+    return np.nan_to_num(labels, nan=UNKNOWN).astype(np.int16)
 
 
 def _by_name(raster: Raster, reference: Raster, codes: list[int]) -> list[Any]:

@@ -1,13 +1,13 @@
 """Other layers that help to tell a site's class."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import UNKNOWN, holds_classes
+from gis_mrf.core.classes import UNKNOWN, holds_classes, label_cells
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.raster import Raster, as_raster
 from gis_mrf.core.text import count, listing
@@ -26,42 +26,25 @@ class Covariates:
         return bool(self.numbers or self.classes)
 
     @classmethod
-    def of(cls, layers: Mapping[str, Array], known: Array, gaps: Array) -> Self:
+    def of(cls, layers: Mapping[str, Array]) -> Self:
         """From stacks of bands: floats are numbers, and integers are labels."""
         numbers, classes, kinds = [], [], {}
         for name, bands in layers.items():
-            measured = bands.dtype.kind == "f"
-            present = np.asarray((np.isfinite(bands) if measured else bands >= 0).any(axis=0))
-            for sites, what in (
-                (known, "where the class is known"),
-                (gaps, "where a class is wanted"),
-            ):
-                if sites.any() and not (present & sites).any():
-                    raise InputError(
-                        f"The covariate {name!r} has no value {what}. Check its extent and CRS."
-                    )
-            if gaps.any() and (share := np.mean(~present[gaps])) > 0.05:
-                warn(f"The covariate {name!r} has no value at {share:.0%} of the sites to predict.")
-            if measured:
+            if bands.dtype.kind == "f":
                 numbers += [_finite(band) for band in bands]
             else:
                 classes += list(np.ascontiguousarray(bands, np.int16))
-            kinds[name] = "numbers" if measured else "classes"
+            kinds[name] = "numbers" if bands.dtype.kind == "f" else "classes"
         return cls(tuple(numbers), tuple(classes), kinds)
-
-    def __str__(self) -> str:
-        groups = {
-            kind: [n for n, own in self.kinds.items() if own == kind]
-            for kind in ("numbers", "classes")
-        }
-        read = [f"{listing(names)} as {kind}" for kind, names in groups.items() if names]
-        return f"{count(len(self.kinds), 'covariate')}: {'; '.join(read)}"
 
     def numbers_at(self, cells: Array) -> Array:
         return np.column_stack([values.take(cells) for values in self.numbers])
 
     def part(self, index: Any) -> Self:
         return self._mapped(lambda values, _: np.ascontiguousarray(values[index]))
+
+    def joined(self, parts: Sequence[Self], join: Callable[[list[Array]], Array]) -> Self:
+        return self._mapped(lambda _, n: join([(*p.numbers, *p.classes)[n] for p in parts]))
 
     def missing_shares(self, cells: Array) -> list[float]:
         return [_missing(values.take(cells)).mean() for values in (*self.numbers, *self.classes)]
@@ -94,8 +77,16 @@ class Covariates:
         )
 
 
+def describe_covariates(kinds: Mapping[str, str]) -> str:
+    groups = {
+        kind: [n for n, own in kinds.items() if own == kind] for kind in ("numbers", "classes")
+    }
+    read = [f"{listing(names)} as {kind}" for kind, names in groups.items() if names]
+    return f"{count(len(kinds), 'covariate')}: {'; '.join(read)}"
+
+
 def _missing(values: Array) -> Array:
-    return np.isnan(values) if values.dtype.kind == "f" else values < 0
+    return ~np.isfinite(values) if values.dtype.kind == "f" else values < 0
 
 
 def _finite(band: Array) -> Array:
@@ -113,13 +104,31 @@ def named(covariates: Any) -> dict[str, Any]:
     }
 
 
-def raster_values(name: str, covariate: Any, resample: Callable[[str, Raster], Any]) -> Array:
-    """The bands for `Covariates.of`. `resample` gives a masked array of them at the sites."""
+def coverage(layers: Iterable[Array], known: Array, gaps: Array) -> Array:
+    """The numbers of known sites and of gaps: in all, and then where each stack of bands has a value."""
+    present = [True, *(~_missing(bands).all(axis=0) for bands in layers)]
+    return np.array([[np.count_nonzero(own & sites) for sites in (known, gaps)] for own in present])
+
+
+def check_coverage(names: Iterable[str], counts: Array) -> None:
+    for name, own in zip(names, counts[1:], strict=True):
+        for has, needs, what in zip(
+            own, counts[0], ("the class is known", "a class is wanted"), strict=True
+        ):
+            if needs and not has:
+                raise InputError(
+                    f"The covariate {name!r} has no value where {what}. Check its extent and CRS."
+                )
+        if counts[0, 1] and (share := 1 - own[1] / counts[0, 1]) > 0.05:
+            warn(f"The covariate {name!r} has no value at {share:.0%} of the sites to predict.")
+
+
+def raster_covariate(name: str, covariate: Any) -> tuple[Raster, Callable[[Array], Array]]:
+    """With the function that turns its values, resampled as floats, into bands for `Covariates.of`."""
     if isinstance(covariate, str):
-        raise InputError(f"The covariate {covariate!r} must be a raster; read it with read_raster.")
+        raise InputError(f"The covariate {name!r} must be a raster; read it with read_raster.")
     raster = as_raster(covariate)
-    values = resample(f"The covariate {name!r}", raster)
-    if not holds_classes(raster):
-        return np.asarray(values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan))
-    labels = np.searchsorted(np.unique(values.compressed()), values.data).astype(np.int16)
-    return np.where(np.ma.getmaskarray(values), np.int16(UNKNOWN), labels)
+    found = holds_classes(raster)
+    if found is None:
+        return raster, np.asarray
+    return raster, lambda values: label_cells(values, ~np.isnan(values), found.values)

@@ -5,13 +5,16 @@ from typing import Any
 
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.classes import encode_classes
+from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.errors import warn
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import as_raster, cell_steps
+from gis_mrf.core.resources import check_memory
 from gis_mrf.reconstruction import potts
 from gis_mrf.reconstruction.layouts import RasterLayout
 from gis_mrf.reconstruction.method import Posterior
-from gis_mrf.reconstruction.results import Denoising
+from gis_mrf.reconstruction.pieces import AtOnce, Piece
+from gis_mrf.reconstruction.results import Census, Denoising
 from gis_mrf.reconstruction.scene import GridScene
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
@@ -51,7 +54,9 @@ def denoise(
     >>> denoise(noisy, beta=1.0, error_rate=0.1).classes.values[1].tolist()
     [1, 1, 1, 2, 2]
     """
-    raster = as_raster(raster)
+    export, raster = exporter(raster), as_raster(raster)
+    size = raster.shape[0] * raster.shape[1]
+    check_memory("Cleaning this map", 30 * size, "Clip it to a smaller area.")
     potts.check_potts(order, beta, class_weights)
     known = ~raster.missing
     codes, observed = encode_classes(raster, known)
@@ -77,4 +82,9 @@ def denoise(
     )
     scene = GridScene(observed, known, codes, cell_steps(raster))
     layout = RasterLayout(raster, known, codes, observed)
-    return Denoising(layout.classes(labels[known]), layout, scene, posterior)
+    work, census = (
+        AtOnce(Piece(layout, posterior, scene.gap_cells), scene),
+        Census(size, 0, len(scene.gap_cells)),
+    )
+    classes = layout.classes(labels[known])
+    return Denoising(classes, work, codes, posterior.parameters, census, _export=export)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.progress import stage
 from gis_mrf.reconstruction.bme import BME
+from gis_mrf.reconstruction.calibration import Calibration
 from gis_mrf.reconstruction.icm import ICM
 from gis_mrf.reconstruction.indicator_kriging import IndicatorKriging
 from gis_mrf.reconstruction.learned.ensemble import Learned
 from gis_mrf.reconstruction.mcrf import MCRF
 from gis_mrf.reconstruction.mcs import MCS
-from gis_mrf.reconstruction.method import CHUNK, Method, Posterior
+from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
 from gis_mrf.reconstruction.nearest import Nearest
 from gis_mrf.reconstruction.scene import GridScene, Scene
 from gis_mrf.reconstruction.trials import Hiding
@@ -32,6 +34,8 @@ _ON_GRIDS, _AT_POINTS = (Learned, ICM, MCS, Nearest), (Learned, IndicatorKriging
 @dataclass(frozen=True, eq=False)
 class Estimation:
     method: Method
+    #: Gives the calibrated posterior of any scene like the fitted one, with its zones.
+    rule: Rule
     posterior: Posterior
     validation: Validation | None = None
     expected_accuracy: float | None = None
@@ -49,7 +53,8 @@ def check_method(method: str | Method, has_covariates: bool) -> None:
 def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimation:
     """The published methods, when asked for by name, keep their published probabilities."""
     if not len(scene.gap_cells) or scene.class_count == 1:
-        return Estimation(Nearest(), Nearest().learn(scene)(scene))
+        rule = partial(predict, Nearest().learn(scene))
+        return Estimation(Nearest(), rule, Nearest().learn(scene)(scene))
     candidates, checked = _candidates(method, scene), None
     learning = 0.4 if Learned() in candidates else 0.0
     if learning:
@@ -60,9 +65,12 @@ def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimati
             checked = validate(scene, candidates)
     chosen = checked[0].candidates[0][0] if checked else candidates[0]
     with stage("Predicting", 0.8, 1.0):
-        posterior = predict(chosen.learn(scene), scene)
+        rule = partial(predict, chosen.learn(scene))
+        if checked and learning:
+            rule = partial(_calibrated, rule, checked[1])
+        posterior = rule(scene)
     if not checked:
-        return Estimation(chosen, posterior)
+        return Estimation(chosen, rule, posterior)
     if scene.covariates and chosen != Learned():
         warn(
             f"The covariates did not help on hidden sites, so {chosen.name} was taken, which ignores them."
@@ -70,14 +78,16 @@ def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimati
     validation, calibration = checked
     hiding = Hiding.of(scene)
     cells = hiding.real_cells
-    if learning:
-        posterior = calibration.applied(posterior, scene)
     claims = map_chunks(
         lambda part: posterior.probabilities(cells[part]).max(axis=1), len(cells), CHUNK // 4
     )
     sure = np.concatenate(claims)
     chances = sure if learning else calibration.confidence(sure, hiding.real_depths)
-    return Estimation(chosen, posterior, validation, float(chances.mean()))
+    return Estimation(chosen, rule, posterior, validation, float(chances.mean()))
+
+
+def _calibrated(rule: Rule, calibration: Calibration, scene: Scene) -> Posterior:
+    return calibration.applied(rule(scene), scene)
 
 
 def _candidates(method: str | Method, scene: Scene) -> Sequence[Method]:

@@ -1,26 +1,25 @@
 """Filling the gaps of a class map."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import cells_in, on_grid, zones_on_grid
-from gis_mrf.core.arrays import Array, Seed
-from gis_mrf.core.checks import check_memory
-from gis_mrf.core.classes import encode_classes
+from gis_mrf.core.alignment import cells_in
+from gis_mrf.core.arrays import Seed
+from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.errors import warn
+from gis_mrf.core.lazy import cell_count, is_lazy, load, mapped
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster, cell_steps
-from gis_mrf.reconstruction.covariates import Covariates, named, raster_values
-from gis_mrf.reconstruction.estimating import check_method, estimate
-from gis_mrf.reconstruction.layouts import RasterLayout
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.windows import Window
+from gis_mrf.reconstruction.covariates import named
+from gis_mrf.reconstruction.estimating import Estimation, check_method, estimate
 from gis_mrf.reconstruction.method import Method
-from gis_mrf.reconstruction.results import Reconstruction
-from gis_mrf.reconstruction.scene import GridScene
-from gis_mrf.reconstruction.zones import with_donors
-
-_BYTES_PER_CELL = 30
+from gis_mrf.reconstruction.pieces import AtOnce, Piece, Work
+from gis_mrf.reconstruction.results import Census, Reconstruction
+from gis_mrf.reconstruction.sheet import Sheet, roles_of
+from gis_mrf.reconstruction.tiling import fill_by_tiles
 
 
 def reconstruct(
@@ -37,12 +36,13 @@ def reconstruct(
     """Fill the gaps of a class map, and measure how far to trust the result.
 
     Known cells never change. It does not suit continuous values, and cannot bring back a patch
-    that lay wholly inside a gap. Memory is about 30 bytes a cell.
+    that lay wholly inside a gap. A map of over 4 million cells goes by tiles, in bounded memory;
+    see `resources`.
 
     Parameters
     ----------
     raster
-        A `Raster` or an array of whole-number class codes; gaps are nodata, NaN or masked.
+        A `Raster`, DataArray or array of whole-number class codes; gaps are nodata, NaN or masked.
     method
         "auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme" or "nearest"; or an
         object such as `ICM` with settings. Validation chooses the settings that are left open, and
@@ -73,30 +73,26 @@ def reconstruct(
     >>> bool((filled.classes.values == truth).all())
     True
     """
-    raster = as_raster(raster)
-    missing = raster.missing
-    unwanted = missing if mask is None else cells_in("The mask", mask, raster)
-    gaps = unwanted if within is None else unwanted & cells_in("The area", within, raster)
-    known = ~(missing | unwanted)
+    export, raster = exporter(raster), as_raster(raster)
+    masks = [] if mask is None else [cells_in("The mask", mask, raster)]
+    unwanted = masks[0] if masks else mapped(lambda own: Raster(own.missing), raster)
+    area = unwanted if within is None else cells_in("The area", within, raster)
+    roles = mapped(_roles, raster, unwanted, area)
     result = fill(
-        raster,
-        gaps,
-        known,
-        method=method,
-        covariates=covariates,
-        zones=zones,
-        validate=validate,
-        rng=rng,
+        raster, roles, method=method, covariates=covariates, zones=zones, validate=validate, rng=rng
     )
-    if not gaps.any():
-        warn(f"There is nothing to fill: {_why_no_gaps(mask, unwanted.any())}")
-    return result
+    if not result._census.gaps:
+        warn(f"There is nothing to fill: {_why_no_gaps(mask, cell_count(np.asarray, unwanted))}")
+    return replace(result, _export=export)
+
+
+def _roles(raster: Raster, unwanted: Raster, area: Raster) -> Raster:
+    return roles_of(~raster.missing & (unwanted.values == 0), (unwanted.values & area.values) > 0)
 
 
 def fill(
     raster: Raster,
-    gaps: Array,
-    known: Array,
+    roles: Raster,
     *,
     method: str | Method,
     covariates: Any = (),
@@ -107,38 +103,40 @@ def fill(
     """`reconstruct`, once it is settled which cells are gaps and which are known."""
     layers = named(covariates)
     check_method(method, bool(layers))
-    check_memory("Filling this map", _BYTES_PER_CELL * gaps.size, "Clip it to a smaller area.")
-    codes, labels = encode_classes(raster, known)
-    zones = None if zones is None else zones_on_grid("the zones", zones, raster)
-    gaps = with_donors(gaps, known, zones, "cell")
-    aligned = {
-        name: raster_values(name, layer, partial(on_grid, grid=raster))
-        for name, layer in layers.items()
-    }
-    scene = GridScene(
-        labels,
-        gaps,
-        codes,
-        cell_steps(raster),
-        covariates=Covariates.of(aligned, known, gaps),
-        zones=zones if gaps.any() else None,
-        seed=int(np.random.default_rng(rng).integers(2**63)),
-    )
-    layout = RasterLayout(raster, gaps, codes, labels)
-    split = 0.9 - 0.6 * min(1, len(scene.gap_cells) / 5e6)
-    with stage(None, 0.0, split):
-        found = estimate(scene, method, validated=validate)
+    with stage("Reading", 0.0, 0.05):
+        sheet = Sheet.of(
+            raster, roles, layers, zones, int(np.random.default_rng(rng).integers(2**63))
+        )
+    split = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, sheet.totals.gap_count / 5e6)
+    with stage(None, 0.05, split):
+        work, found = (fill_by_tiles if sheet.large else _at_once)(
+            sheet, method, validated=validate
+        )
     with stage("Filling", split, 1.0):
-        classes = layout.classes(found.posterior.likeliest(scene.gap_cells))
+        classes = work.view(Piece.classes)
+        if not is_lazy(raster):  # the caller may go on to change the array
+            load(classes)
+    size = raster.shape[0] * raster.shape[1]
     return Reconstruction(
         classes,
-        layout,
-        scene,
-        found.posterior,
+        work,
+        sheet.codes,
+        found.posterior.parameters,
+        Census(size, int(sheet.totals.counts.sum()), sheet.totals.gap_count),
         found.method,
         found.validation,
         found.expected_accuracy,
+        dict(sheet.scene(Window.whole((1, 1))).covariates.kinds),
+        sheet.roles,
     )
+
+
+def _at_once(sheet: Sheet, method: str | Method, *, validated: bool) -> tuple[Work, Estimation]:
+    window = Window.whole(sheet.raster.shape)
+    layout = sheet.layout(window)
+    scene = sheet.scene(window, layout)
+    found = estimate(scene, method, validated=validated)
+    return AtOnce(Piece(layout, found.posterior, scene.gap_cells), scene), found
 
 
 def _why_no_gaps(mask: Any, gaps_elsewhere: Any) -> str:

@@ -7,8 +7,9 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory, check_number
+from gis_mrf.core.checks import check_number
 from gis_mrf.core.parallel import map_chunks
+from gis_mrf.core.resources import check_memory
 from gis_mrf.geostatistics.transition_models import TransitionModel
 from gis_mrf.reconstruction.method import softmax
 from gis_mrf.reconstruction.scene import GridScene, Scene

@@ -20,12 +20,14 @@ class Posterior:
     """What a method believes. `probabilities` maps n flat indices to an n x K array.
 
     Probabilities are computed on demand, since all of them may not fit in memory. `labels` maps the
-    indices to classes, for a method that has those already.
+    indices to classes, for a method that has those already. `shortcut` is a cheaper way to the classes
+    that the probabilities favour.
     """
 
     probabilities: Callable[[Array], Array]
     parameters: dict[str, Any] = field(default_factory=dict)
     labels: Callable[[Array], Array] | None = None
+    shortcut: Callable[[Array], Array] | None = None
 
     def reduce(self, cells: Array, function: Callable[[Array], Array]) -> Array:
         """Apply a function of probabilities to the cells, piece by piece."""
@@ -36,8 +38,8 @@ class Posterior:
         return np.concatenate(parts) if parts else np.empty(0, np.int16)
 
     def likeliest(self, cells: Array) -> Array:
-        if self.labels:
-            return self.labels(cells)
+        if direct := self.labels or self.shortcut:
+            return direct(cells)
         return self.reduce(cells, lambda p: p.argmax(axis=1).astype(np.int16))
 
     def choices(self, cells: Array) -> tuple[Array, Array]:

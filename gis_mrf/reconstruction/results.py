@@ -1,26 +1,38 @@
 """What predicting or cleaning classes returns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
-from gis_mrf.core.checks import check_memory, check_number
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.data_arrays import Export, exporter
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.lazy import previews
 from gis_mrf.core.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import count, show
 from gis_mrf.reconstruction import areas, sequential
-from gis_mrf.reconstruction.layouts import Layout
-from gis_mrf.reconstruction.method import CHUNK, Method, Posterior
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.covariates import describe_covariates
+from gis_mrf.reconstruction.method import Method
+from gis_mrf.reconstruction.pieces import Piece, Work
+from gis_mrf.reconstruction.sheet import GAP
 from gis_mrf.reconstruction.validation import Validation
 
 DEFAULT_REALISATIONS = 30
+
+
+class Census(NamedTuple):
+    """How many sites there are: in all, known, and predicted."""
+
+    size: int
+    known: int
+    gaps: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,14 +41,18 @@ class ClassEstimate(ABC):
 
     Attributes
     ----------
-    classes
-        The likeliest class of each cell, with the input's grid, type, nodata value and legend.
+    codes
+        The class codes, in the order of the probabilities and of the confusion matrix.
+    parameters
+        The fitted values of the model.
     """
 
-    classes: Any
-    _layout: Layout
-    _scene: Scene
-    _posterior: Posterior
+    _classes: Any
+    _work: Work
+    codes: Array
+    parameters: dict[str, Any]
+    _census: Census
+    _export: Export = field(default=exporter(None), kw_only=True)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -44,56 +60,37 @@ class ClassEstimate(ABC):
     @abstractmethod
     def summary(self) -> str: ...
 
-    @property
-    def codes(self) -> Array:
-        """The class codes, in the order of the probabilities and of the confusion matrix."""
-        return self._layout.codes
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The fitted values of the model."""
-        return self._posterior.parameters
+    @cached_property
+    def classes(self) -> Any:
+        """The likeliest class of each cell, with the input's grid, type, nodata value and legend."""
+        return self._export(self._classes)
 
     @cached_property
     def probabilities(self) -> Any:
         """A band for each class. Cells taken as known have 0 or 1, and cells outside NaN."""
-        layout, cells, classes = self._layout, self._scene.gap_cells, len(self.codes)
-        check_memory(
-            "The probabilities", 4 * classes * layout.gaps.size, "Ask for the entropy instead."
-        )
-        bands = np.array([layout.labels == label for label in range(classes)], np.float32)
-        bands[:, layout.labels < 0] = np.nan
-        flat, places, size = bands.reshape(classes, -1), np.flatnonzero(layout.gaps), 32 * CHUNK
-        for start in range(0, len(cells), size):
-            with stage(None, start / len(cells), min(1, (start + size) / len(cells))):
-                part = slice(start, start + size)
-                flat[:, places[part]] = self._posterior.reduce(cells[part], lambda p: p).T
-        return layout.surfaces(bands, layout.names)
+        return self._export(self._work.view(Piece.probabilities))
 
     @cached_property
     def entropy(self) -> Any:
         """-Σ p log p / log K: 0 where one class is sure, 1 where all are equally likely."""
-        from scipy.special import entr
+        return self._export(self._entropy)
 
-        layout = self._layout
-        values = np.where(layout.labels < 0, np.float32(np.nan), np.float32(0))
-        if isinstance(ready := vars(self).get("probabilities"), Raster):
-            entropy = sum(entr(band[layout.gaps]) for band in ready.bands)
-        else:
-            entropy = self._posterior.reduce(self._scene.gap_cells, lambda p: entr(p).sum(axis=1))
-        values[layout.gaps] = np.clip(entropy / np.log(max(len(self.codes), 2)), 0, 1)
-        return layout.surfaces(values[None], ["entropy"])
+    @cached_property
+    def _entropy(self) -> Any:
+        return self._work.view(Piece.entropy)
 
     def plot(self) -> Any:
         """A matplotlib figure of the input, the result and the entropy."""
         from gis_mrf.reporting import maps
 
-        figure, (before, after, doubt) = maps.panels(self.classes, ["Input", "Result", "Entropy"])
-        given = replace(self._layout.template, mask=self._layout.labels < 0)
+        entropy, classes, given = previews(
+            self._entropy, self._classes, self._work.view(Piece.given)
+        )
+        figure, (before, after, doubt) = maps.panels(classes, ["Input", "Result", "Entropy"])
         maps.draw_classes(before, given, self.codes)
-        maps.draw_classes(after, self.classes, self.codes)
-        maps.draw_surface(doubt, self.entropy, limits=(0, 1))
-        maps.class_legend(figure, self.classes, self.codes)
+        maps.draw_classes(after, classes, self.codes)
+        maps.draw_surface(doubt, entropy, limits=(0, 1))
+        maps.class_legend(figure, classes, self.codes)
         return figure
 
 
@@ -109,66 +106,70 @@ class Prediction(ClassEstimate):
         Its accuracy on hidden sites, beside the baseline's. None if there was no validation.
     expected_accuracy
         The share of the predicted sites that should be right: the mean of their calibrated chances.
+    covariates
+        Whether each covariate was read as "numbers" or as "classes".
     """
 
     method: Method
     validation: Validation | None
     expected_accuracy: float | None
+    covariates: dict[str, str]
 
-    @property
-    def covariates(self) -> dict[str, str]:
-        """Whether each covariate was read as "numbers" or as "classes"."""
-        return dict(self._scene.covariates.kinds)
+    @cached_property
+    def _whole(self) -> Any:
+        return self._work.whole()
 
     def draw(self, rng: Seed = None, *, realisations: int = 1) -> Any:
         """Random maps that keep the known classes and have patches like theirs; a band for each.
 
-        Each takes a few times as long as the prediction did.
+        Each takes a few times as long as the prediction did. The whole map must fit in memory.
         """
         check_number("realisations", realisations, minimum=1, maximum=10_000, whole=True)
-        check_memory(
-            "The realisations", 12 * realisations * self._layout.gaps.size, "Ask for fewer."
-        )
-        scene, seed = self._scene, int(np.random.default_rng(rng).integers(2**63))
+        check_memory("The realisations", 12 * realisations * self._census.size, "Ask for fewer.")
+        (piece, scene), seed = self._whole, int(np.random.default_rng(rng).integers(2**63))
+        labels = np.zeros((realisations, len(scene.gap_cells)), np.int16)
         if not len(scene.gap_cells) or scene.class_count == 1:
-            return self._layout.classes(np.zeros((realisations, len(scene.gap_cells)), int))
+            return self._export(piece.layout.classes(labels))
         with stage("Drawing", 0.0, 0.2):
             rules = scene.remember(
-                "draws", lambda: sequential.conditionals(self.method, scene, self._posterior)
+                "draws", lambda: sequential.conditionals(self.method, scene, piece.posterior)
             )
 
-        def realise(number: slice) -> Array:
+        def realise(number: slice) -> None:
             own = np.random.default_rng([seed, number.start])
-            return sequential.realise(scene, rules[(seed + number.start) % len(rules)], own)
+            labels[number] = sequential.realise(
+                scene, rules[(seed + number.start) % len(rules)], own
+            )
 
         with stage("Drawing", 0.2, 1.0), one_blas_thread():
-            return self._layout.classes(np.array(map_chunks(realise, realisations, 1)))
+            map_chunks(realise, realisations, 1)
+        return self._export(piece.layout.classes(labels))
 
-    def areas(self, draws: Raster | None = None) -> Any:
+    def areas(self, draws: Any = None) -> Any:
         """A DataFrame of each class's area: as `mapped`, and its `estimate` from `lower` to `upper`.
 
         The likeliest classes overstate the common ones; the estimate is the mean of realisations, and
         its interval has 90%. Areas are in the square of the CRS's unit, or in square metres if that is
         the degree. `draws` comes from `draw`; by default 30 are made.
         """
-        layout, classes = self._layout, len(self.codes)
-        if not isinstance(self.classes, Raster):
+        mapped, classes = self._classes, len(self.codes)
+        if not isinstance(mapped, Raster):
             raise InputError(
                 "Areas need a grid; give a resolution or a raster in place of targets."
             )
-        draws = self.draw(0, realisations=DEFAULT_REALISATIONS) if draws is None else draws
-        if draws.shape != self.classes.shape or len(draws.bands) < 2:
+        draws = as_raster(
+            self.draw(0, realisations=DEFAULT_REALISATIONS) if draws is None else draws
+        )
+        if draws.shape != mapped.shape or len(draws.bands) < 2:
             raise InputError("Areas need at least 2 realisations of this map, and 30 serve well.")
-        sizes = areas.cell_areas(self.classes)
+        layout, sizes = self._whole[0].layout, areas.cell_areas(mapped)
 
         def totals(values: Array, cells: Array) -> Array:
             return np.bincount(np.searchsorted(self.codes, values[cells]), sizes[cells], classes)
 
-        known = totals(self.classes.values, layout.labels >= 0)
+        known = totals(mapped.values, layout.labels >= 0)
         drawn = np.array([totals(band, layout.gaps) for band in draws.bands])
-        return areas.area_table(
-            layout.names, known, totals(self.classes.values, layout.gaps), drawn
-        )
+        return areas.area_table(layout.names, known, totals(mapped.values, layout.gaps), drawn)
 
     def _how_well(self, site: str, hidden: str) -> list[str]:
         check = self.validation
@@ -176,8 +177,8 @@ class Prediction(ClassEstimate):
         chosen = f", the most accurate of {tried} tried" if tried > 1 else ""
         beta = f"; beta {show(self.parameters['beta'])}" if "beta" in self.parameters else ""
         lines = [f"Method: {self.method}{chosen}{beta}."]
-        if self._scene.covariates:
-            lines.append(f"Read {self._scene.covariates}.")
+        if self.covariates:
+            lines.append(f"Read {describe_covariates(self.covariates)}.")
         if check:
             lines += [
                 f"On {count(check.cells, f'known {site}')} {hidden}: "
@@ -193,17 +194,19 @@ class Prediction(ClassEstimate):
 class Reconstruction(Prediction):
     """The result of `reconstruct`: `classes`, `probabilities`, `entropy`, `validation` and more."""
 
+    _roles: Raster
+
     @property
     def filled(self) -> Array:
         """True at the cells that were filled."""
-        return self._scene.gaps
+        return np.asarray(self._roles.values == GAP)
 
     def summary(self) -> str:
         """What was filled, how, and how well."""
-        filled, known = len(self._scene.gap_cells), int(np.count_nonzero(self._scene.labels >= 0))
+        size, known, filled = self._census
         classes = count(len(self.codes), "class", "classes")
         lines = [f"Filled {count(filled, 'cell')} from {known:,} known ones, in {classes}."]
-        if outside := self.filled.size - filled - known:
+        if outside := size - filled - known:
             lines.append(f"Left {count(outside, 'cell')} outside the area to fill as they were.")
         return "\n".join(lines + (self._how_well("cell", "hidden like the gaps") if filled else []))
 
@@ -215,11 +218,12 @@ class Denoising(ClassEstimate):
     @property
     def changed(self) -> Array:
         """True at the cells whose class was changed."""
-        return np.asarray(self._scene.gaps & (self.classes.values != self._layout.template.values))
+        layout = self._work.whole()[0].layout
+        return np.asarray(layout.gaps & (self._classes.values != layout.template.values))
 
     def summary(self) -> str:
         """How many cells changed, under which model."""
-        changed, total = int(self.changed.sum()), len(self._scene.gap_cells)
+        changed, total = int(self.changed.sum()), self._census.gaps
         return (
             f"Changed {changed:,} of {count(total, 'cell')} ({changed / total:.1%}).\n"
             f"Beta {show(self.parameters['beta'])}; "

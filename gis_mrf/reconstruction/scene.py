@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from gis_mrf.core.classes import UNKNOWN
 from gis_mrf.geostatistics.pairs import GridPairs, Pairs, PointPairs
 from gis_mrf.reconstruction.covariates import Covariates
 from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints, Search
+
+
+class Whole(NamedTuple):
+    """What a scene that is only a part of a large map must know of the rest."""
+
+    counts: Array
+    gap_count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,7 @@ class Scene(ABC):
     zones: Array | None = None
     #: For the methods that draw random numbers while they learn.
     seed: int = 0
+    whole: Whole | None = None
     _memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -46,8 +54,11 @@ class Scene(ABC):
     @cached_property
     def proportions(self) -> Array:
         """Of the known sites. A class that this part of the map lacks stays possible."""
-        counts = np.bincount(self.labels.ravel() + 1, minlength=self.class_count + 1)[1:] + 1e-3
-        return np.asarray(counts / counts.sum())
+        counts = self.whole.counts if self.whole else self.label_counts()
+        return np.asarray((counts + 1e-3) / (counts + 1e-3).sum())
+
+    def label_counts(self) -> Array:
+        return np.bincount(self.labels.ravel() + 1, minlength=self.class_count + 1)[1:]
 
     @property
     @abstractmethod
@@ -109,7 +120,7 @@ class GridScene(Scene):
 
     @property
     def pairs(self) -> Pairs:
-        return GridPairs(self.labels, self.class_count, self.steps)
+        return GridPairs.of(self.labels, self.class_count, self.steps)
 
     @property
     def extent(self) -> float:
@@ -117,6 +128,17 @@ class GridScene(Scene):
 
     def places(self, cells: Array) -> Array:
         return np.column_stack(np.divmod(cells, self.labels.shape[1])) + self.corner
+
+    @property
+    def clearance(self) -> Array:
+        """The king's moves from each cell to the nearest known one, up to 255."""
+        from scipy.ndimage import distance_transform_cdt
+
+        def measure() -> Array:
+            moves = distance_transform_cdt(self.labels < 0)
+            return np.where(moves < 0, 255, np.minimum(moves, 255)).astype(np.uint8)
+
+        return np.asarray(self.remember("clearance", measure))
 
     def window(self, rows: slice, columns: slice) -> Self:
         corner = (self.corner[0] + rows.start, self.corner[1] + columns.start)

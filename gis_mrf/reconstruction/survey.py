@@ -1,8 +1,6 @@
-"""Survey points and the sites to predict, as one scene."""
+"""Survey points, and the grid to predict on."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +8,16 @@ from affine import Affine
 
 from gis_mrf.core import alignment
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_memory, check_number
-from gis_mrf.core.classes import MAX_CLASSES
-from gis_mrf.core.columns import column, holds_numbers, numeric_column
+from gis_mrf.core.checks import check_number
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.lazy import derived, lazy
 from gis_mrf.core.points import ClassPoints
-from gis_mrf.core.raster import Raster, as_raster, on_grid_of
+from gis_mrf.core.raster import Raster
 from gis_mrf.core.text import count, listing
-from gis_mrf.reconstruction.covariates import raster_values
+from gis_mrf.core.windows import Window
 
 _RARE = 5
-_BYTES_PER_TARGET = 120
+_MOST_CELLS = 2e10
 
 
 def one_to_a_place(points: ClassPoints) -> ClassPoints:
@@ -71,17 +68,14 @@ def covering_grid(layer: Any, resolution: float, within: Any) -> Raster:
         )
     west, south = np.floor(bounds[:2])
     east, north = np.floor(bounds[2:]) + 1
-    check_memory(
-        "A grid of this resolution",
-        _BYTES_PER_TARGET * (east - west) * (north - south),
-        "Take larger cells.",
-    )
+    if (cells := (east - west) * (north - south)) > _MOST_CELLS:
+        raise InputError(
+            f"A resolution of {resolution:g} gives {cells:,.0f} cells, and the limit is "
+            f"{_MOST_CELLS:,.0f}. Take larger cells."
+        )
     transform = Affine(resolution, 0, west * resolution, 0, -resolution, north * resolution)
-    return Raster(
-        np.zeros((int(north - south), int(east - west)), np.uint8),
-        transform=transform,
-        crs=layer.crs,
-    )
+    shape = (int(north - south), int(east - west))
+    return lazy(shape, transform, layer.crs, lambda own: Raster(np.zeros(own.shape, np.uint8)))
 
 
 def class_template(grid: Raster, classes: list[Any]) -> tuple[Raster, Array]:
@@ -95,64 +89,8 @@ def class_template(grid: Raster, classes: list[Any]) -> tuple[Raster, Array]:
     )
     nodata = min(np.iinfo(dtype).max, 2**53) if 0 in codes else 0
     names = {} if numeric else dict(zip(codes.tolist(), map(str, classes), strict=True))
-    return on_grid_of(grid, np.full(grid.shape, nodata, dtype), nodata=nodata, names=names), codes
 
+    def empty(window: Window) -> Raster:
+        return Raster(np.full(window.shape, nodata, dtype), nodata=nodata, names=names)
 
-@dataclass(frozen=True, eq=False)
-class Sites:
-    """The survey's points and then the targets. `table` is the targets' layer, if they are not cells."""
-
-    layer: Any
-    points: ClassPoints
-    targets: Array
-    table: Any
-
-    @cached_property
-    def coordinates(self) -> Array:
-        """On the plane of the points."""
-        return np.concatenate([self.points.coordinates, self.targets])
-
-    def zones(self, name: str, zones: Any) -> Array:
-        return alignment.zones_at_points(name, zones, self.coordinates, self.points.crs)
-
-    def covariates(self, layers: Mapping[str, Any]) -> dict[str, Array]:
-        sample = partial(alignment.at_points, coordinates=self.coordinates, crs=self.points.crs)
-        return {
-            name: self._field(layer)
-            if isinstance(layer, str)
-            else raster_values(name, layer, sample)
-            for name, layer in layers.items()
-        }
-
-    def _field(self, name: str) -> Array:
-        """Text is read as classes."""
-        import pandas as pd
-
-        own = column(self.layer, name, "The layer")
-        if self.table is None:
-            raise InputError(
-                f"The field {name!r} is known only at the points. For a grid, give the covariate as a raster."
-            )
-        tables = {"The layer": self.layer.iloc[self.points.rows], "The target layer": self.table}
-        if holds_numbers(own):
-            numbers = [
-                numeric_column(table, name, owner, allow_missing=True)
-                for owner, table in tables.items()
-            ]
-            return np.concatenate(numbers)[None]
-        labels, kinds = pd.factorize(
-            pd.concat([column(table, name, owner) for owner, table in tables.items()])
-        )
-        if len(kinds) > MAX_CLASSES:
-            raise InputError(
-                f"The covariate {name!r} holds {len(kinds):,} different texts, too many for classes."
-            )
-        return np.asarray(labels, np.int16)[None]
-
-
-def inside(area: Any, coordinates: Array, crs: Any) -> Array:
-    """True in polygons, or in the non-zero cells of a raster."""
-    if not hasattr(area, "loc"):
-        area = as_raster(area)
-        area = replace(area, values=area.values != 0, nodata=0, mask=area.missing)
-    return alignment.zones_at_points("the area", area, coordinates, crs) > 0
+    return derived(grid, empty), codes

@@ -21,14 +21,9 @@ def reachable(known: Array, zones: Array | None) -> Array:
     return np.asarray((np.bincount(zones[known], minlength=zones.max() + 1) > 0)[zones])
 
 
-def with_donors(gaps: Array, known: Array, zones: Array | None, site: str) -> Array:
-    """The gaps whose zone holds a known site. The others are reported."""
-    if zones is None:
-        return gaps
-    served = gaps & reachable(known, zones)
-    if left := int(np.count_nonzero(gaps & ~served)):
+def report_unserved(left: int, site: str) -> None:
+    if left:
         warn(f"Left {count(left, site)} without a class, in zones where none is known.")
-    return served
 
 
 class _Split:

@@ -1,7 +1,6 @@
 """Maps of rasters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import class_names
+from gis_mrf.core.lazy import previews
 from gis_mrf.core.raster import Raster, cell_steps
 from gis_mrf.reporting.plots import literal, subplots
 
-#: Larger rasters are shown by every second cell, or third, and so on.
-_MOST_CELLS_A_SIDE = 1200
 _MOST_IN_LEGEND = 40
 QUALITATIVE = np.concatenate(
     [colormaps["tab20"](np.r_[0:20:2, 1:20:2]), colormaps["tab20b"](range(20))]
@@ -55,7 +53,7 @@ def class_colours(raster: Raster, codes: Array) -> Array:
 
 def draw_classes(panel: Any, raster: Raster, codes: Array) -> None:
     """Draw the cells with one of the sorted `codes`, and leave the others blank."""
-    small = _thinned(raster)
+    small = previews(raster)[0]
     labels = np.searchsorted(codes, small.values).clip(max=len(codes) - 1)
     shown = (codes[labels] == small.values) & ~small.missing
     _draw(panel, raster, _with_opacity(class_colours(raster, codes)[labels], shown))
@@ -63,14 +61,14 @@ def draw_classes(panel: Any, raster: Raster, codes: Array) -> None:
 
 def draw_picture(panel: Any, raster: Raster) -> None:
     """Draw three 8-bit bands as red, green and blue."""
-    small = _thinned(raster)
+    small = previews(raster)[0]
     _draw(panel, raster, _with_opacity(np.moveaxis(small.bands, 0, -1), ~small.missing))
 
 
 def draw_surface(
     panel: Any, raster: Raster, limits: tuple[Any, Any] = (None, None), colours: str = "magma"
 ) -> None:
-    small = _thinned(raster)
+    small = previews(raster)[0]
     values = np.ma.masked_array(small.values, small.missing)
     image = _draw(panel, raster, values, cmap=colours, vmin=limits[0], vmax=limits[1])
     panel.figure.colorbar(image, cax=panel.inset_axes((1.02, 0.1, 0.03, 0.8)))
@@ -89,12 +87,6 @@ def legend(figure: Any, colours: Any, names: Any) -> None:
     figure.legend(
         patches, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
-
-
-def _thinned(raster: Raster) -> Raster:
-    step = -(-max(raster.shape) // _MOST_CELLS_A_SIDE)
-    mask = None if raster.mask is None else raster.mask[::step, ::step]
-    return replace(raster, values=raster.values[..., ::step, ::step], mask=mask)
 
 
 def _with_opacity(colours: Array, shown: Array) -> Array:

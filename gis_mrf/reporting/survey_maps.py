@@ -7,6 +7,7 @@ import numpy as np
 
 from gis_mrf.core.alignment import transformed
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.lazy import preview_step, previews
 from gis_mrf.core.points import ClassPoints
 from gis_mrf.core.raster import Raster
 from gis_mrf.reporting import maps
@@ -17,15 +18,17 @@ _TITLES = ["Points", "Result", "Entropy"]
 def survey_maps(points: ClassPoints, classes: Any, entropy: Any, codes: Array, targets: Any) -> Any:
     """`classes` and `entropy` are rasters, or Series for the geometry in `targets`."""
     if isinstance(classes, Raster):
+        step = preview_step(classes.shape)
+        entropy, small = previews(entropy, classes)
         figure, (given, result, doubt) = maps.panels(classes, _TITLES)
-        maps.draw_classes(result, classes, codes)
+        maps.draw_classes(result, small, codes)
         maps.draw_surface(doubt, entropy, limits=(0, 1))
-        pale = replace(classes, colours=dict.fromkeys(codes.tolist(), (235, 235, 235)))
+        pale = replace(small, colours=dict.fromkeys(codes.tolist(), (235, 235, 235)))
         maps.draw_classes(given, pale, codes)
         x, y = transformed(points.coordinates, points.crs, classes.crs).T
-        t, scale = ~classes.transform, given.images[0].get_array().shape[1] / classes.shape[1]
+        t = ~classes.transform
         given.autoscale(False)
-        places = np.column_stack([t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f]) * scale - 0.5
+        places = np.column_stack([t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f]) / step - 0.5
         _dots(given, places, maps.class_colours(classes, codes)[points.labels] / 255)
         maps.class_legend(figure, classes, codes)
         return figure

@@ -1,6 +1,6 @@
 """Tools that fill and clean class maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from gis_mrf.core.progress import stage
@@ -9,10 +9,16 @@ from gis_mrf.tools.class_options import Beta, MethodSettings, Realisations, Vali
 from gis_mrf.tools.declaration import Outcome, Parameter, tool
 
 if TYPE_CHECKING:
+    from gis_mrf.core.raster import Raster
     from gis_mrf.reconstruction.results import ClassEstimate
 
 
-@tool("Fill the gaps in a class map", group=shared.CLASS_MAPS, numbers=shared.FILL_NUMBERS)
+@tool(
+    "Fill the gaps in a class map",
+    group=shared.CLASS_MAPS,
+    numbers=shared.FILL_NUMBERS,
+    scalable=True,
+)
 def reconstruct(
     input: Annotated[str, Parameter("Class map", "A raster of whole-number classes.", "raster")],
     output: Annotated[
@@ -66,7 +72,7 @@ def reconstruct(
     raster = gis_mrf.read_raster(input, band=band, nodata=nodata)
     gaps, area = (read_area(path, raster) if path else None for path in (mask, within))
     layers, parts = read_named_rasters(covariate), read_raster_or_layer(zones) if zones else None
-    with shared.working_on(input), stage(None, 0.0, random.work_share):
+    with shared.working_on(input, raster), stage(None, 0.0, random.work_share):
         result = gis_mrf.reconstruct(
             raster,
             method=chosen,
@@ -78,7 +84,7 @@ def reconstruct(
             rng=seed,
         )
     areas = random.write(result, seed)
-    write_estimate(result, output, probabilities, entropy)
+    write_estimate(result, {output: result.classes}, probabilities, entropy)
     return prediction_outcome(result, fill_values(result), areas)
 
 
@@ -127,7 +133,7 @@ def denoise(
         result = gis_mrf.denoise(
             raster, order=order, beta=beta, error_rate=error_rate, class_weights=weights
         )
-    write_estimate(result, output, probabilities, entropy)
+    write_estimate(result, {output: result.classes}, probabilities, entropy)
     values = {
         "classes": result.codes,
         "changed": result.changed.sum(),
@@ -139,13 +145,14 @@ def denoise(
 
 
 def write_estimate(
-    result: "ClassEstimate", output: str, probabilities: str | None, entropy: str | None
+    result: "ClassEstimate",
+    maps: Mapping[str, "Raster"],
+    probabilities: str | None,
+    entropy: str | None,
 ) -> None:
-    from gis_mrf.io.rasters import write_raster
+    """The probabilities come first, since the other maps follow from them at no cost."""
+    from gis_mrf.io.raster_output import write_rasters
 
-    with stage("Writing", shared.WORK_ENDS, 1.0):
-        write_raster(output, result.classes)
-        if probabilities:
-            write_raster(probabilities, result.probabilities)
-        if entropy:
-            write_raster(entropy, result.entropy)
+    with stage("Writing", shared.work_share(result.classes), 1.0):
+        rasters = {probabilities: result.probabilities} if probabilities else {}
+        write_rasters(rasters | ({entropy: result.entropy} if entropy else {}) | dict(maps))

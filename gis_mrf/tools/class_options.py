@@ -153,7 +153,7 @@ class Realisations:
         """Returns the table of areas, if there are realisations enough for one."""
         if not self.count:
             return None
-        from gis_mrf.io.rasters import write_raster
+        from gis_mrf.io.raster_output import write_raster
 
         with stage(None, self.work_share * shared.WORK_ENDS, shared.WORK_ENDS):
             draws = result.draw(seed, realisations=self.count)

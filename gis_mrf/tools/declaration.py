@@ -98,14 +98,34 @@ REPORT = Parameter(
 )
 
 
+RESOURCES = (
+    Parameter(
+        "Memory budget",
+        "In gigabytes, at least 1. By default, half of what is free.",
+        advanced=True,
+        name="memory",
+        type=float,
+    ),
+    Parameter(
+        "Dask scheduler",
+        "Compute on the cluster at this address, as in tcp://HOST:8786.",
+        advanced=True,
+        name="scheduler",
+    ),
+)
+
+
 def tool(
-    title: str, *, group: str, numbers: Mapping[str, str] | None = None
+    title: str, *, group: str, numbers: Mapping[str, str] | None = None, scalable: bool = False
 ) -> Callable[[Callable[..., Outcome]], Tool]:
-    """Declare the decorated function as a tool. Every tool also takes `report`."""
+    """Declare the decorated function as a tool. Every tool also takes `report`.
+
+    A `scalable` one also takes `memory` and `scheduler`.
+    """
 
     def declare(function: Callable[..., Outcome]) -> Tool:
         text = inspect.getdoc(function) or ""
-        parameters = (*_parameters(function), REPORT)
+        parameters = (*_parameters(function), *RESOURCES * scalable, REPORT)
         return Tool(
             function.__name__,
             title,

@@ -19,6 +19,7 @@ from gis_mrf.tools.field_options import (
 @tool(
     "Fit a Markov random field",
     group=shared.FIELDS,
+    scalable=True,
     numbers={
         "parameters.intercept": "Intercept",
         "parameters.interaction": "Interaction",
@@ -150,23 +151,30 @@ def _split(where: SiteData, threshold: float | str) -> Any:
     import numpy as np
 
     from gis_mrf.core.columns import column, numeric_column
-    from gis_mrf.core.raster import Raster, on_grid_of
+    from gis_mrf.core.lazy import mapped
+    from gis_mrf.core.raster import Raster
+    from gis_mrf.core.summaries import mean, median
 
     data = where.data
     if isinstance(data, Raster):
-        values = np.where(data.missing, np.nan, data.values)
+        values = data
     elif where.field is None:
         raise InputError("Name the field with the values.")
     else:
-        values = numeric_column(data, where.field, "The layer", allow_missing=True)
-    if isinstance(threshold, str):
-        if threshold not in ("mean", "median"):
-            raise InputError(f"The threshold must be a number, mean or median; got {threshold!r}.")
-        threshold = float(getattr(np, f"nan{threshold}")(values.astype(float)))
-    binary = np.where(np.isnan(values), np.nan, values > threshold)
+        values = Raster(numeric_column(data, where.field, "The layer", allow_missing=True)[None])
+    if isinstance(threshold, str) and threshold not in ("mean", "median"):
+        raise InputError(f"The threshold must be a number, mean or median; got {threshold!r}.")
+    level = (
+        {"mean": mean, "median": median}[threshold](values)
+        if isinstance(threshold, str)
+        else threshold
+    )
+    binary = mapped(lambda own: Raster(own.values > np.float64(level), mask=own.missing), values)
     if isinstance(data, Raster):
-        return on_grid_of(data, binary)
-    return data.assign(**{column(data, where.field or "").name: binary})
+        return binary
+    return data.assign(
+        **{column(data, where.field or "").name: np.where(binary.missing, np.nan, binary.values)[0]}
+    )
 
 
 def _sections(result: Any, comparison: Any) -> list[Any]:

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.classes import class_names
+from gis_mrf.core.lazy import is_lazy, preview_step, previews
 from gis_mrf.core.raster import Raster, distance_unit
 from gis_mrf.core.text import table
 from gis_mrf.reconstruction.agreement import Agreement, class_table
 from gis_mrf.reconstruction.nearest import Nearest
 from gis_mrf.reconstruction.results import Prediction, Reconstruction
+from gis_mrf.reconstruction.sheet import GAP
 from gis_mrf.reconstruction.validation import Validation
 from gis_mrf.tools.declaration import Outcome
 
@@ -39,7 +41,7 @@ def prediction_values(result: Prediction) -> dict[str, Any]:
 
 
 def fill_values(result: Reconstruction) -> dict[str, Any]:
-    return {**prediction_values(result), "filled": result.filled.sum()}
+    return {**prediction_values(result), "filled": result._census.gaps}
 
 
 def scores(agreement: Agreement) -> dict[str, float]:
@@ -104,12 +106,17 @@ def _class_sizes(result: Prediction, names: list[str]) -> Any:
     from gis_mrf.reporting.html import Swatch, Table
     from gis_mrf.reporting.maps import class_colours
 
-    raster, codes = result.classes, result.codes
-    parts = {"Cells in all": ~raster.missing}
+    codes, rasters = result.codes, [result.classes]
     if isinstance(result, Reconstruction):
-        parts = {"Cells filled": result.filled, **parts}
+        rasters.append(result._roles)
+    scale = preview_step(result.classes.shape) ** 2 if is_lazy(result.classes) else 1
+    raster, *roles = previews(*rasters) if scale > 1 else rasters
+    cells = "Cells, about," if scale > 1 else "Cells"
+    parts = {f"{cells} filled": own.values == GAP for own in roles} | {
+        f"{cells} in all": ~raster.missing
+    }
     counts = [
-        [np.count_nonzero(values == code) for code in codes]
+        [scale * np.count_nonzero(values == code) for code in codes]
         for values in map(raster.values.__getitem__, parts.values())
     ]
     swatches = map(Swatch, class_colours(raster, codes))

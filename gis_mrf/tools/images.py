@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.progress import stage
 from gis_mrf.core.text import listing
 from gis_mrf.tools import shared
 from gis_mrf.tools.class_maps import write_estimate
@@ -28,6 +29,7 @@ Rgb = Annotated[
     "Reduce an image to a few colours",
     group=shared.IMAGES,
     numbers={"mean_distance": "Mean distance"},
+    scalable=True,
 )
 def quantize(
     input: Image,
@@ -49,7 +51,8 @@ def quantize(
     image = gis_mrf.read_raster(input, nodata=nodata)
     with shared.working_on(input):
         result = gis_mrf.quantize(image, colours=colours, rgb=bands, rng=seed)
-    gis_mrf.write_raster(output, result.classes)
+    with stage("Writing", shared.WORK_ENDS, 1.0):
+        gis_mrf.write_raster(output, result.classes)
     return Outcome(
         result.summary(),
         _palette_values(result),
@@ -60,7 +63,12 @@ def quantize(
     )
 
 
-@tool("Remove the clouds from an image", group=shared.IMAGES, numbers=shared.FILL_NUMBERS)
+@tool(
+    "Remove the clouds from an image",
+    group=shared.IMAGES,
+    numbers=shared.FILL_NUMBERS,
+    scalable=True,
+)
 def decloud(
     input: Image,
     output: Annotated[
@@ -129,7 +137,7 @@ def decloud(
     bands, grouping = _band_numbers(rgb), _read_groups(groups) if groups else None
     image = gis_mrf.read_raster(input, nodata=nodata)
     clouds = read_area(mask, image) if mask else None
-    with shared.working_on(input):
+    with shared.working_on(input, image):
         result = gis_mrf.decloud(
             image,
             colours=colours,
@@ -142,9 +150,8 @@ def decloud(
             rgb=bands,
             rng=seed,
         )
-    write_estimate(result.reconstruction, output, probabilities, entropy)
-    if picture:
-        gis_mrf.write_raster(picture, result.picture)
+    maps = {output: result.classes} | ({picture: result.picture} if picture else {})
+    write_estimate(result.reconstruction, maps, probabilities, entropy)
     table = _palette_table(result.quantization, image.band_names, result.groups)
     if palette:
         _write_palette(palette, table)

@@ -9,6 +9,7 @@ from typing import Any
 
 from gis_mrf.core.errors import GisMrfWarning, InputError, OutputError
 from gis_mrf.core.progress import stage
+from gis_mrf.core.resources import resources
 from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
 from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
 from gis_mrf.tools.declaration import Outcome, Tool
@@ -50,7 +51,10 @@ def run_tool(
             messages.append(str(message))
             on_warning(str(message))
 
-    with warnings.catch_warnings(), transaction(overwrite=overwrite):
+    means = resources(
+        memory=settings.pop("memory", None), scheduler=settings.pop("scheduler", None) or None
+    )
+    with warnings.catch_warnings(), means, transaction(overwrite=overwrite):
         warnings.simplefilter("always", GisMrfWarning)
         warnings.showwarning = record  # type: ignore[assignment]
         try:

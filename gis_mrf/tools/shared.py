@@ -88,11 +88,21 @@ ClassWeights = Annotated[
 ]
 
 
+def work_share(raster: Any) -> float:
+    """Where writing starts in a tool's progress. A large raster is computed as it is written."""
+    from gis_mrf.core.windows import TILE, is_large
+
+    shape: Any = getattr(raster, "shape", ())
+    if len(shape) != 2 or not is_large(shape):
+        return WORK_ENDS
+    return min(WORK_ENDS, 0.1 + 20 / (20 + shape[0] * shape[1] / TILE**2) / 2)
+
+
 @contextmanager
-def working_on(location: str | None = None) -> Iterator[None]:
+def working_on(location: str | None = None, raster: Any = None) -> Iterator[None]:
     """The method's part of a tool. Methods know no files, so their errors get the name here."""
     try:
-        with stage(None, 0.05, WORK_ENDS):
+        with stage(None, 0.05, work_share(raster)):
             yield
     except InputError as error:
         raise InputError(f"{location}: {error}" if location else str(error)) from error

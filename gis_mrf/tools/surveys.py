@@ -1,7 +1,6 @@
 """The tool that maps classes from survey points."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,7 +16,12 @@ if TYPE_CHECKING:
     from gis_mrf.reconstruction.interpolating import Interpolation
 
 
-@tool("Map classes from survey points", group=shared.CLASS_MAPS, numbers=shared.ACCURACY_NUMBERS)
+@tool(
+    "Map classes from survey points",
+    group=shared.CLASS_MAPS,
+    numbers=shared.ACCURACY_NUMBERS,
+    scalable=True,
+)
 def interpolate(
     points: Annotated[
         str, Parameter("Survey points", "A point layer or a table of points.", "layer")
@@ -112,7 +116,7 @@ def interpolate(
     targets = others[0] if at else None
     grid = gis_mrf.read_raster(like, band=1) if like else None
     area, parts = (read_raster_or_layer(path) if path else None for path in (within, zones))
-    with shared.working_on(points), stage(None, 0.0, random.work_share):
+    with shared.working_on(points, grid), stage(None, 0.0, random.work_share):
         result = gis_mrf.interpolate(
             layer,
             field=field,
@@ -131,17 +135,18 @@ def interpolate(
         _write_targets(output, targets, result)
     else:
         values["names"] = result.classes.names
-        write_estimate(_coloured(result), output, probabilities, entropy)
+        write_estimate(result, {output: _coloured(result)}, probabilities, entropy)
     return prediction_outcome(result, values, areas)
 
 
-def _coloured(result: "Interpolation") -> "Interpolation":
-    """With the report's colours, so that a GIS shows classes and not shades of grey."""
+def _coloured(result: "Interpolation") -> Any:
+    """The classes with the report's colours, so that a GIS shows classes and not shades of grey."""
+    from gis_mrf.core.lazy import restyled
     from gis_mrf.reporting.maps import class_colours
 
     colours = [(*colour, 255) for colour in class_colours(result.classes, result.codes).tolist()]
     legend = dict(zip(result.codes.tolist(), colours, strict=True))
-    return replace(result, classes=replace(result.classes, colours=legend))
+    return restyled(result.classes, colours=legend)
 
 
 def _write_targets(output: str, targets: Any, result: "Interpolation") -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     "Measure how classes change with distance",
     group=shared.CLASS_MAPS,
     numbers={"misfit": "Misfit"},
+    scalable=True,
 )
 def transiogram(
     input: Annotated[

@@ -32,7 +32,8 @@ class Learned(Method):
 
     def learn(self, scene: Scene) -> Rule:
         ensemble = Ensemble.of(scene)
-        return ensemble.rule(range(int(np.clip(_BUDGET // len(scene.gap_cells), 1, FOLDS))))
+        gaps = scene.whole.gap_count if scene.whole else len(scene.gap_cells)
+        return ensemble.rule(range(int(np.clip(_BUDGET // gaps, 1, FOLDS))))
 
     def learn_without(self, scene: Scene, trial: Scene) -> Rule:
         return Ensemble.of(scene).held_out

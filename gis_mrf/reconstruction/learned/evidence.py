@@ -45,7 +45,10 @@ class Evidence:
         self._floor = 0.0 if on_grid else (0.15 * self._depth) ** 2
         self._neighbours = 12 if self.dense else 32
         self.count = min(scene.class_count, 4 if on_grid else 8)
-        self._blocks = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, 8)) * np.array([4, 1])
+        widest = 4 if scene.whole else 8  # a tile's blocks must fit in its halo
+        self._blocks = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, widest)) * np.array(
+            [4, 1]
+        )
         self._fold_block = min(_BLOCK, 1 + min(scene.labels.shape) // 8) if self.dense else 0
         self._seed, self._prior = scene.seed, scene.proportions.astype(np.float32)
         self._affinity = _affinity(pairs.labels[:, : min(5, pairs.sizes.min())], scene.class_count)
@@ -92,8 +95,8 @@ class Evidence:
         general, neighbours, pattern, *testimonies = np.split(features, self._starts, axis=2)
         _describe_shares(close, wide, self._prior, self._identity, candidates, general)
         near.describe(*found[:4], self._floor, self._depth, self._affinity, candidates, neighbours)
-        if self.dense:
-            clear = scene.remember("clearance", lambda: lattice.clearance(scene.labels))
+        if self.dense and isinstance(scene, GridScene):
+            clear = scene.clearance
             lattice.describe(scene.labels, clear, cells, scene.class_count, candidates, pattern)
         for witness, words, out in zip(self._witnesses, said, testimonies, strict=True):
             witness.describe(scene, cells, found, words, candidates, out)

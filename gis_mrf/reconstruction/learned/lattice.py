@@ -20,13 +20,6 @@ _PATHS = np.rint(
 ).astype(np.int32)
 
 
-def clearance(labels: Array) -> Array:
-    """How many steps a ray can take from each cell before it may meet a known one."""
-    from scipy.ndimage import distance_transform_cdt
-
-    return np.minimum(distance_transform_cdt(labels < 0), 255).astype(np.uint8)
-
-
 @inlined
 def _label(labels: Array, row: int, column: int) -> int:
     inside = 0 <= row < labels.shape[0] and 0 <= column < labels.shape[1]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.classes import MAX_CLASSES
 from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.reconstruction.covariates import Covariates
 from gis_mrf.reconstruction.known_cells import Neighbours
@@ -74,7 +75,7 @@ class Crosstab(Witness):
         super().__init__(scene)
         self._column = column
         values = self._values(scene.covariates)
-        counts = np.zeros((count + 1, values.max() + 2, scene.class_count), np.float32)
+        counts = np.zeros((count + 1, MAX_CLASSES + 1, scene.class_count), np.float32)
         np.add.at(counts, (folds, values[known], scene.labels.ravel()[known]), 1)
         counts[:, -1] = 0  # where the covariate is missing
         # A table without each fold, and a last one of them all.
