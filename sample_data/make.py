@@ -58,7 +58,8 @@ def main(source: str) -> None:
     rows, columns = np.divmod(rng.choice(field.size, 600, replace=False), field.shape[1])
     east, north = np.round(xy(scene.transform, rows, columns)).astype(int)
     names = [classes.names[code] for code in classes.values[rows, columns]]
-    survey = pd.DataFrame({"x": east, "y": north, "cover": names})
+    bands = {"nir": scene.values[3, rows, columns], "red": scene.values[2, rows, columns]}
+    survey = pd.DataFrame({"x": east, "y": north, "cover": names} | bands)
     survey.to_csv(HERE / "olinda_survey.csv", index=False)
 
 

@@ -18,6 +18,17 @@ def patches(shape=(120, 120), classes=3, smoothness=3, seed=0):
     return (np.argmax(fields, axis=0) + 1).astype(np.uint8)
 
 
+def channels(shape=(200, 200), seed=0):
+    """Class 2 winds from west to east through class 1, in channels about five cells wide that meet."""
+    rng, (rows, columns) = np.random.default_rng(seed), np.indices(shape)
+    result = np.ones(shape, np.uint8)
+    for start in np.arange(-10, shape[0] + 10, 18):
+        swing, period, phase = rng.uniform(6, 13), rng.uniform(70, 120), rng.uniform(0, 7)
+        middle = start + rng.uniform(-3, 3) + swing * np.sin(2 * np.pi * columns / period + phase)
+        result[np.abs(rows - middle) < 2.7] = 2
+    return result
+
+
 def gap_pattern(name, shape, seed=1):
     rng = np.random.default_rng(seed)
     if name == "clouds":

@@ -79,11 +79,12 @@ def test_every_public_name_is_documented(name):
 def test_the_tools_offer_the_choices_of_the_library():
     from gis_mrf.core.neighbourhoods import KINDS
     from gis_mrf.disaggregation import solving
+    from gis_mrf.geostatistics import kriging, variogram_models
     from gis_mrf.geostatistics.transition_fitting import FITS, MODELS
     from gis_mrf.reconstruction.estimating import METHODS
     from gis_mrf.regression import dependence, local, problem
     from gis_mrf.tools import dependence as tools
-    from gis_mrf.tools import regions, shared, weights_options
+    from gis_mrf.tools import measurements, regions, shared, weights_options
 
     assert get_args(shared.TransitionModel) == MODELS
     assert get_args(weights_options.Kind) == tuple(KINDS)
@@ -93,5 +94,7 @@ def test_the_tools_offer_the_choices_of_the_library():
         dependence.KINDS,
         local.CORRECTIONS,
     )
+    assert get_args(measurements.Model) == ("auto", *variogram_models.MODELS)
+    assert get_args(measurements.Method) == kriging.METHODS
     assert get_args(shared.ChainFit) == FITS
     assert get_args(get_args(shared.Method)[0]) == ("auto", *METHODS)

@@ -134,6 +134,15 @@ CASES = {
     "compare": {"input": "map.tif", "reference": "survey.gpkg", "field": "cover"},
     "denoise": {"input": "plain.tif", "output": "o.tif", "error_rate": 0.3},
     "transiogram": {"input": "map.tif", "azimuth": [0, 22.5], "anisotropy": True},
+    "cumulants": {"input": "plain.tif", "reference": "map.tif", "indicator": "1", "lags": 5},
+    "variogram": {"input": "survey.gpkg", "field": "cover", "threshold": 2},
+    "krige": {
+        "points": "survey.gpkg",
+        "output": "o.tif",
+        "field": "cover",
+        "like": "map.tif",
+        "variance": "v.tif",
+    },
     "quantize": {"input": "image.tif", "output": "o.tif", "colours": 2},
     "decloud": {
         "input": "image.tif",

@@ -1,5 +1,6 @@
 """Reading a raster as classes."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import InputError
+from gis_mrf.core.keys import as_text, loosely
 from gis_mrf.core.lazy import band_count, blank, part, scan
 from gis_mrf.core.raster import Raster
+from gis_mrf.core.text import listing
 from gis_mrf.core.windows import Window
 
 MAX_CLASSES = 256
@@ -89,6 +92,16 @@ def class_names(raster: Raster, codes: Array) -> list[str]:
     """Each code followed by its name, unless the name already shows it."""
     names = ((str(code), raster.names.get(code, "")) for code in codes.tolist())
     return [name if code in name.split() else f"{code} {name}".strip() for code, name in names]
+
+
+def class_named(name: Any, classes: Iterable[Any], names: Mapping[int, str]) -> Any:
+    """The class that a user means by a code or a name, which is matched like a key."""
+    options = {names[c]: c for c in classes if c in names} | {as_text(c): c for c in classes}
+    text = as_text(name)
+    found = [text] if text in options else [own for own in options if loosely(own) == loosely(text)]
+    if len(found) != 1:
+        raise InputError(f"The class must be one of {listing(options, limit=25)}; got {name!r}.")
+    return options[found[0]]
 
 
 def few_whole_numbers(raster: Raster) -> Tally | None:

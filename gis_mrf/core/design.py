@@ -1,7 +1,7 @@
 """Covariates as a matrix that a regression can use."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,3 +43,13 @@ def check_independent(design: Array, names: Sequence[str], where: str = "") -> N
             f"The covariates are collinear{where}: {names[index]!r} is a combination of "
             f"{listing(others)}. Leave one of them out."
         )
+
+
+def named(covariates: Any) -> dict[str, Any]:
+    """One covariate, a list or a mapping, as a mapping. A field's name is its own."""
+    if isinstance(covariates, Mapping):
+        return {str(name): value for name, value in covariates.items()}
+    items = covariates if isinstance(covariates, list | tuple) else [covariates]
+    return {
+        item if isinstance(item, str) else f"covariate {n}": item for n, item in enumerate(items, 1)
+    }

@@ -1,5 +1,6 @@
-"""Points with a class, on a plane."""
+"""Points with a class or with measurements, on a plane."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import MAX_CLASSES
-from gis_mrf.core.columns import column
+from gis_mrf.core.columns import column, numeric_column
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 
 
-def planar(layer: Any) -> Any:
-    """The layer's geometry, in metres around its centre if it was in degrees."""
+def check_layer(layer: Any) -> None:
     if not hasattr(layer, "geometry") or not hasattr(layer, "crs"):
         raise InputError(f"A layer with geometry is needed; got a {type(layer).__name__}.")
+
+
+def planar(layer: Any) -> Any:
+    """The layer's geometry, in metres around its centre if it was in degrees."""
+    check_layer(layer)
     geometry = layer.geometry
     if geometry.crs is None or not geometry.crs.is_geographic:
         return geometry
@@ -45,16 +50,8 @@ def class_points(layer: Any, field: str) -> ClassPoints:
     import pandas as pd
 
     values = column(layer, field, "The layer")
-    geometry = planar(layer)
-    usable = (values.notna() & (values != "") & ~geometry.isna() & ~geometry.is_empty).to_numpy()
-    if not usable.any():
-        raise InputError(f"No point has both a position and a class in {field!r}.")
-    if not usable.all():
-        warn(f"Left out {count(int((~usable).sum()), 'point')} without a position or a class.")
-    values, geometry = values[usable], geometry[usable]
-    single = geometry.geom_type.isin(["Point", "MultiPoint"]) & (geometry.count_geometries() == 1)
-    if not single.all():
-        raise InputError(f"Points are needed; got {listing(geometry.geom_type[~single].unique())}.")
+    rows, geometry = located(layer, (values.notna() & (values != "")).to_numpy(), field, "class")
+    values = values.iloc[rows]
     if values.dtype.kind == "f":
         if (values % 1 != 0).any():
             example = values[values % 1 != 0].iloc[0]
@@ -69,9 +66,57 @@ def class_points(layer: Any, field: str) -> ClassPoints:
             f"The field {field!r} has {len(classes):,} distinct values, and there may be up to "
             f"{MAX_CLASSES} classes. Is it the right field?"
         )
-    unit = "map unit" if geometry.crs is None else geometry.crs.axis_info[0].unit_name
-    coordinates = geometry.get_coordinates().to_numpy()
-    rows = np.flatnonzero(usable)
+    coordinates, unit = geometry.get_coordinates().to_numpy(), unit_of(geometry)
     return ClassPoints(
         coordinates, labels.astype(np.int16), classes.tolist(), unit, geometry.crs, rows
     )
+
+
+def located(layer: Any, has_value: Array, field: str, what: str) -> tuple[Array, Any]:
+    """The rows that have a value and a position, and their points on a plane. The others are reported."""
+    geometry = planar(layer)
+    usable = has_value & ~(geometry.isna() | geometry.is_empty).to_numpy()
+    if not usable.any():
+        raise InputError(f"No point has both a position and a {what} in {field!r}.")
+    if not usable.all():
+        warn(f"Left out {count(int((~usable).sum()), 'point')} without a position or a {what}.")
+    geometry = geometry[usable]
+    single = geometry.geom_type.isin(["Point", "MultiPoint"]) & (geometry.count_geometries() == 1)
+    if not single.all():
+        raise InputError(f"Points are needed; got {listing(geometry.geom_type[~single].unique())}.")
+    return np.flatnonzero(usable), geometry
+
+
+def unit_of(geometry: Any) -> str:
+    return "map unit" if geometry.crs is None else str(geometry.crs.axis_info[0].unit_name)
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """As `ClassPoints`, with a column of `values` for each field, which is NaN where it has none."""
+
+    coordinates: Array
+    values: Array
+    unit: str
+    crs: Any
+    rows: Array
+
+
+def measurements(layer: Any, fields: Sequence[str]) -> Measurements:
+    values = np.column_stack(
+        [numeric_column(layer, n, "The layer", allow_missing=True) for n in fields]
+    )
+    rows, geometry = located(layer, np.isfinite(values).any(axis=1), fields[0], "value")
+    coordinates = geometry.get_coordinates().to_numpy()
+    return Measurements(coordinates, values[rows], unit_of(geometry), geometry.crs, rows)
+
+
+def averaged(coordinates: Array, values: Array) -> tuple[Array, Array]:
+    """The distinct places in order of appearance, with each column's mean there, apart from NaN."""
+    _, first, place = np.unique(coordinates, axis=0, return_index=True, return_inverse=True)
+    sums, counts = (
+        np.column_stack([np.bincount(place, own) for own in table.T])
+        for table in (np.nan_to_num(values), np.isfinite(values))
+    )
+    order = np.argsort(first)
+    return coordinates[first[order]], (sums / np.where(counts > 0, counts, np.nan))[order]

@@ -94,16 +94,6 @@ def _finite(band: Array) -> Array:
     return np.where(np.abs(band) < 1e18, band, np.nan).astype(np.float32)
 
 
-def named(covariates: Any) -> dict[str, Any]:
-    """One covariate, a list or a mapping, as a mapping. A field's name is its own."""
-    if isinstance(covariates, Mapping):
-        return {str(name): value for name, value in covariates.items()}
-    items = covariates if isinstance(covariates, list | tuple) else [covariates]
-    return {
-        item if isinstance(item, str) else f"covariate {n}": item for n, item in enumerate(items, 1)
-    }
-
-
 def coverage(layers: Iterable[Array], known: Array, gaps: Array) -> Array:
     """The numbers of known sites and of gaps: in all, and then where each stack of bands has a value."""
     present = [True, *(~_missing(bands).all(axis=0) for bands in layers)]

@@ -12,20 +12,36 @@ from gis_mrf.core.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.progress import stage
 from gis_mrf.reconstruction.bme import BME
 from gis_mrf.reconstruction.calibration import Calibration
+from gis_mrf.reconstruction.glmm import GLMM
 from gis_mrf.reconstruction.icm import ICM
 from gis_mrf.reconstruction.indicator_kriging import IndicatorKriging
 from gis_mrf.reconstruction.learned.ensemble import Learned
 from gis_mrf.reconstruction.mcrf import MCRF
 from gis_mrf.reconstruction.mcs import MCS
 from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
+from gis_mrf.reconstruction.multiple_point import MultiplePoint
 from gis_mrf.reconstruction.nearest import Nearest
+from gis_mrf.reconstruction.plurigaussian import Plurigaussian, TruncatedGaussian
 from gis_mrf.reconstruction.scene import GridScene, Scene
 from gis_mrf.reconstruction.trials import Hiding
 from gis_mrf.reconstruction.validation import Validation, validate
 from gis_mrf.reconstruction.zones import predict
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Learned, ICM, MCS, MCRF, IndicatorKriging, BME, Nearest)
+    method.name: method
+    for method in (
+        Learned,
+        ICM,
+        MCS,
+        MCRF,
+        IndicatorKriging,
+        BME,
+        GLMM,
+        TruncatedGaussian,
+        Plurigaussian,
+        MultiplePoint,
+        Nearest,
+    )
 }
 #: What `auto` tries; the earlier wins a tie. The others are slow, and seldom beat the first.
 _ON_GRIDS, _AT_POINTS = (Learned, ICM, MCS, Nearest), (Learned, IndicatorKriging, MCRF, Nearest)

@@ -8,12 +8,12 @@ import numpy as np
 from gis_mrf.core.alignment import cells_in
 from gis_mrf.core.arrays import Seed
 from gis_mrf.core.data_arrays import exporter
+from gis_mrf.core.design import named
 from gis_mrf.core.errors import warn
 from gis_mrf.core.lazy import cell_count, is_lazy, load, mapped
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster, as_raster
 from gis_mrf.core.windows import Window
-from gis_mrf.reconstruction.covariates import named
 from gis_mrf.reconstruction.estimating import Estimation, check_method, estimate
 from gis_mrf.reconstruction.method import Method
 from gis_mrf.reconstruction.pieces import AtOnce, Piece, Work
@@ -44,7 +44,8 @@ def reconstruct(
     raster
         A `Raster`, DataArray or array of whole-number class codes; gaps are nodata, NaN or masked.
     method
-        "auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme" or "nearest"; or an
+        "auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme", "glmm",
+        "truncated-gaussian", "plurigaussian", "multiple-point" or "nearest"; or an
         object such as `ICM` with settings. Validation chooses the settings that are left open, and
         for "auto" the method too.
     mask

@@ -1,6 +1,6 @@
 """Filling gaps by iterated conditional modes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -14,7 +14,7 @@ from gis_mrf.core.progress import stage
 from gis_mrf.reconstruction import potts
 from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
 from gis_mrf.reconstruction.nearest import nearest_labels
-from gis_mrf.reconstruction.scene import PointScene, Scene
+from gis_mrf.reconstruction.scene import Scene
 
 _STARTS = ("vote", "nearest")
 _VOTERS = 8
@@ -68,7 +68,7 @@ class ICM(Method):
         ]
 
     def learn(self, scene: Scene) -> Rule:
-        order, grid = self.order or 2, _on_grid(scene)[0]
+        order, grid = self.order or 2, scene.on_grid()[0]
         weights = potts.log_class_weights(self.class_weights, scene.codes)
         beta = self.beta or grid.remember(
             ("beta", order, *weights),
@@ -77,7 +77,7 @@ class ICM(Method):
         return partial(self._posterior, potts.Potts(order, beta, potts.with_errors(weights, 0.0)))
 
     def _posterior(self, prior: potts.Potts, sites: Scene) -> Posterior:
-        scene, place = _on_grid(sites)
+        scene, place = sites.on_grid()
         labels = scene.labels.copy()
         with stage(None, 0.0, 0.7):
             if self.start == "vote":
@@ -91,14 +91,6 @@ class ICM(Method):
             {"beta": prior.beta, "sweeps": sweeps},
             lambda cells: labels.take(place(cells)),
         )
-
-
-def _on_grid(scene: Scene) -> tuple[Scene, Callable[[Array], Array]]:
-    """ICM needs a lattice, so points are put on one; the function gives their cells."""
-    if not isinstance(scene, PointScene):
-        return scene, np.asarray
-    grid, cells = scene.remember("grid", scene.gridded)
-    return grid, cells.take
 
 
 def _voted_labels(scene: Scene) -> Array:

@@ -7,14 +7,15 @@ import numpy as np
 
 from gis_mrf.core.arrays import Seed
 from gis_mrf.core.data_arrays import exporter
+from gis_mrf.core.design import named
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.points import ClassPoints, class_points
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.raster import Raster
+from gis_mrf.core.targets import target_grid
 from gis_mrf.core.text import count
 from gis_mrf.core.windows import is_large
 from gis_mrf.reconstruction import survey
-from gis_mrf.reconstruction.covariates import named
 from gis_mrf.reconstruction.estimating import check_method
 from gis_mrf.reconstruction.method import Method
 from gis_mrf.reconstruction.pieces import Piece
@@ -103,9 +104,7 @@ def interpolate(
     >>> mapped.values[0].tolist(), mapped.names
     ([1, 1, 2, 2], {1: 'field', 2: 'wood'})
     """
-    if sum(choice is not None for choice in (resolution, like, at)) != 1:
-        raise InputError("Say where to predict with one of resolution, like and at.")
-    layers = named(covariates)
+    grid, layers = target_grid(points, resolution, like, at, within), named(covariates)
     check_method(method, bool(layers))
     known = survey.one_to_a_place(class_points(points, field))
     if any(
@@ -115,12 +114,7 @@ def interpolate(
             f"The field {field!r} is what is to be predicted, so it cannot be a covariate."
         )
     targets: Cells | Rows
-    if at is None:
-        grid = (
-            as_raster(like)
-            if resolution is None
-            else survey.covering_grid(points, resolution, within)
-        )
+    if grid is not None:
         targets = Cells(*survey.class_template(grid, known.classes), points.crs)
     else:
         targets = Rows(at, known.classes, points.crs)

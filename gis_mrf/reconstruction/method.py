@@ -51,6 +51,8 @@ class Posterior:
 #: A fitted model. It applies to the scene that it came from, to any part of it, and with other
 #: sites known. It knows nothing of zones; `zones.predict` does.
 Rule = Callable[[Scene], Posterior]
+#: Draws labels for all the gaps of a scene without zones.
+Simulator = Callable[[Scene, np.random.Generator], Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,10 @@ class Method(ABC):
     def learn_without(self, scene: Scene, trial: Scene) -> Rule:
         """A rule that was not fitted to the sites of `scene` that `trial` hides."""
         return self.learn(trial)
+
+    def simulator(self, scene: Scene) -> Simulator | None:
+        """For a method that has its own way to draw realisations."""
+        return None
 
     def candidates(self) -> Sequence[Self]:
         """The method with each value worth trying for the settings left open, best guess first."""

@@ -132,14 +132,12 @@ class Prediction(ClassEstimate):
             return self._export(piece.layout.classes(labels))
         with stage("Drawing", 0.0, 0.2):
             rules = scene.remember(
-                "draws", lambda: sequential.conditionals(self.method, scene, piece.posterior)
+                "draws", lambda: sequential.realisers(self.method, scene, piece.posterior)
             )
 
         def realise(number: slice) -> None:
             own = np.random.default_rng([seed, number.start])
-            labels[number] = sequential.realise(
-                scene, rules[(seed + number.start) % len(rules)], own
-            )
+            labels[number] = rules[(seed + number.start) % len(rules)](own)
 
         with stage("Drawing", 0.2, 1.0), one_blas_thread():
             map_chunks(realise, realisations, 1)
@@ -176,7 +174,8 @@ class Prediction(ClassEstimate):
         tried = len(check.candidates) if check else 1
         chosen = f", the most accurate of {tried} tried" if tried > 1 else ""
         beta = f"; beta {show(self.parameters['beta'])}" if "beta" in self.parameters else ""
-        lines = [f"Method: {self.method}{chosen}{beta}."]
+        rule = f"; rule {self.parameters['rule']}" if "rule" in self.parameters else ""
+        lines = [f"Method: {self.method}{chosen}{beta}{rule}."]
         if self.covariates:
             lines.append(f"Read {describe_covariates(self.covariates)}.")
         if check:

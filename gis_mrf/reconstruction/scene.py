@@ -11,6 +11,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import UNKNOWN
+from gis_mrf.core.resources import check_memory
 from gis_mrf.geostatistics.pairs import GridPairs, Pairs, PointPairs
 from gis_mrf.reconstruction.covariates import Covariates
 from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints, Search
@@ -81,6 +82,10 @@ class Scene(ABC):
     @abstractmethod
     def enclosing(self, cells: Array) -> tuple[Self, Array]:
         """A small part of the scene that holds the sorted sites, and their indices in it."""
+
+    def on_grid(self, size: float | None = None) -> tuple["Scene", Callable[[Array], Array]]:
+        """For methods that need a lattice: the scene on one, and the function that gives sites' cells."""
+        return self, np.asarray
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
         """Compute something once for all the methods and threads that work on this scene."""
@@ -177,13 +182,26 @@ class PointScene(Scene):
     def enclosing(self, cells: Array) -> tuple[Self, Array]:
         return self._part(cells, coordinates=self.coordinates[cells]), np.arange(len(cells))
 
-    def gridded(self) -> tuple[GridScene, Array]:
-        """A grid with about 36 cells to a known point, and each site's cell."""
-        known = self.labels >= 0
-        span = np.ptp(self.coordinates, axis=0)
-        size = span.max() / min(6 * np.sqrt(np.count_nonzero(known)), 3000) or 1.0
-        columns, rows = ((self.coordinates - self.coordinates.min(axis=0)) // size).astype(int).T
+    @property
+    def usual_cell_size(self) -> float:
+        """About 36 cells to a known point."""
+        cells = min(6 * np.sqrt(np.count_nonzero(self.labels >= 0)), 3000)
+        return float(np.ptp(self.coordinates, axis=0).max() / cells) or 1.0
+
+    def on_grid(self, size: float | None = None) -> tuple[Scene, Callable[[Array], Array]]:
+        grid, cells = self.remember(("grid", size), lambda: self._gridded(size))
+        return grid, cells.take
+
+    def _gridded(self, size: float | None) -> tuple[GridScene, Array]:
+        """A grid with north up, and each site's cell. The last site lies in a cell's middle."""
+        known, size = self.labels >= 0, size or self.usual_cell_size
+        places = np.rint((self.coordinates - self.coordinates[-1]) / (size, -size))
+        places -= places.min(axis=0)
+        check_memory(
+            "A grid over the points", 40 * np.prod(places.max(axis=0) + 1), "Take larger cells."
+        )
+        columns, rows = places.astype(int).T
         labels = np.full((rows.max() + 1, columns.max() + 1), UNKNOWN, np.int16)
         labels[rows[known], columns[known]] = self.labels[known]
-        steps = np.array([[0, size], [size, 0]])
+        steps = np.array([[0, -size], [size, 0]])
         return GridScene(labels, labels < 0, self.codes, steps), rows * labels.shape[1] + columns

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +25,17 @@ Conditional = Callable[[Array, Array], Array]
 _ENOUGH_CELLS = 2000
 
 
-def conditionals(method: Method, scene: Scene, posterior: Posterior) -> list[Conditional]:
-    """What realisations take in turn: the method's own rule, if it can go on from drawn sites."""
+def realisers(
+    method: Method, scene: Scene, posterior: Posterior
+) -> list[Callable[[np.random.Generator], Array]]:
+    """What realisations take in turn. Each gives labels for the gaps."""
+    if simulate := method.simulator(scene):
+        return [lambda rng: by_zone(scene, scene.gap_cells, lambda part, _: simulate(part, rng))]
+    return [partial(_realise, scene, own) for own in _conditionals(method, scene, posterior)]
+
+
+def _conditionals(method: Method, scene: Scene, posterior: Posterior) -> list[Conditional]:
+    """The method's own rule, if it can go on from drawn sites."""
     if method.sequential:
         rules = [method.learn(scene)]
     elif Hiding.of(scene).known_count >= _ENOUGH_CELLS and evidence_of(scene).dense:
@@ -44,7 +54,7 @@ def conditionals(method: Method, scene: Scene, posterior: Posterior) -> list[Con
     return [conditional(rule) for rule in rules]
 
 
-def realise(scene: Scene, conditional: Conditional, rng: np.random.Generator) -> Array:
+def _realise(scene: Scene, conditional: Conditional, rng: np.random.Generator) -> Array:
     """Labels for the gaps.
 
     A batch is drawn at once, its sites blind to each other. Each is therefore a small share of those

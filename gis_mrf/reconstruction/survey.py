@@ -1,23 +1,19 @@
-"""Survey points, and the grid to predict on."""
+"""Survey points made fit to learn from, and the empty map of their classes."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from affine import Affine
 
-from gis_mrf.core import alignment
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.lazy import derived, lazy
+from gis_mrf.core.errors import warn
+from gis_mrf.core.lazy import derived
 from gis_mrf.core.points import ClassPoints
 from gis_mrf.core.raster import Raster
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.windows import Window
 
 _RARE = 5
-_MOST_CELLS = 2e10
 
 
 def one_to_a_place(points: ClassPoints) -> ClassPoints:
@@ -55,40 +51,23 @@ def one_to_a_place(points: ClassPoints) -> ClassPoints:
     )
 
 
-def covering_grid(layer: Any, resolution: float, within: Any) -> Raster:
-    """Over the boundary if there is one, or else the points, with edges at multiples of the resolution."""
-    check_number("resolution", resolution, above=0)
-    shapes = alignment.polygons("the area", within, layer.crs) if hasattr(within, "loc") else layer
-    bounds = shapes.total_bounds / resolution
-    if (bounds[2:] - bounds[:2]).max() < 1:
-        unit = "units" if layer.crs is None else f"{layer.crs.axis_info[0].unit_name}s"
-        raise InputError(
-            f"At a resolution of {resolution:g} {unit}, those of the points' CRS, one cell would hold "
-            "the whole area. Give a smaller one, or reproject the points."
-        )
-    west, south = np.floor(bounds[:2])
-    east, north = np.floor(bounds[2:]) + 1
-    if (cells := (east - west) * (north - south)) > _MOST_CELLS:
-        raise InputError(
-            f"A resolution of {resolution:g} gives {cells:,.0f} cells, and the limit is "
-            f"{_MOST_CELLS:,.0f}. Take larger cells."
-        )
-    transform = Affine(resolution, 0, west * resolution, 0, -resolution, north * resolution)
-    shape = (int(north - south), int(east - west))
-    return lazy(shape, transform, layer.crs, lambda own: Raster(np.zeros(own.shape, np.uint8)))
+def class_codes(classes: list[Any]) -> Array:
+    """The classes if they are whole numbers, or else 1, 2 and so on."""
+    return np.array(classes) if type(classes[0]) is int else np.arange(1, len(classes) + 1)
 
 
 def class_template(grid: Raster, classes: list[Any]) -> tuple[Raster, Array]:
-    """An empty class map, and its codes: the classes if they are whole numbers, or else 1, 2 and so on."""
-    numeric = all(type(name) is int for name in classes)
-    codes = np.array(classes) if numeric else np.arange(1, len(classes) + 1)
+    """An empty class map, and its codes."""
+    codes = class_codes(classes)
     dtype = next(
         t
         for t in (np.uint8, np.uint16, np.int32, np.int64)
         if np.iinfo(t).min <= codes[0] and codes[-1] < np.iinfo(t).max
     )
     nodata = min(np.iinfo(dtype).max, 2**53) if 0 in codes else 0
-    names = {} if numeric else dict(zip(codes.tolist(), map(str, classes), strict=True))
+    names = (
+        {} if type(classes[0]) is int else dict(zip(codes.tolist(), map(str, classes), strict=True))
+    )
 
     def empty(window: Window) -> Raster:
         return Raster(np.full(window.shape, nodata, dtype), nodata=nodata, names=names)

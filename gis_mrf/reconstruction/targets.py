@@ -11,10 +11,11 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import MAX_CLASSES, UNKNOWN
 from gis_mrf.core.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.lazy import mapped, part
+from gis_mrf.core.lazy import part
 from gis_mrf.core.points import ClassPoints
 from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.raster import Raster
+from gis_mrf.core.targets import area_finder, check_near, target_places
 from gis_mrf.core.tasks import map_tasks
 from gis_mrf.core.text import count
 from gis_mrf.core.windows import Window, squares, tile_side
@@ -25,6 +26,7 @@ from gis_mrf.reconstruction.method import Method
 from gis_mrf.reconstruction.pieces import NOTHING, AtOnce, ByTiles, Piece, Work
 from gis_mrf.reconstruction.results import Census
 from gis_mrf.reconstruction.scene import PointScene, Whole
+from gis_mrf.reconstruction.survey import class_codes
 from gis_mrf.reconstruction.zones import report_unserved
 
 _BYTES_PER_TARGET = 200
@@ -53,16 +55,14 @@ class Cells:
 
 class Rows:
     def __init__(self, table: Any, classes: list[Any], crs: Any) -> None:
-        if not hasattr(table, "crs") or not hasattr(table, "geometry") or not len(table):
-            raise InputError("at must be a layer of targets, with geometry.")
-        self.table, self._crs = table, table.crs or crs
+        self.table, self._crs = table, crs
         self.codes = np.array(classes, None if type(classes[0]) is int else object)
 
     def sites(self, crs: Any) -> tuple[Layout, Array]:
+        places = target_places(self.table, self._crs, crs)
         geometry, empty = self.table.geometry, np.full(len(self.table), UNKNOWN, np.int16)
-        places = geometry.representative_point().bounds.to_numpy()[:, :2]
         layout = TableLayout(geometry, empty >= 0, self.codes, empty)
-        return layout, alignment.transformed(places, self._crs, crs)
+        return layout, places
 
 
 class Surroundings:
@@ -79,11 +79,7 @@ class Surroundings:
     ) -> None:
         self.points, self._seed, crs = points, seed, points.crs
         self._table = layer.iloc[points.rows]
-        if within is not None and not hasattr(within, "loc"):
-            within = mapped(
-                lambda own: Raster(own.values != 0, nodata=0, mask=own.missing), as_raster(within)
-            )
-        self._inside = None if within is None else alignment.zone_finder("the area", within, crs)
+        self._inside = None if within is None else area_finder(within, crs)
         self._zones = None if zones is None else alignment.zone_finder("the zones", zones, crs)
         self._own_zones = self._zones(points.coordinates) if self._zones else np.empty(0)
         self._covariates = {
@@ -112,7 +108,7 @@ class Surroundings:
         scene = PointScene(
             labels,
             labels < 0,
-            np.arange(len(points.classes)),
+            class_codes(points.classes),
             np.eye(2),
             np.concatenate([points.coordinates, targets]),
             covariates=Covariates.of(layers),
@@ -123,9 +119,7 @@ class Surroundings:
             if scene.zones is not None and not scene.zones.any():
                 raise InputError("No point lies inside the zones. Check the CRS of both.")
             check_coverage(layers, coverage(layers.values(), labels >= 0, labels < 0))
-            nearest = scene.search.nearest(scene.gap_cells, 1).squared_distances.min()
-            if self._span and nearest > (3 * self._span) ** 2:
-                raise InputError("All the targets lie far from the points. Check the CRS of both.")
+            check_near(points.coordinates, targets)
         return scene
 
     @property

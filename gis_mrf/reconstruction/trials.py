@@ -16,6 +16,8 @@ from gis_mrf.reconstruction.zones import by_zone, reachable
 
 _FEWEST_KNOWN = 10
 FOLDS = 10
+#: Validation has the trials below this number.
+FIRST_LEARNING_TRIAL = 100
 #: Larger maps are tried in windows of at least this side, and this many known cells.
 _WINDOW, _WINDOW_KNOWN = 400, 10_000
 _HIDDEN_SHARE = 0.2

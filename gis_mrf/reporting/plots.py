@@ -113,3 +113,16 @@ def line(x: Array, y: Array, x_label: str, y_label: str) -> Any:
     panel.plot(x, y)
     panel.set(xlabel=literal(x_label), ylabel=literal(y_label))
     return figure
+
+
+def lag_maps(rows: Sequence[Mapping[str, Array]]) -> Any:
+    """Values by the lag down and across. The maps of a row share a scale."""
+    figure, axes = subplots(len(rows), len(rows[0]), (3.6 * len(rows[0]) + 1.4, 3.5 * len(rows)))
+    for panels, maps in zip(axes, rows, strict=True):
+        most = max(np.nan_to_num(np.abs(values)).max() for values in maps.values()) or 1
+        for panel, (title, values) in zip(panels, maps.items(), strict=True):
+            image = panel.imshow(values, cmap="RdBu_r", vmin=-most, vmax=most)
+            panel.set(title=title, xlabel="Cells across", ylabel="Cells down")
+            panel.locator_params(integer=True)
+        figure.colorbar(image, ax=panels, shrink=0.8)
+    return figure

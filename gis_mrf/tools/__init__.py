@@ -6,6 +6,8 @@ from gis_mrf.tools.dependence import autocorrelation, regress
 from gis_mrf.tools.field_fitting import fit
 from gis_mrf.tools.field_simulation import simulate
 from gis_mrf.tools.images import decloud, quantize
+from gis_mrf.tools.measurements import krige, variogram
+from gis_mrf.tools.patterns import cumulants
 from gis_mrf.tools.regions import disaggregate, robustness
 from gis_mrf.tools.surveys import interpolate
 from gis_mrf.tools.transiograms import transiogram
@@ -18,6 +20,9 @@ TOOLS = {
         denoise,
         compare,
         transiogram,
+        cumulants,
+        variogram,
+        krige,
         quantize,
         decloud,
         fit,

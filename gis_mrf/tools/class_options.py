@@ -53,7 +53,7 @@ class MethodSettings:
         str | None,
         Parameter(
             "Neighbours",
-            "For MCS, indicator kriging and BME, how many known sites to use; for MCS, also all.",
+            "For a published method other than ICM and MCRF, how many known sites to use; for MCS, also all.",
             advanced=True,
         ),
     ] = None
@@ -80,8 +80,35 @@ class MethodSettings:
         ),
     ] = False
 
+    rule: Annotated[
+        str | None,
+        Parameter(
+            "Contact rule",
+            "For the Gaussian methods, codes in strips that touch, as in '1 | 2 3 | 4'. Chosen unless given.",
+            advanced=True,
+        ),
+    ] = None
+    training_image: Annotated[
+        str | None,
+        Parameter(
+            "Training image",
+            "For multiple-point, a class map with the patterns. By default the map's known part.",
+            "raster",
+            advanced=True,
+        ),
+    ] = None
+    grids: Annotated[
+        int | None,
+        Parameter(
+            "Grids",
+            "For multiple-point, how many ever finer grids to draw on; 4 unless given.",
+            advanced=True,
+        ),
+    ] = None
+
     def method(self, name: str) -> Any:
         """The named method with the settings that were given, which must all be its own."""
+        from gis_mrf.io.rasters import read_raster
         from gis_mrf.reconstruction.estimating import METHODS
 
         settings = {
@@ -93,6 +120,9 @@ class MethodSettings:
             "model": self.model,
             "fit": self.fit,
             "anisotropy": self.anisotropy or None,
+            "rule": self.rule or None,
+            "training_image": read_raster(self.training_image) if self.training_image else None,
+            "grids": self.grids,
         }
         given = {key: value for key, value in settings.items() if value is not None}
         for key in given:

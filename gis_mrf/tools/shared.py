@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.progress import stage
+from gis_mrf.io.locations import is_vector
 from gis_mrf.tools.declaration import Parameter
 
 CLASS_MAPS = "Class maps"
+MEASUREMENTS = "Measurements"
 IMAGES = "Images"
 FIELDS = "Random fields"
 DEPENDENCE = "Dependence and regression"
@@ -29,7 +32,20 @@ TransitionModel = Literal[
 ]  # fmt: skip
 ChainFit = Literal["least-squares", "mean-length", "maximum-entropy"]
 Method = Annotated[
-    Literal["auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme", "nearest"],
+    Literal[
+        "auto",
+        "learned",
+        "icm",
+        "mcs",
+        "mcrf",
+        "indicator-kriging",
+        "bme",
+        "glmm",
+        "truncated-gaussian",
+        "plurigaussian",
+        "multiple-point",
+        "nearest",
+    ],
     Parameter("Method", "auto tries several on hidden sites and takes the most accurate."),
 ]
 Seed = Annotated[
@@ -86,6 +102,37 @@ ClassWeights = Annotated[
         advanced=True,
     ),
 ]
+
+
+Azimuths = Annotated[
+    Sequence[float],
+    Parameter("Directions", "A direction to measure, in degrees clockwise from north."),
+]
+Lags = Annotated[int, Parameter("Lags", "The number of distance bands.", advanced=True)]
+MaxDistance = Annotated[
+    float | None,
+    Parameter("Longest distance", "In map units, or metres for data in degrees.", advanced=True),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """How to read an input that is a raster or points."""
+
+    band: Band = None
+    nodata: Nodata = None
+    x: X = None
+    y: Y = None
+    crs: Crs = None
+
+    def read(self, location: str) -> Any:
+        if is_vector(location):
+            from gis_mrf.io.layers import read_points
+
+            return read_points(location, x=self.x, y=self.y, crs=self.crs)
+        from gis_mrf.io.rasters import read_raster
+
+        return read_raster(location, band=self.band, nodata=self.nodata)
 
 
 def work_share(raster: Any) -> float:

@@ -1,10 +1,8 @@
 """The tool that measures transiograms."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gis_mrf.io.locations import is_vector
 from gis_mrf.tools import shared
 from gis_mrf.tools.declaration import Outcome, Parameter, tool
 
@@ -33,25 +31,13 @@ def transiogram(
         shared.ChainFit | None,
         Parameter("Fit", "For the Markov chain; least-squares unless given.", advanced=True),
     ] = None,
-    azimuth: Annotated[
-        Sequence[float],
-        Parameter("Directions", "A direction to measure, in degrees clockwise from north."),
-    ] = (),
+    azimuth: shared.Azimuths = (),
     anisotropy: Annotated[
         bool, Parameter("Anisotropy", "Let the model's patches be longer in one direction.")
     ] = False,
-    lags: Annotated[int, Parameter("Lags", "The number of distance bands.", advanced=True)] = 16,
-    max_distance: Annotated[
-        float | None,
-        Parameter(
-            "Longest distance", "In map units, or metres for data in degrees.", advanced=True
-        ),
-    ] = None,
-    band: shared.Band = None,
-    nodata: shared.Nodata = None,
-    x: shared.X = None,
-    y: shared.Y = None,
-    crs: shared.Crs = None,
+    lags: shared.Lags = 16,
+    max_distance: shared.MaxDistance = None,
+    source: shared.Source,
 ) -> Outcome:
     """Measure the chance of meeting each class at a distance from each other, and fit a model.
 
@@ -59,12 +45,7 @@ def transiogram(
     """
     import gis_mrf
 
-    if is_vector(input):
-        from gis_mrf.io.layers import read_points
-
-        data = read_points(input, x=x, y=y, crs=crs)
-    else:
-        data = gis_mrf.read_raster(input, band=band, nodata=nodata)
+    data = source.read(input)
     with shared.working_on(input):
         result = gis_mrf.transiogram(
             data,

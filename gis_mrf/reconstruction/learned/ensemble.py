@@ -13,12 +13,10 @@ from gis_mrf.reconstruction.learned.evidence import FOLDS, Case, Evidence
 from gis_mrf.reconstruction.learned.network import Examples, Layers, train
 from gis_mrf.reconstruction.method import Method, Posterior, Rule
 from gis_mrf.reconstruction.scene import Scene
-from gis_mrf.reconstruction.trials import Hiding
+from gis_mrf.reconstruction.trials import FIRST_LEARNING_TRIAL, Hiding
 from gis_mrf.reconstruction.zones import by_zone
 
 _MOST_EXAMPLES, _TRIALS = 150_000, 30
-#: Validation has the trials below this number.
-_FIRST_TRIAL = 100
 #: Networks times gaps to spend on a map. Averaging them gains little, so large maps use fewer.
 _BUDGET = 8_000_000
 _PIECE = 1024
@@ -90,7 +88,7 @@ class Ensemble:
 
         def run(number: slice) -> Array:
             revealed = unfinished * ((number.start + 0.5) / _TRIALS) ** 2
-            trial = hiding.trial(_FIRST_TRIAL + number.start, each, revealed=revealed)
+            trial = hiding.trial(FIRST_LEARNING_TRIAL + number.start, each, revealed=revealed)
             rows = number.start * each + np.arange(len(trial.cells) if trial else 0)
             if trial:
                 described = by_zone(trial.scene, trial.cells, describe)

@@ -1,0 +1,284 @@
+"""Predicting measurements between points."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core import alignment
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.columns import matching_columns, numeric_column
+from gis_mrf.core.data_arrays import exporter
+from gis_mrf.core.design import named
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.lazy import band_count, derived, is_lazy
+from gis_mrf.core.points import Measurements, averaged, measurements
+from gis_mrf.core.progress import stage
+from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.targets import area_finder, check_near, target_grid, target_places
+from gis_mrf.core.text import count, listing
+from gis_mrf.core.windows import Window, tile_side
+from gis_mrf.geostatistics import krigers
+from gis_mrf.geostatistics.kriging_results import CrossValidation, Kriging
+from gis_mrf.geostatistics.variogram_models import VariogramModel
+from gis_mrf.geostatistics.variograms import given_parameters
+
+METHODS = ("ordinary", "simple", "universal", "cokriging", "indicator")
+
+
+def krige(
+    points: Any,
+    *,
+    field: str,
+    resolution: float | None = None,
+    like: Any = None,
+    at: Any = None,
+    method: str | None = None,
+    variogram: str | VariogramModel = "auto",
+    partial_sill: float | None = None,
+    range: float | None = None,
+    nugget: float | None = None,
+    shape: float | None = None,
+    anisotropy: bool = False,
+    neighbours: int | str | None = None,
+    mean: float | None = None,
+    trend: int | None = None,
+    covariates: Any = (),
+    secondary: Sequence[str] = (),
+    thresholds: Sequence[float] = (),
+    within: Any = None,
+    validate: bool = True,
+) -> Kriging:
+    """Predict a measurement, with its variance, from the points around.
+
+    The estimate is the weighted mean with the least expected squared error, given the variogram. It passes
+    through the points, and is smoother than the truth between them. Points in one place are averaged.
+
+    Parameters
+    ----------
+    points, field, resolution, like, at, within
+        As in `interpolate`, but the field holds numbers.
+    method
+        "ordinary" has an unknown constant mean, "simple" a known one, and "universal" a linear one.
+        "cokriging" also uses other fields, and "indicator" estimates the whole distribution. By default it
+        follows from the options below, and is otherwise "ordinary".
+    variogram, partial_sill, range, nugget, shape, anisotropy
+        A `VariogramModel`; or a name as in `variogram`, whose parameters are fitted unless given.
+    neighbours
+        How many of the nearest points to use, or "all". By default all of up to 500, and else 32.
+    mean
+        For "simple"; by default that of the points.
+    trend, covariates
+        For "universal": the degree, up to 2, of a polynomial in the position; and rasters or, with `at`,
+        fields that both layers have. Without covariates the degree is 1 by default.
+    secondary
+        For "cokriging": fields that go with `field`. They count at points that lack it, and at targets.
+    thresholds
+        For "indicator"; by default the deciles.
+    validate
+        Whether to predict each point from the others, to tell the accuracy.
+
+    Examples
+    --------
+    >>> import geopandas
+    >>> line = geopandas.GeoDataFrame({"z": [1, 3, 9]}, geometry=geopandas.points_from_xy([0, 2, 3], [0] * 3))
+    >>> model = VariogramModel("linear", partial_sill=1, range=1)
+    >>> result = krige(line, field="z", at=line.translate(0.5), variogram=model)
+    >>> result.estimate.round(6).tolist(), result.variance.round(6).tolist()
+    ([1.5, 6.0, 9.0], [0.75, 0.5, 1.0])
+    """
+    grid, layers = target_grid(points, resolution, like, at, within), named(covariates)
+    secondary = [secondary] if isinstance(secondary, str) else list(secondary)
+    options = {
+        "simple": {"mean": mean is not None},
+        "universal": {"trend": trend is not None, "covariates": bool(layers)},
+        "cokriging": {"secondary": bool(secondary)},
+        "indicator": {"thresholds": len(thresholds) > 0},
+    }
+    method = _method(method, options)
+    parameters = {"partial_sill": partial_sill, "range": range, "nugget": nugget, "shape": shape}
+    settings = _settings(variogram, parameters, anisotropy, neighbours)
+    for name, value in [("mean", mean or 0), *(("A threshold", level) for level in thresholds)]:
+        check_number(name, value)
+    trend = int(method == "universal" and not layers) if trend is None else trend
+    check_number("trend", trend, minimum=0, maximum=2, whole=True)
+    fields = [layer for layer in layers.values() if isinstance(layer, str)]
+    if field.casefold() in map(str.casefold, [*fields, *secondary]):
+        raise InputError(
+            f"The field {field!r} is what is to be predicted, so it cannot help to predict itself."
+        )
+
+    known = measurements(points, [field, *secondary])
+    places = None if at is None else target_places(at, points.crs, known.crs)
+    own, look_up = _covariates(layers, points, known, at)
+    known, own, notes = _prepared(known, own, secondary, at, places)
+    first = np.isfinite(known.values[:, 0])
+    coordinates, values = known.coordinates[first], known.values[first, 0]
+    with stage("Fitting the variogram", 0.0, 0.2):
+        kriger = {
+            "simple": lambda: krigers.simple(settings, coordinates, values, mean),
+            "cokriging": lambda: krigers.cokriging(settings, known.coordinates, known.values),
+            "indicator": lambda: krigers.indicators(settings, coordinates, values, thresholds),
+        }.get(method, lambda: krigers.universal(settings, coordinates, values, trend, own))()
+    with stage("Validating", 0.2, 0.3):
+        checked = CrossValidation.of(kriger, coordinates, values) if validate else None
+    inside = None if within is None else area_finder(within, known.crs)
+
+    def predict(targets: Array) -> Array:
+        others = look_up(targets)
+        wanted = np.isfinite(np.column_stack([targets, others])).all(axis=1)
+        if inside:
+            wanted[wanted] = inside(targets[wanted]) > 0
+        result = np.full((len(kriger.names), len(targets)), np.nan)
+        result[:, wanted] = kriger.predict(targets[wanted], others[wanted])
+        return result
+
+    with stage("Kriging", 0.3, 1.0):
+        if grid is None:
+            maps = _at_targets(predict, places, at.index, kriger.names, coordinates)
+        else:
+            maps = _on_grid(predict, grid, points.crs, known, len(kriger.names))
+    known = replace(known, coordinates=coordinates, values=values)
+    targets = None if at is None else places
+    return Kriging(
+        method, kriger.neighbours, checked, maps, kriger, known, targets, notes, exporter(like)
+    )
+
+
+def _method(method: str | None, options: Mapping[str, Mapping[str, bool]]) -> str:
+    used = {name: owner for owner, own in options.items() for name, given in own.items() if given}
+    method = method or next(iter(used.values()), "ordinary")
+    check_choice("method", method, METHODS)
+    for name, owner in used.items():
+        if owner != method:
+            raise InputError(f"{name} belongs to the method {owner!r}; the method is {method!r}.")
+    if method == "cokriging" and not used:
+        raise InputError("Cokriging needs secondary fields.")
+    return method
+
+
+def _settings(
+    variogram: Any, parameters: Mapping[str, Any], anisotropy: bool, neighbours: Any
+) -> krigers.Settings:
+    if neighbours not in (None, "all"):
+        check_number('neighbours, unless "all",', neighbours, minimum=1, maximum=256, whole=True)
+    if not isinstance(variogram, VariogramModel):
+        return krigers.Settings(
+            variogram, given_parameters(variogram, **parameters), anisotropy, neighbours
+        )
+    if anisotropy or any(value is not None for value in parameters.values()):
+        raise InputError("A VariogramModel is complete, so it takes no further parameters.")
+    return krigers.Settings(variogram, {}, False, neighbours)
+
+
+def _covariates(
+    layers: Mapping[str, Any], points: Any, known: Measurements, at: Any
+) -> tuple[dict[str, Array], Callable[[Array], Array]]:
+    """Their columns at the points, and the function that gives them at the targets."""
+    own: dict[str, Array] = {}
+    readers: list[Callable[[Array], Array]] = []
+    for name, layer in layers.items():
+        if not isinstance(layer, str):
+            raster = as_raster(layer)
+            readers.append(alignment.sampler(f"The covariate {name!r}", raster, known.crs))
+            bands = enumerate(readers[-1](known.coordinates).astype(float), 1)
+            own |= {
+                f"{name}, band {n}" if band_count(raster) > 1 else name: band for n, band in bands
+            }
+        elif at is None:
+            raise InputError(
+                f"The field {name!r} is known only at the points. For a grid, give the covariate as a raster."
+            )
+        else:
+            own[name] = numeric_column(points, layer, "The layer", allow_missing=True)[known.rows]
+            values = numeric_column(at, layer, "The target layer", allow_missing=True)[None]
+            readers.append(lambda _, values=values: values)  # type: ignore[misc]
+    return (
+        own,
+        lambda targets: np.concatenate([targets.T[:0], *(read(targets) for read in readers)]).T,
+    )
+
+
+def _prepared(
+    known: Measurements,
+    covariates: dict[str, Array],
+    secondary: Sequence[str],
+    at: Any,
+    places: Any,
+) -> tuple[Measurements, dict[str, Array], list[str]]:
+    """One row to a place, with all its covariates; the targets' secondary values are added."""
+    coordinates, table = known.coordinates, np.column_stack([known.values, *covariates.values()])
+    notes = [f"Covariates: {listing(covariates)}."] * bool(covariates)
+    for name, values in covariates.items():
+        if lacking := int(np.isnan(values).sum()):
+            warn(f"Left out {count(lacking, 'point')} where {name!r} has no value.")
+    complete = np.isfinite(table[:, known.values.shape[1] :]).all(axis=1)
+    coordinates, table = coordinates[complete], table[complete]
+    if twins := len(coordinates) - len(np.unique(coordinates, axis=0)):
+        warn(f"Averaged {count(twins, 'point')} with others in the same place.")
+    if secondary:
+        shared = [
+            name for name in secondary if hasattr(at, "columns") and matching_columns(at, name)
+        ]
+        also = f"; the targets have {listing(shared)} too" * bool(shared)
+        notes.append(f"Secondary fields: {listing(secondary)}{also}.")
+        if shared:
+            extra = np.full((len(places), table.shape[1]), np.nan)
+            for name in shared:
+                extra[:, 1 + secondary.index(name)] = numeric_column(
+                    at, name, "The target layer", allow_missing=True
+                )
+            placed = np.isfinite(places).all(axis=1)
+            coordinates, table = (
+                np.concatenate([coordinates, places[placed]]),
+                np.concatenate([table, extra[placed]]),
+            )
+    coordinates, table = averaged(coordinates, table)
+    if (usable := int(np.isfinite(table[:, 0]).sum())) < 3:
+        raise InputError(f"Kriging needs values in at least 3 places; got {usable}.")
+    width = known.values.shape[1]
+    own = dict(zip(covariates, table[:, width:].T, strict=True))
+    return replace(known, coordinates=coordinates, values=table[:, :width]), own, notes
+
+
+def _at_targets(
+    predict: Callable[[Array], Array],
+    places: Any,
+    index: Any,
+    names: Sequence[str],
+    coordinates: Array,
+) -> Any:
+    import pandas as pd
+
+    check_near(coordinates, places)
+    table = pd.DataFrame(predict(places).T, index, list(names))
+    if left := int(table["estimate"].isna().sum()):
+        reason = "outside the area, or without a position or a covariate"
+        if left == len(table):
+            raise InputError(f"Every target is {reason}. Check the CRS of each input.")
+        warn(f"Left {count(left, 'target')} without an estimate: {reason}.")
+    return table
+
+
+def _on_grid(
+    predict: Callable[[Array], Array], grid: Raster, crs: Any, known: Measurements, bands: int
+) -> Raster:
+    def centres(window: Window) -> Array:
+        return alignment.transformed(
+            alignment.cell_centres(grid, window), grid.crs or crs, known.crs
+        )
+
+    def read(window: Window) -> Raster:
+        return Raster(predict(centres(window)).astype(np.float32).reshape(-1, *window.shape))
+
+    check_near(
+        known.coordinates, centres(Window.whole(grid.shape).thinned(1 + max(grid.shape) // 200))
+    )
+    maps = derived(grid, read, footprint=tile_side(bands) ** 2 * (100 + 50 * bands))
+    if not is_lazy(maps) and maps.missing.all():
+        raise InputError(
+            "Every cell is outside the area, or without a covariate. Check the CRS of each input."
+        )
+    return maps
