@@ -39,7 +39,17 @@ def install(target: str) -> None:
         return
     print("Installing gis-mrf into .venv; this takes a minute or two, once.", flush=True)
     call(sys.executable, "-m", "venv", ENVIRONMENT)
-    call(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target)
+    call(
+        PYTHON,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "--no-compile",
+        "-e",
+        target,
+    )
     stamp.write_text(project + target, "utf-8")
 
 

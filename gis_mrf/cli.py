@@ -1,5 +1,6 @@
 """The ``gis-mrf`` command, derived from the tools' declarations."""
 
+import io
 import json
 import signal
 import sys
@@ -104,4 +105,6 @@ def _fail(message: str, status: int) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack some of the data's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(execute())

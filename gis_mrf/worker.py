@@ -92,7 +92,8 @@ def _as_in_qgis(path: str, changes: Any, folder: Path) -> str:
     """A copy of the raster with the CRS and the nodata values that its layer has."""
     import numpy as np
 
-    from gis_mrf import read_raster, write_raster
+    from gis_mrf import Raster, read_raster, write_raster
+    from gis_mrf.core.lazy import mapped, restyled, scan
 
     try:
         crs, keep, ranges = (
@@ -103,14 +104,25 @@ def _as_in_qgis(path: str, changes: Any, folder: Path) -> str:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The job's settings for {path} are not valid.") from error
     raster = read_raster(path)
-    raster = replace(raster, crs=crs or raster.crs, nodata=raster.nodata if keep else None)
-    mask, nodata = raster.missing, raster.nodata
-    for low, high in ranges:
-        hidden = ~((raster.bands < low) | (raster.bands > high))  # an open end is NaN
-        mask |= hidden.any(axis=0)
-        nodata = raster.bands[hidden][0].item() if nodata is None and hidden.any() else nodata
+    raster = restyled(raster, nodata=raster.nodata if keep else None)
+
+    def hidden(own: Raster) -> Any:
+        cells = np.zeros(own.bands.shape, bool)
+        for low, high in ranges:
+            cells |= ~((own.bands < low) | (own.bands > high))  # an open end is NaN
+        return cells
+
+    examples = (
+        found[0].item()
+        for _, found in scan(lambda own: own.bands[hidden(own)][:1], raster)
+        if len(found)
+    )
+    nodata = next(examples, None) if raster.nodata is None else raster.nodata
+    masked = mapped(
+        lambda own: replace(own, mask=own.missing | hidden(own).any(axis=0), nodata=nodata), raster
+    )
     copy = Path(tempfile.mkdtemp(dir=folder), Path(path).stem + ".tif")
-    write_raster(copy, replace(raster, mask=mask, nodata=nodata))
+    write_raster(copy, restyled(masked, crs=crs or raster.crs))
     return str(copy)
 
 
@@ -123,7 +135,7 @@ def main() -> None:
 
     try:
         send("result", serve(json.load(sys.stdin), send))
-    except (GisMrfError, json.JSONDecodeError) as error:
+    except (GisMrfError, json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         send("error", " ".join(str(error).split()))
         sys.exit(1)
     except (KeyboardInterrupt, BrokenPipeError):  # cancelled, or QGIS has gone

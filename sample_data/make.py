@@ -7,10 +7,15 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
-from rasterio.transform import xy
+import shapely
+from rasterio.features import rasterize
+from rasterio.transform import array_bounds, xy
 from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
 
 import gis_mrf
 
@@ -37,6 +42,41 @@ def classify(scene: gis_mrf.Raster) -> gis_mrf.Raster:
     return gis_mrf.denoise(noisy, beta=1.0, error_rate=0.2).classes
 
 
+def districts(
+    scene: gis_mrf.Raster, classes: gis_mrf.Raster, rng: np.random.Generator
+) -> gpd.GeoDataFrame:
+    """Random polygons in regions, with their real land cover and made-up jobs."""
+    frame = shapely.box(*array_bounds(*scene.shape, scene.transform))
+
+    def polygons(count: int) -> gpd.GeoSeries:
+        seeds = shapely.multipoints(rng.uniform(frame.bounds[:2], frame.bounds[2:], (count, 2)))
+        shapes = gpd.GeoSeries(
+            shapely.voronoi_polygons(seeds, extend_to=frame).geoms, crs=scene.crs
+        )
+        return shapes.clip(frame).set_precision(1).sort_index()
+
+    shapes = polygons(170)
+    numbers = rasterize(
+        zip(shapes, shapes.index, strict=True), scene.shape, transform=scene.transform
+    )
+    cells = pd.crosstab(numbers.ravel(), classes.values.ravel())
+    hectares = (cells * abs(scene.transform.determinant) / 1e4).round(1) + 0.1
+    layer = gpd.GeoDataFrame(
+        {"built_ha": hectares[40] + hectares[50], "green_ha": hectares[20] + hectares[30]},
+        geometry=shapes,
+    )
+    layer = layer[cells[10] < 0.6 * cells.sum(axis=1)].round(1).reset_index(drop=True)
+    centres = layer.centroid.get_coordinates().to_numpy()
+    region = KMeans(24, n_init=3, random_state=0).fit_predict(centres)
+    luck = np.linalg.cholesky(np.exp(-cdist(centres, centres) / 2000)) @ rng.normal(size=len(layer))
+    layer["jobs"] = (
+        ((14 * layer.built_ha + layer.green_ha) * np.exp(0.3 * luck)).round().astype(int)
+    )
+    layer.insert(0, "region", [f"R{n + 1:02}" for n in region])
+    layer.insert(0, "district", [f"D{n + 1:03}" for n in layer.index])
+    return layer
+
+
 def main(source: str) -> None:
     rng = np.random.default_rng(0)
     scene = gis_mrf.read_raster(source)
@@ -61,6 +101,9 @@ def main(source: str) -> None:
     bands = {"nir": scene.values[3, rows, columns], "red": scene.values[2, rows, columns]}
     survey = pd.DataFrame({"x": east, "y": north, "cover": names} | bands)
     survey.to_csv(HERE / "olinda_survey.csv", index=False)
+    layer = districts(scene, classes, rng)
+    layer.to_file(HERE / "olinda_districts.geojson", COORDINATE_PRECISION=0)
+    layer.groupby("region").jobs.sum().to_csv(HERE / "olinda_regions.csv")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,16 @@ def samples():
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def quick_learning(monkeypatch):
+    """A fifth of the training and validation, for tests of how things fit together and not of accuracy."""
+    monkeypatch.setattr("gis_mrf.reconstruction.learned.ensemble._MOST_EXAMPLES", 30_000)
+    monkeypatch.setattr("gis_mrf.reconstruction.learned.ensemble._TRIALS", 8)
+    monkeypatch.setattr("gis_mrf.reconstruction.learned.network._MOST_STEPS", 180)
+    monkeypatch.setattr("gis_mrf.reconstruction.validation._ENOUGH_SITES", 8_000)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys, quick_learning):
     """Run commands in an empty folder: `json` must succeed, and `error` must fail cleanly."""
     monkeypatch.chdir(tmp_path)
 

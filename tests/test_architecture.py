@@ -7,6 +7,7 @@ from typing import get_args
 import pytest
 
 import gis_mrf
+from tests import interface
 
 PACKAGE = Path(gis_mrf.__file__).parent
 ENTRY_POINTS = {"cli", "worker", "__main__", "__init__"}
@@ -98,3 +99,13 @@ def test_the_tools_offer_the_choices_of_the_library():
     assert get_args(measurements.Method) == kriging.METHODS
     assert get_args(shared.ChainFit) == FITS
     assert get_args(get_args(shared.Method)[0]) == ("auto", *METHODS)
+
+
+def test_the_public_interface_is_the_recorded_one():
+    """The JSON keys are checked where each tool is run, in test_qgis.py."""
+    now, recorded = (
+        [*interface.python_lines(), *interface.tool_lines()],
+        interface.recorded(("python", "tool")),
+    )
+    assert [line for line in recorded if line not in now] == [], "this breaks users' programs"
+    assert now == recorded, "to record the additions, run: python -m tests.interface"

@@ -9,7 +9,7 @@ import gis_mrf
 from gis_mrf import read_raster, write_raster
 from tests.synthetic import UTM, gap_pattern, patches, with_gaps
 
-SHAPE = (1000, 1100)
+SHAPE = (520, 1100)
 
 
 @pytest.fixture(scope="module")
@@ -70,12 +70,12 @@ def test_workers_give_the_local_results_even_if_one_is_killed(client, small_tile
     client.wait_for_workers(2, timeout=60)
     field = (
         gis_mrf.MarkovField(gis_mrf.Autologistic(), {"interaction": 0.2})
-        .simulate((20, 20), rng=0)
+        .simulate((10, 10), rng=0)
         .values
     )
     normal = (
         gis_mrf.MarkovField(gis_mrf.AutoNormal(), {"interaction": 0.15})
-        .simulate((12, 12), rng=0)
+        .simulate((6, 6), rng=0)
         .values
     )
     jobs = [

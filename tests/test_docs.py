@@ -20,8 +20,8 @@ def commands(page):
 
 
 def test_the_reference_is_current():
-    expected = runpy.run_path(str(ROOT / "docs/reference.py"))["page"]()
-    assert (ROOT / "docs/tools.md").read_text("utf-8") == expected, "run docs/reference.py"
+    for name, page in runpy.run_path(str(ROOT / "docs/reference.py"))["PAGES"].items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run docs/reference.py"
 
 
 @pytest.mark.parametrize(
@@ -39,6 +39,6 @@ def test_links_lead_somewhere():
     links = [
         (page, link)
         for page in PAGES
-        for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+        for link in re.findall(r"\]\(([^)#\s]+)", page.read_text("utf-8"))
     ]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []

@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from lattice_regions import squares, totals
-from synthetic import UTM, gap_pattern, patches, with_gaps
+from lattice_regions import totals
+from synthetic import UTM, patches
 
 import gis_mrf
 from gis_mrf import Raster, read_raster, write_raster
@@ -29,6 +29,8 @@ from gis_mrf.regression.local import COLOURS, LABELS
 from gis_mrf.tools import TOOLS
 from gis_mrf.tools.runner import run_tool
 from qgis_plugin import build
+from tests import interface
+from tests.cases import CASES, write_inputs
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 
@@ -93,104 +95,7 @@ def here(name):
 
 @pytest.fixture
 def data(qgis):
-    truth = patches((60, 70))
-    legend = {"names": {1: "wood"}, "colours": {n: (40 * n, 200, 9, 255) for n in range(4)}}
-    write_raster("map.tif", with_gaps(truth, gap_pattern("stripes", truth.shape), **UTM, **legend))
-    write_raster("plain.tif", Raster(patches((60, 70), 2, 0.7), **UTM))
-    write_raster("height.tif", Raster(np.random.default_rng(0).normal(size=truth.shape), **UTM))
-    image = np.array([[10, 20, 70], [30, 80, 25], [240, 240, 240]], np.uint8)[truth - 1]
-    write_raster("image.tif", Raster(np.moveaxis(image, -1, 0), **UTM))
-    rows, columns = np.random.default_rng(0).integers(60, size=(2, 80))
-    places = gpd.points_from_xy(500_015 + 30 * columns, 3_999_985 - 30 * rows, crs=UTM["crs"])
-    gpd.GeoDataFrame({"cover": truth[rows, columns]}, geometry=places).to_file("survey.gpkg")
-    units = squares(9, 12)
-    units["truth"] = units.people * np.exp(0.3 * units.rate + 0.1 * np.sin(units.index))
-    units.to_file("units.gpkg")
-    gpd.GeoDataFrame(
-        totals(units, units.truth), geometry=units.dissolve("region").geometry.values
-    ).to_file("regions.gpkg")
-    return units
-
-
-CASES = {
-    "reconstruct": {
-        "input": "map.tif",
-        "output": "o.tif",
-        "entropy": "e.tif",
-        "method": "icm",
-        "class_weight": ["1=2", "2=1.5"],
-        "band": 1,
-        "beta": 1.25,
-    },
-    "interpolate": {
-        "points": "survey.gpkg",
-        "output": "o.tif",
-        "field": "cover",
-        "like": "map.tif",
-        "covariate": ["height.tif"],
-        "areas": "a.csv",
-        "realisations": 2,
-    },
-    "compare": {"input": "map.tif", "reference": "survey.gpkg", "field": "cover"},
-    "denoise": {"input": "plain.tif", "output": "o.tif", "error_rate": 0.3},
-    "transiogram": {"input": "map.tif", "azimuth": [0, 22.5], "anisotropy": True},
-    "cumulants": {"input": "plain.tif", "reference": "map.tif", "indicator": "1", "lags": 5},
-    "variogram": {"input": "survey.gpkg", "field": "cover", "threshold": 2},
-    "krige": {
-        "points": "survey.gpkg",
-        "output": "o.tif",
-        "field": "cover",
-        "like": "map.tif",
-        "variance": "v.tif",
-    },
-    "quantize": {"input": "image.tif", "output": "o.tif", "colours": 2},
-    "decloud": {
-        "input": "image.tif",
-        "output": "o.tif",
-        "picture": "p.tif",
-        "colours": 3,
-        "palette": "t.csv",
-    },
-    "fit": {
-        "input": "plain.tif",
-        "model": "autologistic",
-        "covariate_raster": ["height.tif"],
-        "intercept": False,
-        "conditional": "o.tif",
-        "save": "m.json",
-    },
-    "simulate": {
-        "output": "o.tif",
-        "model": "potts",
-        "classes": 3,
-        "parameter": ["interaction=0.5"],
-        "seed": 3,
-        "rows": 20,
-    },
-    "disaggregate": {
-        "input": "units.gpkg",
-        "regions": "regions.gpkg",
-        "output": "o.gpkg",
-        "value": ["y"],
-        "covariate": ["people", "rate"],
-        "key": "region",
-    },
-    "autocorrelation": {"input": "height.tif", "hot_spots": "h.tif", "alternative": ["rook"]},
-    "regress": {
-        "input": "units.gpkg",
-        "response": "truth",
-        "covariate": ["people", "rate"],
-        "model": "error",
-        "output": "o.gpkg",
-    },
-    "robustness": {
-        "input": "units.gpkg",
-        "first": "truth",
-        "second": "people",
-        "weights": "rook",
-        "output": "o.gpkg",
-    },
-}
+    return write_inputs()
 
 
 @pytest.mark.parametrize("name", TOOLS)
@@ -218,6 +123,7 @@ def test_every_algorithm_gives_what_the_library_gives(qgis, data, name):
 
     results = qgis(in_qgis, name, located("qgis_"))
     expected = run_tool(TOOLS[name], located(""))
+    assert interface.json_keys(name, expected.values) == interface.recorded(f"json {name} ")
     outputs = expected.values.pop("outputs")
     assert (
         json.loads(Path(results["JSON"]).read_bytes()) == expected.values
@@ -302,7 +208,7 @@ def test_selection_edits_filters_memory_layers_and_invalid_polygons(qgis, data):
         }
         source = q.QgsProcessingFeatureSourceDefinition(memory.id(), True)
         result = q.run(
-            "disaggregate", feedback, INPUT=source, REGIONS=regions, OUTPUT="memory:", **options
+            "disaggregate", feedback, FINE=source, COARSE=regions, OUTPUT="memory:", **options
         )
         fit = q.run(
             "fit",
@@ -371,7 +277,7 @@ def test_outputs_load_styled(qgis, data):
         filled = q.run_and_load("reconstruct", ["OUTPUT", "ENTROPY"], INPUT=layer)
         ramp = filled["ENTROPY"].renderer()
         split = q.run_and_load(
-            "disaggregate", ["OUTPUT"], INPUT=units, REGIONS=regions, VALUE="y", COVARIATE="people"
+            "disaggregate", ["OUTPUT"], FINE=units, COARSE=regions, VALUE="y", COVARIATE="people"
         )
         graduated = split["OUTPUT"].renderer()
         drawn = q.run_and_load(

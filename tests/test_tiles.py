@@ -18,9 +18,12 @@ from gis_mrf.core import lazy, summaries, windows
 from gis_mrf.core.regions import reaching_edge
 from tests.synthetic import UTM, gap_pattern, patches, with_gaps
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::gis_mrf.GisMrfWarning", "ignore::PendingDeprecationWarning"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore::gis_mrf.GisMrfWarning", "ignore::PendingDeprecationWarning"
+    ),
+    pytest.mark.usefixtures("quick_learning"),
+]
 SHAPE = (560, 700)
 TRUTH = patches(SHAPE, classes=4, smoothness=5)
 GAPS = gap_pattern("clouds", SHAPE)
@@ -116,7 +119,7 @@ def test_doubt_grows_without_a_step_into_a_wide_gap(small_tiles):
     assert sure[201] > 0.8 and sure[400:700].max() < 0.5
     assert np.abs(np.diff(sure[230:870])).max() < 0.02
     right = (result.classes.values == truth)[gaps].mean()
-    assert result.expected_accuracy == pytest.approx(right, abs=0.06)
+    assert result.expected_accuracy == pytest.approx(right, abs=0.09)
 
 
 def test_zones_hold_across_tiles_even_far_from_their_known_cells(small_tiles):

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.columns import row_names
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.raster import EARTH_RADIUS
 from gis_mrf.core.text import count, listing
@@ -23,7 +24,7 @@ def geometry_of(layer: Any) -> Any:
     if empty.any():
         raise InputError(
             f"There is no geometry in {count(int(empty.sum()), 'row')} "
-            f"({listing(layer.index[empty])}). Draw it or remove the rows."
+            f"({listing(row_names(layer, np.flatnonzero(empty)))}). Draw it or remove the rows."
         )
     return layer.geometry
 

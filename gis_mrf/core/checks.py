@@ -32,3 +32,11 @@ def check_number(
     limits = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if math.isfinite(x))
     kind = "a whole number" if whole else "a finite number"
     raise InputError(f"{name} must be {kind}{', ' if limits else ''}{limits}; got {value!r}.")
+
+
+def suspect_nodata(values: Any) -> float | None:
+    """The least of an array's values, if it is a usual mark for missing ones and lies far below the rest."""
+    values = values[values == values].astype(float)
+    least = values.min(initial=0)
+    usual = least in (-999, -9999, -99999, -32767, -32768) or -math.inf < least < -1e30
+    return float(least) if usual and values[values > least].min(initial=0) > least / 2 else None

@@ -1,11 +1,14 @@
 """Finding and reading the columns of a user's table."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import suspect_nodata
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.keys import report_spellings
 from gis_mrf.core.text import count, listing
 
 #: The key of `DataFrame.attrs` under which a reader explains why columns were left as text.
@@ -19,7 +22,7 @@ def matching_columns(table: Any, name: str) -> list[Any]:
 
 
 def _plain(name: Any) -> str:
-    return " ".join(str(name).casefold().split())
+    return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
 
 
 def column(table: Any, name: str, owner: str = "The table") -> Any:
@@ -59,6 +62,10 @@ def numeric_column(
         raise InputError(
             f"{where} must hold numbers, but it holds {listing(series[wrong].unique(), limit=3)}."
         )
+    if (mark := suspect_nodata(numbers)) is not None:
+        warn(
+            f"{where} holds {mark:g}, which is taken as a value. If it means missing, empty those cells."
+        )
     if not allow_missing:
         _check_complete(table, np.isnan(numbers), where)
     return np.asarray(numbers)
@@ -70,7 +77,9 @@ def group_labels(table: Any, name: str) -> Array:
 
     values = column(table, name, "The layer")
     _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
-    return np.asarray(pd.factorize(values.astype(str), sort=True)[0])
+    labels, groups = pd.factorize(values.astype(str), sort=True)
+    report_spellings(groups, values.name)
+    return np.asarray(labels)
 
 
 def _check_complete(table: Any, missing: Array, where: str) -> None:

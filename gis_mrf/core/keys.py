@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.text import listing
+
+TOTAL_WORDS = frozenset(
+    ["total", "totale", "totals", "totaal", "grandtotal", "sum", "summe", "insgesamt", "all"]
+)
 
 
 def as_text(key: Any) -> str:
@@ -35,6 +39,16 @@ def loosely(text: str) -> str:
     )
     # Marks between digits stay, or the codes 1.11 and 11.1 would be one.
     return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", letters.casefold()) or text
+
+
+def report_spellings(values: Iterable[Any], field: Any) -> None:
+    """Warn of classes or groups that may be one, typed in two ways."""
+    forms: dict[str, list[str]] = {}
+    for value in values:
+        if isinstance(value, str):
+            forms.setdefault(loosely(value.strip()), []).append(value)
+    if alike := [" and ".join(map(repr, own[:3])) for own in forms.values() if len(own) > 1]:
+        warn(f"The field {field!r} has {'; '.join(alike[:4])}, which count as different classes.")
 
 
 def match_keys(wanted: Iterable[Any], offered: Iterable[Any], owner: str) -> Array:

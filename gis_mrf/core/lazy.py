@@ -162,7 +162,16 @@ def restyled(raster: Raster, **details: Any) -> Raster:
     """`replace` for the legend and the like, which leaves a lazy raster so."""
     if not is_lazy(raster):
         return replace(raster, **details)
-    return mapped(lambda own: replace(own, **details), raster)
+    side, footprint = demands([raster])
+    crs = details.get("crs", raster.crs)
+    return lazy(
+        raster.shape,
+        raster.transform,
+        crs,
+        lambda window: replace(part(raster, window), **details),
+        side=side,
+        footprint=footprint,
+    )
 
 
 def part(raster: Raster, window: Window) -> Raster:

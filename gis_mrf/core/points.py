@@ -10,7 +10,11 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import MAX_CLASSES
 from gis_mrf.core.columns import column, numeric_column
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.keys import report_spellings
 from gis_mrf.core.text import count, listing
+
+#: Marks for a missing value. Words such as NA and none could be classes.
+_NO_CLASS = ("", ":", "-", "..", "...", "n.d.", "n.a.", "n/a", "#n/a")
 
 
 def check_layer(layer: Any) -> None:
@@ -50,7 +54,12 @@ def class_points(layer: Any, field: str) -> ClassPoints:
     import pandas as pd
 
     values = column(layer, field, "The layer")
-    rows, geometry = located(layer, (values.notna() & (values != "")).to_numpy(), field, "class")
+    rows, geometry = located(
+        layer,
+        ~(values.isna() | values.astype(str).str.strip().str.casefold().isin(_NO_CLASS)).to_numpy(),
+        field,
+        "class",
+    )
     values = values.iloc[rows]
     if values.dtype.kind == "f":
         if (values % 1 != 0).any():
@@ -61,6 +70,7 @@ def class_points(layer: Any, field: str) -> ClassPoints:
             )
         values = values.astype(np.int64)
     labels, classes = pd.factorize(values, sort=True)
+    report_spellings(classes[:MAX_CLASSES], field)
     if len(classes) > MAX_CLASSES:
         raise InputError(
             f"The field {field!r} has {len(classes):,} distinct values, and there may be up to "
@@ -75,7 +85,7 @@ def class_points(layer: Any, field: str) -> ClassPoints:
 def located(layer: Any, has_value: Array, field: str, what: str) -> tuple[Array, Any]:
     """The rows that have a value and a position, and their points on a plane. The others are reported."""
     geometry = planar(layer)
-    usable = has_value & ~(geometry.isna() | geometry.is_empty).to_numpy()
+    usable = has_value & np.isfinite(geometry.bounds.to_numpy()).all(axis=1)
     if not usable.any():
         raise InputError(f"No point has both a position and a {what} in {field!r}.")
     if not usable.all():

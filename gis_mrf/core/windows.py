@@ -9,6 +9,8 @@ from typing import NamedTuple, Self
 
 Shape = tuple[int, int]
 TILE = 1024
+#: Five times Europe at 10 m.
+MOST_CELLS = 500_000_000_000
 #: A grid of more cells than this many tiles have is large.
 _TILES_AT_ONCE = 4
 

@@ -9,11 +9,11 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.borders import geometry_of, valid_shapes
 from gis_mrf.core.columns import column, row_names
 from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.keys import as_text, loosely, match_keys
+from gis_mrf.core.keys import TOTAL_WORDS, as_text, loosely, match_keys
 from gis_mrf.core.text import count, listing
 
 FINE, COARSE = "The fine layer", "The coarse table"
-_TOTAL_WORDS = {"total", "totale", "totals", "grandtotal", "sum", "summe", "insgesamt", "all"}
+
 _WAY_OUT = "Correct the keys, or set unmatched to 'skip'."
 
 
@@ -62,7 +62,7 @@ def join(
 def _is_total(name: Any, figures: Array, row: int) -> bool:
     others = np.nansum(np.delete(figures, row, axis=0), axis=0)
     adds_up = len(figures) > 3 and np.allclose(figures[row], others, rtol=1e-4, atol=0)
-    return bool(adds_up or loosely(str(name)) in _TOTAL_WORDS)
+    return bool(adds_up or loosely(str(name)) in TOTAL_WORDS)
 
 
 def _by_overlap(fine: Any, coarse: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.errors import InputError
-from gis_mrf.core.lazy import cell_count, demands, hiding, mapped, part, scan, sharing
+from gis_mrf.core.lazy import cell_count, demands, hiding, mapped, part, sharing
 from gis_mrf.core.raster import Raster
 from gis_mrf.core.tasks import map_tasks
 from gis_mrf.core.windows import Window, squares, tile_side
@@ -40,6 +40,10 @@ class Tiles:
             raster = hiding(raster, lambda cells: cells > 0, lacking)
         return cls(model, raster, classes, neighbourhood, layers)
 
+    @property
+    def _side(self) -> int:
+        return min(tile_side() // 2, demands([self.raster, *self.covariates.values()])[0])
+
     def part(self, tile: Window) -> Part | None:
         wide = tile.grown(_MARGIN, self.raster.shape)
         with sharing():
@@ -64,7 +68,7 @@ class Tiles:
         return Part(law, state, counted)
 
     def over(self, function: Callable[[Part], Any]) -> Iterator[Any]:
-        side = min(tile_side() // 2, demands([self.raster, *self.covariates.values()])[0])
+        side = self._side
         footprint = side**2 * (400 + 50 * len(self.covariates))
         results = map_tasks(
             partial(self._apply, function), squares(self.raster.shape, side), footprint
@@ -77,7 +81,10 @@ class Tiles:
 
     def fullest(self) -> tuple[Part, int]:
         """The tile with the most sites, and the number of sites in all."""
-        counts = dict(scan(lambda own: int(np.count_nonzero(~own.missing)), self.raster))
-        if (found := self.part(max(counts, key=counts.__getitem__))) is None:
+        tiles = squares(self.raster.shape, self._side)
+        counts = list(
+            map_tasks(lambda tile: int(np.sum(~part(self.raster, tile).missing)), tiles, 1e7)
+        )
+        if (found := self.part(tiles[int(np.argmax(counts))])) is None:
             raise InputError("No site has a value.")
-        return found, sum(counts.values())
+        return found, sum(counts)

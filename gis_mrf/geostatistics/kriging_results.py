@@ -111,10 +111,10 @@ class Kriging:
 
     def summary(self) -> str:
         """The method, the variogram and the cross-validation."""
-        used = "all" if self.neighbours is None else f"the nearest {self.neighbours}"
+        used = "all" if self.neighbours is None else f"the nearest {self.neighbours} of"
         name = "Cokriging" if self.method == "cokriging" else f"{self.method.capitalize()} kriging"
         lines = [
-            f"{name} from {used} of {count(len(self._kriger.residuals), 'point')}; "
+            f"{name} from {used} {count(len(self._kriger.residuals), 'point')}; "
             f"unit of distance: {self._points.unit}.",
             *self._notes,
             describe_model(self.variogram),

@@ -43,6 +43,7 @@ class TransitionModel(ABC):
     def probabilities(self, distances: Any) -> Array:
         """The K x K matrix at each distance; its rows sum to one."""
 
+    @property
     @abstractmethod
     def parameters(self) -> dict[str, Any]:
         """The fitted values, by name."""
@@ -113,6 +114,7 @@ class MarkovChain(TransitionModel):
         product = scaled.reshape(-1, len(values)) @ np.linalg.inv(vectors)
         return np.maximum(product.real, 0).reshape(scaled.shape)
 
+    @property
     def parameters(self) -> dict[str, Any]:
         return {"rates": self.rates}
 
@@ -141,6 +143,7 @@ class PairCurves(TransitionModel):
         curves = np.maximum(curves, SMALLEST_PROBABILITY)
         return np.asarray(curves / curves.sum(axis=-1, keepdims=True))
 
+    @property
     def parameters(self) -> dict[str, Any]:
         waves = {"wavelengths": self.wavelengths} if self.name.startswith("cosine") else {}
         return {"ranges": self.ranges, **waves}
@@ -166,5 +169,6 @@ class Interpolated(TransitionModel):
         share = (place - below)[..., None, None]
         return np.asarray((1 - share) * self.matrices[below] + share * self.matrices[below + 1])
 
+    @property
     def parameters(self) -> dict[str, Any]:
         return {}

@@ -29,17 +29,23 @@ def write_layer(location: PathLike, table: Any) -> None:
     if suffix in SPREADSHEET_SUFFIXES:
         write_table(target, table.drop(columns=table.geometry.name) if has_shapes else table)
         return
+    if suffix == ".parquet":
+        with staged(target) as temporary:
+            _with_storable_names(table, None).to_parquet(temporary, index=False)
+        return
     if not has_shapes and suffix != ".gpkg":
         raise OutputError(f"Cannot write {target}: the input has no geometry. Write .csv or .xlsx.")
     table = _with_storable_names(table, _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None)
     options: dict[str, Any] = {"layer": layer or target.stem, "driver": LAYER_DRIVERS[suffix]}
     options["promote_to_multi"] = has_shapes and table.geom_type.str.startswith("Multi").any()
+    # Only Arrow tells dates from times.
+    options["use_arrow"] = any(str(dtype).startswith("date32") for dtype in table.dtypes)
     try:
         with staged(target, adding=layer is not None) as temporary:
             if suffix == ".gpkg":
                 options |= _prepare_geopackage(target, temporary, options["layer"], table)
             pyogrio.write_dataframe(table, temporary, **options)
-    except (DataSourceError, DataLayerError) as error:
+    except (DataSourceError, DataLayerError, NotImplementedError) as error:
         raise OutputError(f"Cannot write {target}: {root_cause(error)}.") from error
 
 

@@ -4,18 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
-import pyogrio
 import pyproj
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_mrf.core.columns import matching_columns, numeric_column
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.text import listing
-from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, root_cause, split_layer
+from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, split_layer
 from gis_mrf.io.tables import read_table
-
-#: The table in which QGIS keeps styles.
-_STYLES = "layer_styles"
+from gis_mrf.io.vector_files import read_vector
 
 
 def read_layer(location: PathLike) -> Any:
@@ -23,18 +19,7 @@ def read_layer(location: PathLike) -> Any:
     file, layer = existing_file(location)
     if file.suffix.lower() in TABLE_SUFFIXES:
         return read_table(location)
-    try:
-        layers = [name for name, _ in pyogrio.list_layers(file) if name != _STYLES]
-        if layer not in layers and (layer is not None or len(layers) != 1):
-            raise InputError(
-                f"{file} has the layers {listing(layers)}. Name one of them, as in "
-                f"{file.name}:LAYER."
-            )
-        table = gpd.read_file(file, layer=layer or layers[0], engine="pyogrio")
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
-        raise InputError(
-            f"Cannot read {file} as a layer; it is damaged or of another kind: {root_cause(error)}."
-        ) from error
+    table = read_vector(file, layer)
     if not len(table):
         raise InputError(f"{location} has no features.")
     return table

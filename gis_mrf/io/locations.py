@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import closing
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,11 +12,32 @@ PathLike: TypeAlias = str | os.PathLike[str]
 #: What can be written.
 RASTER_SUFFIXES = (".tif", ".tiff")
 SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
-LAYER_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".geojson": "GeoJSON"}
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+LAYER_DRIVERS = {
+    ".gpkg": "GPKG",
+    ".shp": "ESRI Shapefile",
+    ".geojson": "GeoJSON",
+    ".parquet": "Parquet",
+}
 #: What is read as a table, and as a layer where a raster would do too.
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".zip", ".sqlite")
-_WITH_LAYER = re.compile(r"(.+?\.(?:gpkg|sqlite|gdb|zip|xlsx)):(.+)", re.IGNORECASE)
+_LAYER_SUFFIXES = (
+    ".gpkg",
+    ".shp",
+    ".geojson",
+    ".json",
+    ".fgb",
+    ".kml",
+    ".gml",
+    ".zip",
+    ".sqlite",
+    ".gdb",
+    ".dbf",
+    ".ods",
+    ".xls",
+    *PARQUET_SUFFIXES,
+)
+_WITH_LAYER = re.compile(r"(.+?\.(?:gpkg|sqlite|gdb|zip|xlsx|xls|ods|nc)):(.+)", re.IGNORECASE)
 
 
 def split_layer(location: PathLike) -> tuple[Path, str | None]:
@@ -31,13 +53,30 @@ def split_layer(location: PathLike) -> tuple[Path, str | None]:
 
 def is_vector(location: PathLike) -> bool:
     """Whether the name is that of a layer or a table, where a raster would do as well."""
-    return split_layer(location)[0].suffix.lower() in _LAYER_SUFFIXES + TABLE_SUFFIXES
+    path, layer = split_layer(location)
+    if path.suffix.lower() == ".gpkg" and os.path.isfile(path):  # noqa: PTH113
+        return not _holds_only_rasters(path, layer)
+    return path.suffix.lower() in _LAYER_SUFFIXES + TABLE_SUFFIXES
+
+
+def _holds_only_rasters(geopackage: Path, layer: str | None) -> bool:
+    import sqlite3
+
+    try:
+        with closing(
+            sqlite3.connect(f"{geopackage.resolve().as_uri()}?immutable=1", uri=True)
+        ) as file:
+            tables = file.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
+    except sqlite3.Error:
+        return False
+    kinds = {kind for name, kind in tables if layer in (None, name) and name != "layer_styles"}
+    return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
 
 
 def existing_file(location: PathLike) -> tuple[Path, str | None]:
     """As `split_layer`, for a file that must be there."""
     path, layer = split_layer(location)
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110 (Path raises for a name that is too long)
         raise InputError(f"{path} does not exist.")
     return path, layer
 

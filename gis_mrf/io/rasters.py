@@ -12,18 +12,20 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 
-from gis_mrf.core.checks import check_number
+from gis_mrf.core.checks import check_number, suspect_nodata
 from gis_mrf.core.errors import InputError, quietly, warn
 from gis_mrf.core.lazy import lazy
 from gis_mrf.core.raster import Raster
 from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.core.windows import Window, is_large
+from gis_mrf.core.windows import MOST_CELLS, Window, is_large
 from gis_mrf.io.legends import read_legend
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
 
 #: Formats that can only be decoded from their start.
 _SEQUENTIAL = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid", "XYZ")
+#: As a nodata value it is often rounded, so that it equals no cell.
+_LARGEST = float(np.finfo(np.float32).max)
 _VISIBLE = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
@@ -35,7 +37,7 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
     Parameters
     ----------
     path
-        The file, or ``FILE.gpkg:LAYER``.
+        The file, or ``FILE.gpkg:LAYER``, or ``FILE.nc:VARIABLE``.
     band
         One band, counted from 1. By default all are read, and an alpha band becomes the mask.
     nodata
@@ -43,7 +45,8 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
         nodata value stay missing.
     """
     file, layer = existing_file(path)
-    name = f"GPKG:{file.resolve()}:{layer}" if layer else str(file.resolve())
+    driver = "NETCDF" if file.suffix.lower() == ".nc" else "GPKG"
+    name = f'{driver}:"{file.resolve()}":{layer}' if layer else str(file.resolve())
     with _opened(name, file) as dataset:
         source = _source(dataset, name, file, band, nodata)
         grid = dataset.shape, dataset.transform, dataset.crs
@@ -80,6 +83,8 @@ class _Source:
     indexes: list[int]
     alpha: bool
     details: dict[str, Any]
+    #: The bands' scales and offsets, if they are not 1 and 0.
+    scaling: Any
 
     def read(self, window: Window) -> Raster:
         if _version(self.file) != self.version:
@@ -96,6 +101,12 @@ class _Source:
             own, given = dataset.nodatavals[first - 1], self.details["nodata"]
         if own is not None and own != given and not math.isnan(own):
             mask = Raster(values, nodata=own, mask=mask).missing
+        if values.dtype.kind == "f" and given is not None and 1e38 < abs(given) < 1e39:
+            values[np.abs(values) > 1e38] = np.float32(math.copysign(_LARGEST, given))
+        if self.scaling is not None:
+            missing = Raster(values, nodata=given, mask=mask).missing
+            values = np.where(missing, np.nan, values * self.scaling[0] + self.scaling[1])
+            return replace(Raster(values.astype(np.float32), **self.details), nodata=np.nan)
         return Raster(np.ascontiguousarray(values), mask=mask, **self.details)
 
 
@@ -110,6 +121,10 @@ def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float
         raise InputError(f"{file} holds several rasters ({parts}). Export or name one of them.")
     if band is not None:
         check_number(f"The band of {file}", band, minimum=1, maximum=dataset.count, whole=True)
+    if (cells := math.prod(dataset.shape)) > MOST_CELLS:
+        raise InputError(
+            f"{file} has {cells:,} cells, and the limit is {MOST_CELLS:,}. Use a part of it."
+        )
     alpha = _has_alpha(dataset, file)
     indexes = [band] if band else list(dataset.indexes[: -1 if alpha else None])
     first = indexes[0]
@@ -118,21 +133,47 @@ def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float
     names, colours = read_legend(dataset, first) if len(indexes) == 1 else ({}, {})
     if len(indexes) == 1 and dataset.colorinterp[first - 1] == ColorInterp.palette:
         colours = dataset.colormap(first)
+    nodata = dataset.nodatavals[first - 1] if nodata is None else nodata
+    if nodata is None and dataset.dtypes[first - 1][0] in "if":
+        _report_suspect(dataset, first, file)
+    elif nodata is not None and 1e38 < abs(nodata) < 1e39:
+        nodata = math.copysign(_LARGEST, nodata)
+    if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
+        warn(
+            f"{file} is placed by control points, which the output will lack. Warp it to a grid first."
+        )
+    scaling = np.array([dataset.scales, dataset.offsets])[:, np.subtract(indexes, 1), None, None]
+    scaled = (scaling[0] != 1).any() or scaling[1].any()
     details = {
-        "nodata": dataset.nodatavals[first - 1] if nodata is None else nodata,
+        "nodata": nodata,
         "colours": colours,
         "names": names,
         "band_names": tuple(_band_name(dataset, index) for index in indexes),
         "tags": dataset.tags(),
     }
-    return _Source(name, file.resolve(), _version(file), indexes, alpha, details)
+    return _Source(
+        name, file.resolve(), _version(file), indexes, alpha, details, scaling if scaled else None
+    )
+
+
+def _glimpse(dataset: Any, band: int) -> Any:
+    return dataset.read(
+        band, out_shape=tuple(min(side, 500) for side in dataset.shape), masked=True
+    )
+
+
+def _report_suspect(dataset: Any, band: int, file: Path) -> None:
+    if (mark := suspect_nodata(_glimpse(dataset, band).compressed())) is not None:
+        warn(
+            f"{file} holds {mark:g} but has no nodata value. If that marks missing cells, give it as such."
+        )
 
 
 def _has_alpha(dataset: Any, file: Path) -> bool:
     """GDAL calls any fourth 8-bit band alpha, even infrared."""
     if dataset.count == 1 or dataset.colorinterp[-1] != ColorInterp.alpha:
         return False
-    alpha = dataset.read(dataset.count, out_shape=tuple(min(side, 500) for side in dataset.shape))
+    alpha = _glimpse(dataset, dataset.count).data
     if np.mean((alpha == 0) | (alpha == alpha.max())) > 0.8:
         return True
     warn(

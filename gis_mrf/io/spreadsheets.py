@@ -4,12 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gis_mrf.core.errors import warn
+from gis_mrf.core.errors import OutputError, warn
 from gis_mrf.core.text import count
 from gis_mrf.io.locations import SPREADSHEET_SUFFIXES, PathLike
 from gis_mrf.io.numbers import is_missing, is_number
 from gis_mrf.io.staging import check_suffix, staged
 
+_MOST_ROWS = 2**20
 _FORMULA = re.compile(r"\s*[=+\-@]")
 
 
@@ -42,9 +43,20 @@ def _write_csv(table: Any, file: Path) -> None:
 
 def _write_xlsx(table: Any, file: Path) -> None:
     import pandas as pd
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(table) >= _MOST_ROWS:
+        raise OutputError(
+            f"A sheet holds {_MOST_ROWS:,} rows, and there are {len(table):,}. Write .csv."
+        )
+
+    def storable(cell: Any) -> Any:
+        if getattr(cell, "tzinfo", None):
+            return cell.isoformat()
+        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", cell) if isinstance(cell, str) else cell
 
     with pd.ExcelWriter(file, engine="openpyxl") as book:
-        table.to_excel(book, index=False)
+        table.astype(object).map(storable).rename(columns=storable).to_excel(book, index=False)
         for row in book.book.active.iter_rows():
             for cell in row:
                 if cell.data_type in "fe":

@@ -1,12 +1,13 @@
 """Tables from CSV and xlsx files, as people save them."""
 
-import codecs
 import csv
 import io
+import math
 import re
 import unicodedata
 import zipfile
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +15,24 @@ import pandas as pd
 
 from gis_mrf.core.columns import NOT_NUMBERS
 from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.keys import TOTAL_WORDS, loosely
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import count, listing
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
 from gis_mrf.io.numbers import is_code, is_missing, is_number, parse_number, possible_marks
+from gis_mrf.io.text_files import read_text
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOTE = re.compile(r"[#*(]|(sources?|notes?|font[ei]|fuente|quelle|nota|notas)\b", re.IGNORECASE)
+
+_BYTES_PER_BYTE, _TOO_LARGE = 50, "Save it as a GeoPackage or Parquet, or use a part of it."
+_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\0": None})
 
 #: Cells by line number, counted from 1 as in a spreadsheet.
 Rows = dict[int, list[Any]]
 
 
 def read_table(location: PathLike) -> pd.DataFrame:
-    """Read a table, indexed by line number. Titles and footnotes are left out, with a warning.
+    """Read a table, indexed by line number. Titles, footnotes and a total row are left out, with a warning.
 
     Codes with leading zeros stay text, and ``NA`` is missing only among numbers.
     """
@@ -41,10 +42,11 @@ def read_table(location: PathLike) -> pd.DataFrame:
             cells, delimiter = _sheet_cells(file, sheet), ""
         else:
             cells, delimiter = _text_cells(file)
-    except (OSError, csv.Error, UnicodeError, zipfile.BadZipFile, KeyError) as error:
+    except (OSError, csv.Error, UnicodeError) as error:
         raise InputError(f"Cannot read {file} as a table: {root_cause(error)}.") from error
     rows = {line: [_tidy(cell) for cell in row] for line, row in cells.items()}
     header, body = _find_body(file, {line: row for line, row in rows.items() if _filled(row)})
+    body = _without_total(file, body)
     columns = [[row[index] for row in body.values()] for index in range(len(header))]
     converted, reasons = _convert(columns, delimiter)
     table = pd.DataFrame(dict(enumerate(converted)), index=list(body)).set_axis(header, axis=1)
@@ -52,22 +54,9 @@ def read_table(location: PathLike) -> pd.DataFrame:
     return table
 
 
-def _decode(file: Path) -> str:
-    data = file.read_bytes()
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data[:200].count(0) > len(data[:200]) / 4:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        warn(f"{file} is not UTF-8; it was read as Windows-1252. Check its accented letters.")
-        return data.decode("cp1252")
-
-
 def _text_cells(file: Path) -> tuple[Rows, str]:
-    text = _decode(file).rstrip("\x1a")
+    check_memory(f"Reading {file}", _BYTES_PER_BYTE * file.stat().st_size, _TOO_LARGE)
+    text = read_text(file).rstrip("\x1a")
 
     def split(source: str, delimiter: str) -> Any:
         lines = io.StringIO(source, newline="")
@@ -92,19 +81,49 @@ def _text_cells(file: Path) -> tuple[Rows, str]:
 def _sheet_cells(file: Path, sheet: str | None) -> Rows:
     import openpyxl
 
-    book = openpyxl.load_workbook(file, data_only=True)
-    used = [page.title for page in book.worksheets if any(map(_filled, page.values))]
-    if sheet not in used and (sheet is not None or len(used) != 1):
+    try:
+        with zipfile.ZipFile(file) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        check_memory(f"Reading {file}", _BYTES_PER_BYTE * size / 5, _TOO_LARGE)
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+            pages = {
+                page.title: _filled_rows(page)
+                for page in book.worksheets
+                if sheet in (None, page.title)
+            }
+            titles = book.sheetnames
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise InputError(f"Cannot read {file} as a workbook: {root_cause(error)}.") from error
+    used = [title for title, rows in pages.items() if rows]
+    if len(used) > 1 or not pages:
         raise InputError(
-            f"{file} has the sheets {listing(used)}. Name one of them, as in {file.name}:SHEET."
-            if used
-            else f"{file} is empty."
+            f"{file} has the sheets {listing(used or titles)}. Name one of them, as in {file.name}:SHEET."
         )
-    return dict(enumerate(map(list, book[sheet or used[0]].values), start=1))
+    if not used:
+        raise InputError(
+            f"{file} is empty. If it holds formulas, open it in a spreadsheet and save it."
+        )
+    return pages[used[0]]
+
+
+def _filled_rows(page: Any) -> Rows:
+    """Without trusting the size that the sheet declares, which a stray format can make huge."""
+    page.reset_dimensions()
+    rows = {line: list(row) for line, row in enumerate(page.values, 1) if _filled(row)}
+    width = max(
+        (i + 1 for row in rows.values() for i, c in enumerate(row) if c is not None), default=0
+    )
+    return {line: (row + [None] * width)[:width] for line, row in rows.items()}
 
 
 def _tidy(cell: Any) -> Any:
-    return unicodedata.normalize("NFC", cell).strip() or None if isinstance(cell, str) else cell
+    return (
+        unicodedata.normalize("NFC", cell).translate(_SPACES).strip() or None
+        if isinstance(cell, str)
+        else cell
+    )
 
 
 def _filled(row: Any) -> int:
@@ -147,6 +166,31 @@ def _find_body(file: Path, rows: Rows) -> tuple[list[str], Rows]:
             )
     names = [f"field_{i}" if c is None else str(c) for i, c in enumerate(header[:width], start=1)]
     return names, {line: (row + [None] * width)[:width] for line, row in body.items()}
+
+
+def _without_total(file: Path, body: Rows) -> Rows:
+    """A last row that alone is called a total, and has empty cells or a sum of those above it."""
+    (*above, last), lines = body.values(), list(body)
+    named = [
+        i for i, cell in enumerate(last) if isinstance(cell, str) and loosely(cell) in TOTAL_WORDS
+    ]
+    if len(above) < 2 or not named or any(row[named[0]] == last[named[0]] for row in above):
+        return body
+
+    def adds_up(cells: list[Any]) -> bool:
+        numbers = [
+            [parse_number(cell, mark) or 0 for cell in cells] for mark in possible_marks(cells)
+        ]
+        return any(
+            own[-1] and math.isclose(sum(own[:-1]), own[-1], rel_tol=1e-3) for own in numbers
+        )
+
+    if None not in last and not any(
+        adds_up([row[i] for row in body.values()]) for i in range(len(last))
+    ):
+        return body
+    warn(f"{file}: left out line {lines[-1]}, {last[named[0]]!r}, which is a total.")
+    return {line: body[line] for line in lines[:-1]}
 
 
 def _convert(columns: list[list[Any]], delimiter: str) -> tuple[list[Any], dict[int, str]]:

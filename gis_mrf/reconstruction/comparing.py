@@ -11,6 +11,7 @@ from gis_mrf.core.classes import MAX_CLASSES, UNKNOWN, encode_classes
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.points import class_points
 from gis_mrf.core.raster import Raster, as_raster, grid_mismatch
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import count, listing, table
 from gis_mrf.reconstruction.agreement import Agreement, class_table
 
@@ -111,6 +112,7 @@ def compare(
 def _sampled(
     raster: Raster, reference: Any, field: str | None, mask: Any
 ) -> tuple[Labelling, Labelling]:
+    check_memory("This comparison", 40 * raster.shape[0] * raster.shape[1], "Clip the map.")
     codes, labels = encode_classes(raster, ~raster.missing)
     inside = (
         np.ones(raster.shape, bool)

@@ -10,6 +10,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import GisMrfWarning
 from gis_mrf.core.parallel import kernel
+from gis_mrf.core.resources import check_memory
 from gis_mrf.core.tasks import map_tasks
 from gis_mrf.core.windows import Window, squares, tile_side
 from gis_mrf.reconstruction.estimating import estimate
@@ -63,6 +64,9 @@ class Overview:
         blocks = min(tile_side() ** 2, _MOST_NUMBERS / classes)
         block = 2 ** int(np.ceil(np.log2(np.prod(shape, dtype=float) / blocks) / 2))
         block = min(block, side // 2)
+
+        size = np.prod(shape, dtype=float) / block**2 * (12 * classes + 40)
+        check_memory("The overview of this map", size, "Fill it in parts.")
 
         def reduce(tile: Window) -> tuple[GridScene, Array]:
             scene = sheet.scene(tile)

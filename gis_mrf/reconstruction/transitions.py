@@ -119,7 +119,7 @@ class TransitionMethod(Method):
     def learn(self, scene: Scene) -> Rule:
         model = self.fitted_model(scene)
         transitions = scene.remember((model, "table"), lambda: Transitions(model, scene))
-        parameters = {"proportions": model.proportions, **model.parameters()}
+        parameters = {"proportions": model.proportions, **model.parameters}
         if self.anisotropy:
             parameters["anisotropy"] = asdict(model.anisotropy)
         return lambda sites: Posterior(self.predictor(transitions, sites), parameters)

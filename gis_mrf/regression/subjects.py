@@ -13,6 +13,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import MAX_CLASSES, class_names, encode_classes, holds_classes
 from gis_mrf.core.columns import column, group_labels, holds_numbers, numeric_column
 from gis_mrf.core.errors import GisMrfWarning, InputError
+from gis_mrf.core.lazy import band_count
 from gis_mrf.core.neighbourhoods import Neighbourhood, resolve, usual_rule
 from gis_mrf.core.raster import Raster, cell_steps, on_grid_of
 from gis_mrf.core.resources import check_memory
@@ -96,9 +97,9 @@ class Band(Subject):
     site, draws, name = "cell", 999_999, "The raster"
 
     def __init__(self, raster: Raster, kind: str) -> None:
-        if len(raster.bands) > 1:
-            raise InputError(f"The raster has {len(raster.bands)} bands; choose one.")
-        check_memory("This raster", _BYTES_PER_CELL * raster.values.size, "Clip it.")
+        if (bands := band_count(raster)) > 1:
+            raise InputError(f"The raster has {bands} bands; choose one.")
+        check_memory("This raster", _BYTES_PER_CELL * raster.shape[0] * raster.shape[1], "Clip it.")
         self.data, self._present = raster, ~raster.missing
         if kind == "numbers" or (kind == "auto" and not holds_classes(raster)):
             self.values = raster.values[self._present].astype(float)

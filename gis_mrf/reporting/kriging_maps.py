@@ -60,10 +60,10 @@ def kriging_maps(points: Measurements, result: Any, targets: Any) -> Any:
     dots(given, points.coordinates, points.values, **scale)
     for marks in (
         dots(estimate, targets[done], result["estimate"][done], **scale),
-        dots(error, targets[done], np.sqrt(result["variance"][done]), cmap="magma", vmin=0),
+        dots(error, targets[done], np.sqrt(result["variance"][done]), cmap="magma"),
     ):
         figure.colorbar(marks, cax=marks.axes.inset_axes((1.02, 0.1, 0.03, 0.8)))
     for panel in (given, estimate, error):
         panel.update_datalim(places)
-        panel.set_aspect("equal")
+        panel.set(aspect="equal", facecolor="0.88")
     return figure

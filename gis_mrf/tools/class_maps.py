@@ -135,7 +135,7 @@ def denoise(
         )
     write_estimate(result, {output: result.classes}, probabilities, entropy)
     values = {
-        "classes": result.codes,
+        "codes": result.codes,
         "changed": result.changed.sum(),
         "parameters": result.parameters,
     }

@@ -72,7 +72,7 @@ def compare(
         result = gis_mrf.compare(classes, truth, field=field, mask=area)
     values = {
         **scores(result),
-        "classes": result.codes,
+        "codes": result.codes,
         "confusion": result.confusion,
         "recall": result.recall,
         "precision": result.precision,

@@ -33,7 +33,7 @@ def prediction_values(result: Prediction) -> dict[str, Any]:
         "method": result.method.name,
         "settings": result.method.settings(),
         "parameters": result.parameters,
-        "classes": result.codes,
+        "codes": result.codes,
         "covariates": result.covariates,
         "expected_accuracy": result.expected_accuracy,
         "validation": validation,

@@ -24,10 +24,10 @@ SplitMethod = Literal[
     },
 )
 def disaggregate(
-    input: Annotated[
+    fine: Annotated[
         str, Parameter("Units", "The fine layer or table, with the covariates.", "layer")
     ],
-    regions: Annotated[
+    coarse: Annotated[
         str, Parameter("Regions", "The coarse layer or table, with the figures.", "layer")
     ],
     output: Annotated[
@@ -36,7 +36,7 @@ def disaggregate(
     *,
     value: Annotated[
         Sequence[str],
-        Parameter("Figures", "A field of the regions to split.", "field", parent="regions"),
+        Parameter("Figures", "A field of the regions to split.", "field", parent="coarse"),
     ],
     covariate: Annotated[
         Sequence[str],
@@ -55,7 +55,7 @@ def disaggregate(
     coarse_key: Annotated[
         str | None,
         Parameter(
-            "Key in the regions", "The key's name there, if it differs.", "field", parent="regions"
+            "Key in the regions", "The key's name there, if it differs.", "field", parent="coarse"
         ),
     ] = None,
     aggregation: Annotated[
@@ -126,11 +126,11 @@ def disaggregate(
         raise InputError(
             f"Give a true field for each of the {len(value)} figures; got {len(truth)}."
         )
-    fine, coarse = read_layer(input), read_layer(regions)
+    units, regions = read_layer(fine), read_layer(coarse)
     with shared.working_on():
         results = gis_mrf.disaggregate(
-            fine,
-            coarse,
+            units,
+            regions,
             value=list(value),
             covariates=covariate,
             key=key,
@@ -140,7 +140,7 @@ def disaggregate(
             method=method,
             size=size,
             rho=shared.number_or_word(rho, float),
-            weights=neighbourhood.rule(fine),
+            weights=neighbourhood.rule(units),
             unmatched=unmatched,
             level=level,
         )
@@ -149,8 +149,8 @@ def disaggregate(
         for name, result in results.items()
         for field, values in new_fields(result).items()
     }
-    write_layer(output, with_fields(fine, fields))
-    return split_outcome(method, list(results.values()), truth, fine)
+    write_layer(output, with_fields(units, fields))
+    return split_outcome(method, list(results.values()), truth, units)
 
 
 @tool(

@@ -61,7 +61,7 @@ def transiogram(
         "classes": result.classes,
         "unit": result.unit,
         "model": model,
-        "parameters": {**result.model.parameters(), "anisotropy": asdict(result.model.anisotropy)},
+        "parameters": {**result.model.parameters, "anisotropy": asdict(result.model.anisotropy)},
         "proportions": result.proportions,
         "mean_lengths": result.mean_lengths,
         "ranges": result.ranges,

@@ -1,0 +1,127 @@
+"""Vector files as GDAL and Arrow read them, with their text and their fields' types put right."""
+
+import codecs
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.resources import check_memory
+from gis_mrf.core.text import listing
+from gis_mrf.io.locations import PARQUET_SUFFIXES, root_cause
+
+MOST_ROWS = 20_000_000
+#: The table in which QGIS keeps styles.
+_STYLES = "layer_styles"
+_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
+_NULLABLE = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
+
+
+def read_vector(file: Path, layer: str | None) -> Any:
+    try:
+        if file.suffix.lower() in PARQUET_SUFFIXES:
+            return _read_parquet(file)
+        sources = _sources(file)
+        if layer not in sources and (layer is not None or len(sources) != 1):
+            raise InputError(
+                f"{file} has the layers {listing(sources)}. Name one of them, as in {file.name}:LAYER."
+                if sources
+                else f"{file} has no layer of features."
+            )
+        return _read(file, *sources[layer or next(iter(sources))])
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, ValueError, OSError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"Cannot read {file} as a layer; it is damaged or of another kind: {root_cause(error)}."
+        ) from error
+
+
+def _sources(file: Path) -> dict[str, tuple[str, str]]:
+    """For each layer, what GDAL opens and the layer's name there. Archives may have folders."""
+    paths = [str(file)]
+    if file.suffix.lower() == ".zip":
+        with zipfile.ZipFile(file) as archive:
+            members = [PurePosixPath(name) for name in archive.namelist()]
+        inner = [
+            m for m in members if m.suffix.lower() in _IN_ARCHIVES and not m.name.startswith("._")
+        ]
+        paths = [f"/vsizip/{file.resolve().as_posix()}/{member}" for member in inner] or paths
+    found = [
+        (path, name) for path in paths for name, _ in pyogrio.list_layers(path) if name != _STYLES
+    ]
+    names = [name for _, name in found]
+    if len(set(names)) < len(names):
+        names = [f"{PurePosixPath(path).parent.name}/{name}" for path, name in found]
+    return dict(zip(names, found, strict=True))
+
+
+def _check_size(file: Path, rows: int, fields: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"{file} has {rows:,} features, and the limit is {MOST_ROWS:,}. Use a part of it."
+        )
+    check_memory(
+        f"Reading {file}", rows * (300 + 30 * fields), "Use a part of it, or fewer fields."
+    )
+
+
+def _read(file: Path, path: str, layer: str) -> Any:
+    encoding = None
+    while True:
+        try:
+            info = pyogrio.read_info(path, layer=layer, encoding=encoding)
+            _check_size(file, info["features"], len(info["fields"]))
+            table = gpd.read_file(
+                path, layer=layer, encoding=encoding, engine="pyogrio", on_invalid="fix"
+            )
+            break
+        except UnicodeError:
+            if encoding:
+                raise
+            encoding = "cp1252"
+    for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if dtype in _NULLABLE and table[name].dtype.kind == "f":
+            table[name] = table[name].astype(_NULLABLE[dtype])
+        elif dtype == "datetime64[D]":
+            table[name] = pd.to_datetime(table[name]).astype("date32[pyarrow]")
+    if encoding:
+        warn(f"{file} is not UTF-8; it was read as Windows-1252. Check its accented letters.")
+    return _recoded(table) if info["driver"] == "ESRI Shapefile" else table
+
+
+def _recoded(table: Any) -> Any:
+    """GDAL reads a shapefile without a .cpg file as Latin-1, though most hold UTF-8 or Windows-1252."""
+    columns = [name for name in table.columns if pd.api.types.is_string_dtype(table[name].dropna())]
+    texts = {*table.columns, *(text for name in columns for text in table[name].dropna().unique())}
+    if not (texts := {text for text in texts if isinstance(text, str) and not text.isascii()}):
+        return table
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            better = {text: _decoded(text.encode("latin-1"), encoding) for text in texts}
+        except UnicodeError:
+            continue
+        if encoding == "cp1252" or not all(map(str.isascii, better.values())):
+            return table.replace(dict.fromkeys(columns, better)).rename(columns=better)
+    return table
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    """A field's width may have cut its last letter in two."""
+    return codecs.getincrementaldecoder(encoding)().decode(data)
+
+
+def _read_parquet(file: Path) -> Any:
+    from pyarrow.parquet import read_metadata
+
+    found = read_metadata(file)
+    _check_size(file, found.num_rows, found.num_columns)
+    table = (gpd if b"geo" in (found.metadata or {}) else pd).read_parquet(file)
+    table = table.reset_index(drop=not any(table.index.names))
+    renamed = hasattr(table, "crs") and "geometry" not in table.columns
+    return table.rename_geometry("geometry") if renamed else table
