@@ -23,6 +23,9 @@ _OPEN = (
     "groups",
     "covariates",
     "effects",
+    "by_value",
+    "clusters",
+    "comparison",
 )
 
 

@@ -276,7 +276,7 @@ RASTERS = {
         save(np.array([TRUTH, 255 * ~GAPS], "u1"), "map.png", crs=None, transform=None)
     ],
     "ASCII grid": lambda: [save(marked(-9999, "i4"), "map.asc", driver="AAIGrid", nodata=-9999)],
-    "GeoPackage": lambda: [save(marked(-9999, "f4"), "map.gpkg", driver="GPKG", nodata=-9999)],
+    "GeoPackage": lambda: [save(marked(-9999, "f4"), "map.gpkg", driver="GPKG"), "--nodata", -9999],
 }
 
 

@@ -102,6 +102,11 @@ def test_other_methods_fill_tiles_as_they_fill_the_whole(method):
     assert (tiled != at_once)[GAPS].mean() < 0.005
 
 
+def test_a_method_that_needs_all_cells_is_refused(small_tiles):
+    with pytest.raises(InputError, match="Give a number of neighbours"):
+        gis_mrf.reconstruct(GAPPY, method=gis_mrf.MCS(neighbours="all"), validate=False)
+
+
 def test_a_gap_wider_than_a_tile_is_filled_from_its_sides(small_tiles):
     truth = np.repeat([[1] * 500 + [2] * 524], 1024, axis=0).astype(np.uint8)
     gaps = np.zeros(truth.shape, bool)
@@ -364,5 +369,8 @@ def test_data_arrays_come_back_with_their_coordinates(tmp_path, monkeypatch, chu
     np.testing.assert_allclose(chances, expected.probabilities.values, atol=1e-6)
     turned = gis_mrf.quantize(array[0].transpose("x", "y"), colours=4).classes
     np.testing.assert_array_equal(turned.transpose("y", "x"), GAPPY.values)
+    masks = {"mask": array == 0, "within": array >= 0, "zones": array * 0 + 1}
+    again = gis_mrf.reconstruct(array, method="mcrf", validate=False, **masks).classes
+    assert gis_mrf.compare(again, classes).accuracy == 1
     write_raster(tmp_path / "out.tif", classes)
     assert read_raster(tmp_path / "out.tif").transform == UTM["transform"]

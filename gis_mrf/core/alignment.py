@@ -171,7 +171,7 @@ def cells_in(name: str, area: Any, grid: Raster) -> Raster:
 
     The raster's own nodata cells are 0, like the rest.
     """
-    if hasattr(area, "loc"):
+    if hasattr(area, "iloc"):
         area = zones_on_grid(name, area, grid)
     area = as_raster(area)
     check_same_grid(name, area, grid)
@@ -182,7 +182,7 @@ def cells_in(name: str, area: Any, grid: Raster) -> Raster:
 
 def zones_on_grid(name: str, zones: Any, grid: Raster) -> Raster:
     """A number from 1 on for each polygon, or each value of a raster; 0 where there is none."""
-    if hasattr(zones, "loc"):
+    if hasattr(zones, "iloc"):
         shapes = polygons(name, zones, grid.crs).to_numpy()
         numbers = derived(grid, partial(_burnt, shapes, _place_of(grid)))
     else:
@@ -212,7 +212,7 @@ def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
 
 def zone_finder(name: str, zones: Any, crs: Any) -> Callable[[Array], Array]:
     """From points to numbers as in `zones_on_grid`. Where polygons overlap, the later one wins."""
-    if hasattr(zones, "loc"):
+    if hasattr(zones, "iloc"):
         return partial(_polygon_numbers, polygons(name, zones, crs).to_numpy())
     sample = sampler(name, _numbered(name, as_raster(zones)), crs)
     return lambda coordinates: np.nan_to_num(sample(coordinates)[0]).astype(np.int32)

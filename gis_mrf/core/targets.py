@@ -32,7 +32,7 @@ def target_grid(
 def _covering_grid(layer: Any, resolution: float, within: Any) -> Raster:
     """Over the boundary if there is one, or else the points, with edges at multiples of the resolution."""
     check_number("resolution", resolution, above=0)
-    shapes = alignment.polygons("the area", within, layer.crs) if hasattr(within, "loc") else layer
+    shapes = alignment.polygons("the area", within, layer.crs) if hasattr(within, "iloc") else layer
     bounds = shapes.total_bounds / resolution
     if (bounds[2:] - bounds[:2]).max() < 1:
         unit = "units" if layer.crs is None else f"{layer.crs.axis_info[0].unit_name}s"
@@ -56,13 +56,14 @@ def target_places(targets: Any, crs: Any, plane: Any) -> Array:
     """Coordinates in the CRS `plane`, or NaN. `crs` serves if the targets have none."""
     if not hasattr(targets, "crs") or not hasattr(targets, "geometry") or not len(targets):
         raise InputError("at must be a layer of targets, with geometry.")
-    places = targets.geometry.representative_point().bounds.to_numpy()[:, :2]
+    with np.errstate(invalid="ignore"):
+        places = targets.geometry.representative_point().bounds.to_numpy()[:, :2]
     return alignment.transformed(places, targets.crs or crs, plane)
 
 
 def area_finder(within: Any, crs: Any) -> Callable[[Array], Array]:
     """From points to numbers that are 0 outside the polygons, or outside a raster's non-zero cells."""
-    if not hasattr(within, "loc"):
+    if not hasattr(within, "iloc"):
         within = mapped(
             lambda own: Raster(own.values != 0, nodata=0, mask=own.missing), as_raster(within)
         )

@@ -70,7 +70,7 @@ class Fit:
         The method's name, and the field that it took as the units' size, if any.
     parameters, standard_errors
         By name: `intercept`, each covariate, and `rho` for the spatial methods.
-    r2
+    r_squared
         The share of the variance of the regional figures that the covariates explain, on the
         model's own scale: in logarithms for "log-linear" and "pro-rata".
     log_likelihood, aic
@@ -81,7 +81,7 @@ class Fit:
     size: str | None
     parameters: dict[str, float]
     standard_errors: dict[str, float]
-    r2: float
+    r_squared: float
     log_likelihood: float
     aic: float
     #: The log density of each figure when predicted from the others; NaN where it is not modelled.

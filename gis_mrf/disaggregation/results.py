@@ -25,7 +25,7 @@ class Disaggregation:
         The name of the figure that was split.
     fits
         Each model with its weight in the estimate, heaviest first. A model has `method`, `size`,
-        `parameters`, `standard_errors`, `r2`, `log_likelihood` and `aic`.
+        `parameters`, `standard_errors`, `r_squared`, `log_likelihood` and `aic`.
     level
         The probability of the intervals.
     """
@@ -158,6 +158,7 @@ def describe(result: Disaggregation) -> str:
     if result._weights and any("rho" in fit.parameters and share for fit, share in result.fits):
         lines.append(f"Neighbourhood: {result._weights}.")
     lines.append(
-        f"Model {best}: R² {show(best.r2)}, log-likelihood {best.log_likelihood:,.2f}, AIC {best.aic:,.2f}."
+        f"Model {best}: R² {show(best.r_squared)}, log-likelihood {best.log_likelihood:,.2f}, "
+        f"AIC {best.aic:,.2f}."
     )
     return "\n".join(lines)

@@ -50,7 +50,7 @@ class Settings:
             )
         if self.neighbours is None:
             return None if sites <= _ALL_UP_TO * variables else max(12, _NEAREST // variables)
-        return None if isinstance(self.neighbours, str) else self.neighbours
+        return None if isinstance(self.neighbours, str) else min(self.neighbours, sites)
 
 
 @dataclass(frozen=True, eq=False)

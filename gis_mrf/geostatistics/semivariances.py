@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.parallel import kernel, map_chunks
 from gis_mrf.geostatistics.anisotropy import AZIMUTHS, Anisotropy
 from gis_mrf.geostatistics.pairs import TOLERANCE
 from gis_mrf.geostatistics.variogram_models import SHAPES, UNBOUNDED, VariogramModel, rise
 
 DEFAULT_LAGS = 15
+_FIRST_PAIRS, _FEW = 800, 30
 #: The angles over which a model is averaged to compare it with one direction's pairs.
 SECTOR = TOLERANCE * np.linspace(-0.8, 0.8, 5)
 #: Beyond this many pairs, only some of the points start one.
@@ -33,9 +34,16 @@ class Semivariances:
 
 
 def lag_edges(coordinates: Array, lags: int, max_distance: float | None) -> Array:
-    """Equal bands, by default up to a third of the diagonal."""
-    last = max_distance or np.hypot(*np.ptp(coordinates, axis=0)) / 3
-    return np.linspace(0, last, lags + 1)
+    """Equal bands, by default up to a third of the diagonal.
+
+    By default, too, the first is halved for as long as it holds many pairs, since it decides the nugget.
+    """
+    sides = np.ptp(coordinates, axis=0)
+    edges = np.linspace(0, max_distance or np.hypot(*sides) / 3, lags + 1)
+    for _ in range(0 if max_distance else 5):
+        if np.pi * (len(coordinates) * edges[1]) ** 2 / 2 > _FIRST_PAIRS * sides.prod():
+            edges = np.insert(edges, 1, edges[1] / 2)
+    return edges
 
 
 def measure(
@@ -68,7 +76,9 @@ def _sums(data: Array, tails: Array, edges: Array, cone: Array) -> Array:
                 break
             distance = np.sqrt(east * east + north * north)
             if 0 < distance <= last and abs(east * cone[0] + north * cone[1]) >= distance * cone[2]:
-                lag = min(int(np.ceil(distance / edges[1])), len(edges) - 1) - 1
+                lag = len(edges) - 2
+                while distance <= edges[lag]:
+                    lag -= 1
                 sums[0, lag] += 1
                 sums[1, lag] += distance
                 sums[2, lag] += (data[head, 2] - data[tail, 2]) * (data[head, 3] - data[tail, 3])
@@ -97,7 +107,11 @@ def fit_variogram(
         )
     if not any(curve.semivariances.any() for curve in curves):
         raise InputError("The values are constant, so they have no variogram.")
-    names = [name] if name != "auto" else [n for n in _USUAL if n in SHAPES or "shape" not in fixed]
+    if len(values) < _FEW:
+        warn(
+            f"A variogram from only {len(values)} points is rough, and so is any variance from it."
+        )
+    names = [name] if name != "auto" else _USUAL[: 2 if len(values) < _FEW else None]
     fits = [_fit(curves, own, fixed) for own in names]
     # A shape must earn its place.
     return min(fits, key=lambda fit: fit[1] * (1.15 if fit[0].name in SHAPES else 1))
@@ -115,7 +129,10 @@ def _fit(
     )
     angles = np.radians([c.azimuth or 0.0 for c in curves for _ in c.distances])
     angles = angles + np.radians(SECTOR if len(curves) > 1 else [0])[:, None]
-    vectors, roots = h[:, None] * np.dstack([np.sin(angles), np.cos(angles)]), np.sqrt(counts) / h
+    vectors, roots = (
+        h[:, None] * np.dstack([np.sin(angles), np.cos(angles)]),
+        np.sqrt(counts) / h.clip(np.sort(h)[1] / 8),
+    )
     roots /= np.linalg.norm(roots) * gamma.mean()
     held: dict[str, Any] = {"range": h.max()} if name in UNBOUNDED else {}
     held |= fixed

@@ -80,7 +80,7 @@ def compare(
     [[1, 0], [1, 2]]
     """
     names: dict[Any, str] = {}
-    if hasattr(classes, "loc"):
+    if hasattr(classes, "iloc"):
         if mask is not None:
             raise InputError("A mask applies to a raster. For a table, select its rows.")
         given, truth = _series(
@@ -119,7 +119,7 @@ def _sampled(
         if mask is None
         else cells_in("The mask", mask, raster).values > 0
     )
-    if hasattr(reference, "loc"):
+    if hasattr(reference, "iloc"):
         if field is None:
             raise InputError("Name the field of the reference points that holds their class.")
         points = class_points(reference, field)
@@ -161,7 +161,7 @@ def _by_name(raster: Raster, reference: Raster, codes: list[int]) -> list[Any]:
 
 
 def _series(classes: Any, reference: Any) -> tuple[Labelling, Labelling]:
-    if classes.ndim != 1 or getattr(reference, "ndim", 0) != 1 or not hasattr(reference, "loc"):
+    if classes.ndim != 1 or getattr(reference, "ndim", 0) != 1 or not hasattr(reference, "iloc"):
         raise InputError(
             "A Series of classes needs a Series as its reference, or a table and its field."
         )

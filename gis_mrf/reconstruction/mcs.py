@@ -8,6 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.errors import InputError
 from gis_mrf.core.parallel import map_chunks
 from gis_mrf.core.resources import check_memory
 from gis_mrf.geostatistics.transition_models import TransitionModel
@@ -59,6 +60,10 @@ class MCS(TransitionMethod):
     def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
         count = self.neighbours
         if count == "all" and isinstance(scene, GridScene):
+            if scene.whole:
+                raise InputError(
+                    "MCS over all cells takes up to 4 million. Give a number of neighbours."
+                )
             scores = _scores_from_all(scene, transitions.model)
             return lambda cells: softmax(scores.T[cells])
         wanted = (

@@ -15,6 +15,7 @@ from gis_mrf.core.raster import as_raster, cell_steps
 from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.reconstruction.method import Method, Posterior, Rule, Simulator
+from gis_mrf.reconstruction.nearest import nearest_labels
 from gis_mrf.reconstruction.patterns import Patterns, draw_path, frequencies
 from gis_mrf.reconstruction.scene import PointScene, Scene
 
@@ -34,8 +35,9 @@ class MultiplePoint(Method):
     Parameters
     ----------
     training_image
-        A class raster with the same codes and cell size. By default the known part of the map, which must
-        then be dense. Points are put on a grid of its cell size, or else of the targets' spacing.
+        A class raster with the same codes and cell size. By default the known part of the map; if that is
+        too sparse to show patterns, the map of the nearest known sites. Points are put on a grid of its
+        cell size, or else of the targets' spacing.
     neighbours
         The most cells to match.
     grids
@@ -94,7 +96,16 @@ class MultiplePoint(Method):
         image = self.training_image
         size = _cell_size(scene, image)
         if image is None:
-            return Patterns.of(scene.on_grid(size)[0].labels, scene.class_count), size
+            grid = scene.on_grid(size)[0]
+            known = grid.labels >= 0
+            sparse = (
+                np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
+                < known.sum() / 2
+            )
+            labels = (
+                np.where(grid.gaps, nearest_labels(grid), grid.labels) if sparse else grid.labels
+            )
+            return Patterns.of(labels, scene.class_count), size
         check_memory("The training image", 10.0 * image.shape[0] * image.shape[1], "Clip it.")
         try:
             codes = count_classes(image)[0]

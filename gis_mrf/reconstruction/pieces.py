@@ -68,7 +68,7 @@ class Piece:
         def run(part: slice) -> None:
             chances, labels[part] = self.posterior.choices(self.cells[part])
             chances = chances.astype(np.float32, copy=False)
-            entropy[part] = -np.einsum("nk,nk->n", chances, np.log(np.maximum(chances, 1e-30)))
+            entropy[part] = 0 - np.einsum("nk,nk->n", chances, np.log(np.maximum(chances, 1e-30)))
             if bands is not None:
                 bands[:, places[part]] = chances.T
 

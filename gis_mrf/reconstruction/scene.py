@@ -193,9 +193,10 @@ class PointScene(Scene):
         return grid, cells.take
 
     def _gridded(self, size: float | None) -> tuple[GridScene, Array]:
-        """A grid with north up, and each site's cell. The last site lies in a cell's middle."""
+        """A grid with north up, and each site's cell. With a `size`, the last site is a cell's middle."""
+        anchor = self.coordinates[-1] if size else self.coordinates.min(axis=0)
         known, size = self.labels >= 0, size or self.usual_cell_size
-        places = np.rint((self.coordinates - self.coordinates[-1]) / (size, -size))
+        places = np.rint((self.coordinates - anchor) / (size, -size))
         places -= places.min(axis=0)
         check_memory(
             "A grid over the points", 40 * np.prod(places.max(axis=0) + 1), "Take larger cells."

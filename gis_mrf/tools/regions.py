@@ -17,7 +17,7 @@ SplitMethod = Literal[
     "Split regional figures over smaller units",
     group=shared.REGIONS,
     numbers={
-        "r2": "R²",
+        "r_squared": "R²",
         "aic": "AIC",
         "parameters.rho": "Rho",
         "comparison.mape": "Mean absolute percentage error",

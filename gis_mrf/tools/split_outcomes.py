@@ -13,7 +13,7 @@ from gis_mrf.disaggregation.results import (
 )
 from gis_mrf.tools.declaration import Outcome
 
-_FIT_VALUES = ("parameters", "standard_errors", "r2", "log_likelihood", "aic")
+_FIT_VALUES = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
 
 
 def split_outcome(
@@ -63,7 +63,7 @@ def _sections(
 
     has_map = hasattr(fine, "crs") and not (fine.geometry.isna() | fine.geometry.is_empty).any()
     models = [
-        (str(fit), f"{weight:.0%}", fit.r2, round(fit.log_likelihood, 1), round(fit.aic, 1))
+        (str(fit), f"{weight:.0%}", fit.r_squared, round(fit.log_likelihood, 1), round(fit.aic, 1))
         for fit, weight in result.fits
     ]
     caution = (
