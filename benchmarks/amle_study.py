@@ -1,7 +1,8 @@
 """The three experiments of Bee, Espa and Giuliani (2013): bias and RMSE, times 100.
 
-Each case has 15 maps, as in the paper, or as many as the argument says. AMLE has the paper's
-tolerance (9) and sample (200); its sweeps are measured. The MLE is exact on the narrow lattices.
+Each case has 15 maps, as in the paper, or as many as the first argument says; further ones pick
+experiments, from 1 to 3. AMLE has the paper's tolerance (9) and sample (200); its sweeps are measured.
+The MLE is exact on the narrow lattices.
 """
 
 import sys
@@ -34,7 +35,8 @@ def errors(shape: tuple[int, int], truth: dict[str, float], rng: np.random.Gener
     return rows
 
 
-for shape, cases in EXPERIMENTS.items():
+for number in sys.argv[2:] or (1, 2, 3):
+    shape, cases = list(EXPERIMENTS.items())[int(number) - 1]
     generator = np.random.default_rng(0)
     rows = [row for truth in cases for row in errors(shape, truth, generator)]
     frame = pd.DataFrame(rows, columns=["alpha", "beta", "parameter", "method", "error"])
