@@ -60,6 +60,7 @@ def main(arguments: "list[str]") -> None:
         sys.exit(__doc__)
     task = arguments[0]
     install("." if task in ("demo", "plugin") else ".[dev]")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip left the compiling to the first import
     if task == "test":  # a process runs on each core already, and idle BLAS threads would spin
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if task == "demo":

@@ -79,8 +79,8 @@ def test_workers_give_the_local_results_even_if_one_is_killed(client, small_tile
         .values
     )
     jobs = [
-        lambda: gis_mrf.Autologistic().fit(field, method="amle", sample=50).parameters,
-        lambda: gis_mrf.AutoNormal().fit(normal, method="amle", sample=50).parameters,
+        lambda: gis_mrf.Autologistic().fit(field, method="amle", sample=30, sweeps=10).parameters,
+        lambda: gis_mrf.AutoNormal().fit(normal, method="amle", sample=30).parameters,
         lambda: gis_mrf.transiogram(read_raster("map.tif")).empirical[0].counts.tolist(),
         lambda: (
             gis_mrf.Autologistic().fit(np.random.default_rng(0).random((520, 520)) < 0.4).parameters

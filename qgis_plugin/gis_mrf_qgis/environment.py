@@ -111,7 +111,7 @@ class SetUpEnvironment(QgsProcessingAlgorithm):
             "install",
             "--disable-pip-version-check",
             "--progress-bar=off",
-            "--compile",
+            "--no-compile",
         ]
         steps = [
             (
