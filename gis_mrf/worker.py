@@ -117,7 +117,7 @@ def _as_in_qgis(path: str, changes: Any, folder: Path) -> str:
         for _, found in scan(lambda own: own.bands[hidden(own)][:1], raster)
         if len(found)
     )
-    nodata = next(examples, None) if raster.nodata is None else raster.nodata
+    nodata = next(examples, None) if raster.nodata is None and len(ranges) else raster.nodata
     masked = mapped(
         lambda own: replace(own, mask=own.missing | hidden(own).any(axis=0), nodata=nodata), raster
     )

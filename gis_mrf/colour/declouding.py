@@ -20,7 +20,7 @@ from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.lazy import cell_count, hiding, is_lazy, load, mapped, previews
+from gis_mrf.core.lazy import any_cell, hiding, is_lazy, load, mapped, previews
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster, as_raster
 from gis_mrf.core.regions import reaching_edge
@@ -154,7 +154,7 @@ def decloud(
         else cells_in("The mask", mask, image)
     )
     clear = hiding(image, lambda cloud: cloud > 0, masked)
-    if mask is not None and not cell_count(lambda own: ~own.missing, clear):
+    if mask is not None and not any_cell(lambda own: ~own.missing, clear):
         raise InputError("The mask covers the whole scene. Its clear cells must be 0.")
     with stage(None, 0.05, 0.3):
         reduced = quantize(clear, colours=colours, rgb=rgb, rng=generator)
@@ -174,7 +174,7 @@ def decloud(
         return roles_of(ground & ~gaps, gaps)
 
     roles = mapped(assign_roles, reduced.classes, outside, masked, margin=buffer)
-    if not cell_count(lambda own: own.values == KNOWN, roles):
+    if not any_cell(lambda own: own.values == KNOWN, roles):
         raise InputError(
             "The clouds cover the whole scene. Name fewer colours, or lower the buffer."
         )

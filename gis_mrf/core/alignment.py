@@ -12,13 +12,13 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.classes import few_whole_numbers, tally
 from gis_mrf.core.errors import InputError, quietly, warn
 from gis_mrf.core.lazy import (
+    any_cell,
     band_count,
     blank,
     demands,
     derived,
     mapped,
     part,
-    scan,
     sharing,
     window_transform,
 )
@@ -67,7 +67,7 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
     from rasterio.warp import Resampling, reproject
 
     own_crs, crs = other.crs or grid.crs or _ANY_CRS, grid.crs or other.crs or _ANY_CRS
-    dense = window.grown(0, (window.rows.stop, window.columns.stop))
+    dense = window.dense
     transform, under = window_transform(grid, window), Window.whole(other.shape)
     if is_large(other.shape):
         under = _cells_under(other, window_transform(grid, dense), dense.shape, crs)
@@ -101,14 +101,14 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
 def _cells_under(other: Raster, transform: Affine, shape: tuple[int, int], crs: Any) -> Window:
     """From a mesh of points over a grid and two cells around it."""
     rows, columns = np.meshgrid(*(np.linspace(-2, side + 2, 21) for side in shape))
-    places = transformed(_applied(transform, columns.ravel(), rows.ravel()), crs, other.crs)
-    places = _applied(~other.transform, *places[np.isfinite(places).all(axis=1)].T)[:, ::-1]
+    places = transformed(applied(transform, columns.ravel(), rows.ravel()), crs, other.crs)
+    places = applied(~other.transform, *places[np.isfinite(places).all(axis=1)].T)[:, ::-1]
     low = np.clip(places.min(axis=0, initial=np.inf) - 3, 0, other.shape).astype(int)
     high = np.clip(places.max(axis=0, initial=-np.inf) + 4, 0, other.shape).astype(int)
     return Window(*map(range, low, high))
 
 
-def _applied(t: Affine, first: Array, second: Array) -> Array:
+def applied(t: Affine, first: Array, second: Array) -> Array:
     return np.column_stack([t.a * first + t.b * second + t.c, t.d * first + t.e * second + t.f])
 
 
@@ -121,7 +121,7 @@ def sampler(name: str, raster: Raster, crs: Any) -> Callable[[Array], Array]:
 def _sampled(raster: Raster, crs: Any, coordinates: Array) -> Array:
     """Only the tiles that hold points are read."""
     with np.errstate(invalid="ignore"):
-        places = _applied(~raster.transform, *transformed(coordinates, crs, raster.crs).T)[:, ::-1]
+        places = applied(~raster.transform, *transformed(coordinates, crs, raster.crs).T)[:, ::-1]
     first = _floats(blank(raster))
     values = np.full((len(first), len(places)), np.nan, first.dtype)
     inside = np.flatnonzero(((places >= 0) & (places < raster.shape)).all(axis=1))
@@ -134,12 +134,6 @@ def _sampled(raster: Raster, crs: Any, coordinates: Array) -> Array:
             own = _floats(part(raster, Window(*map(range, low, high))))
         values[:, inside[group]] = own[:, *(cells[group] - low).T]
     return values
-
-
-def cell_centres(grid: Raster, window: Window) -> Array:
-    """The coordinates of a window's cells, row by row."""
-    columns, rows = np.meshgrid(np.add(window.columns, 0.5), np.add(window.rows, 0.5))
-    return _applied(grid.transform, columns.ravel(), rows.ravel())
 
 
 def transformed(coordinates: Array, source: Any, target: Any) -> Array:
@@ -188,7 +182,7 @@ def zones_on_grid(name: str, zones: Any, grid: Raster) -> Raster:
     else:
         numbers = on_grid(name, _numbered(name, as_raster(zones)), grid, nearest=True)
         numbers = mapped(lambda own: Raster(np.nan_to_num(own.values).astype(np.int32)), numbers)
-    if not any(found for _, found in scan(lambda own: own.values.any(), numbers)):
+    if not any_cell(np.asarray, numbers):
         raise InputError(f"No cell of the raster lies inside {name}. Check the CRS of both.")
     return numbers
 
@@ -197,9 +191,9 @@ def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
     import shapely
     from rasterio.features import rasterize
 
-    dense = window.grown(0, (window.rows.stop, window.columns.stop))
+    dense = window.dense
     (top, left), (height, width), t = dense.corner, dense.shape, grid.transform
-    x, y = _applied(t, left + np.array([0, 0, width, width]), top + np.array([0, height] * 2)).T
+    x, y = applied(t, left + np.array([0, 0, width, width]), top + np.array([0, height] * 2)).T
     west, south, east, north = shapely.bounds(shapes).reshape(-1, 4).T
     near = (west <= x.max()) & (east >= x.min()) & (south <= y.max()) & (north >= y.min())
     numbers = np.zeros(dense.shape, np.int32)

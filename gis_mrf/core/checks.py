@@ -34,6 +34,13 @@ def check_number(
     raise InputError(f"{name} must be {kind}{', ' if limits else ''}{limits}; got {value!r}.")
 
 
+def check_neighbours(value: Any, *, or_all: bool = False) -> None:
+    """`or_all` also allows "all", and None for the default."""
+    if not (or_all and value in (None, "all")):
+        name = 'neighbours, unless "all",' if or_all else "neighbours"
+        check_number(name, value, minimum=1, maximum=256, whole=True)
+
+
 def suspect_nodata(values: Any) -> float | None:
     """The least of an array's values, if it is a usual mark for missing ones and lies far below the rest."""
     values = values[values == values].astype(float)

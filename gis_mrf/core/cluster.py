@@ -52,11 +52,14 @@ class _Job:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Job, (self._packed, self._version)
 
-    def run(self, item: Any) -> Any:
+    def _unpacked(self) -> Any:
         if (theirs := version("gis-mrf")) != self._version:
             raise InputError(f"A worker has gis-mrf {theirs}, and this is {self._version}.")
+        return cloudpickle.loads(self._packed)
+
+    def run(self, item: Any) -> Any:
         with self._lock:
-            function = self._function = self._function or cloudpickle.loads(self._packed)
+            function = self._function = self._function or self._unpacked()
         with one_blas_thread(), stoppable(function, alone=True) as work:
             return work(item)
 

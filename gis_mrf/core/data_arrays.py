@@ -11,7 +11,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.lazy import blank, demands, is_lazy, lazy, part
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.raster import Raster, marked
 from gis_mrf.core.windows import Window, is_large
 
 #: Gives a result the form that the input had.
@@ -96,25 +96,18 @@ def _to_data_array(given: Any, raster: Raster) -> Any:
 
 def _cells(raster: Raster, *, chunked: bool) -> Any:
     if not chunked:
-        return _marked(raster)
+        return marked(raster)
     import dask.array
 
     if not is_lazy(raster):
-        return dask.array.from_array(_marked(raster))
+        return dask.array.from_array(marked(raster))
 
     def block(block_info: Any) -> Array:
         spans = block_info[None]["array-location"][-2:]
-        return _marked(part(raster, Window(*(range(*span) for span in spans))))
+        return marked(part(raster, Window(*(range(*span) for span in spans))))
 
     first, side = blank(raster).values, demands([raster])[0]
     bands = first.shape[:-2]
     sizes = dask.array.core.normalize_chunks((*bands, side, side), (*bands, *raster.shape))
     meta = np.empty((0,) * first.ndim, first.dtype)
     return dask.array.map_blocks(block, chunks=sizes, meta=meta, name=f"gis-mrf-{uuid.uuid4().hex}")
-
-
-def _marked(raster: Raster) -> Array:
-    """An array has no mask, so masked cells get the nodata value if there is one."""
-    if raster.mask is None or raster.nodata is None:
-        return raster.values
-    return np.where(raster.mask, np.array(raster.nodata).astype(raster.values.dtype), raster.values)

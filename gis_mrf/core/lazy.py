@@ -147,6 +147,11 @@ def cell_count(function: Callable[..., Array], *rasters: Raster) -> int:
     return int(total(lambda *own: np.count_nonzero(function(*own)), *rasters))
 
 
+def any_cell(function: Callable[[Raster], Array], raster: Raster) -> bool:
+    """Whether the function is true anywhere. It stops at the first tile in which it is."""
+    return any(found for _, found in scan(lambda own: function(own).any(), raster))
+
+
 def blank(raster: Raster) -> Raster:
     """Its first cell, to tell its bands and type without loading it."""
     if isinstance(raster, _Lazy) and is_lazy(raster):

@@ -97,6 +97,12 @@ def located(layer: Any, has_value: Array, field: str, what: str) -> tuple[Array,
     return np.flatnonzero(usable), geometry
 
 
+def inner_points(layer: Any) -> Array:
+    """The coordinates of a point within each shape; NaN where there is no shape."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(layer.geometry.representative_point().bounds.to_numpy()[:, :2])
+
+
 def unit_of(geometry: Any) -> str:
     return "map unit" if geometry.crs is None else str(geometry.crs.axis_info[0].unit_name)
 

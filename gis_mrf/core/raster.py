@@ -140,6 +140,13 @@ def with_cells(raster: Raster, cells: Array, values: Array) -> Raster:
     )
 
 
+def marked(raster: Raster) -> Array:
+    """The values, with the nodata value in masked cells if there is one."""
+    if raster.mask is None or raster.nodata is None:
+        return raster.values
+    return np.where(raster.mask, np.array(raster.nodata).astype(raster.values.dtype), raster.values)
+
+
 def cell_steps(raster: Raster) -> Array:
     """The ground vectors (east, north) of one step down a row and one along a column.
 

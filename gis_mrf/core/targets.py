@@ -11,8 +11,9 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.lazy import lazy, mapped
-from gis_mrf.core.points import check_layer
+from gis_mrf.core.points import check_layer, inner_points
 from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.windows import Window
 
 MOST_CELLS = 2e10
 
@@ -56,9 +57,14 @@ def target_places(targets: Any, crs: Any, plane: Any) -> Array:
     """Coordinates in the CRS `plane`, or NaN. `crs` serves if the targets have none."""
     if not hasattr(targets, "crs") or not hasattr(targets, "geometry") or not len(targets):
         raise InputError("at must be a layer of targets, with geometry.")
-    with np.errstate(invalid="ignore"):
-        places = targets.geometry.representative_point().bounds.to_numpy()[:, :2]
-    return alignment.transformed(places, targets.crs or crs, plane)
+    return alignment.transformed(inner_points(targets), targets.crs or crs, plane)
+
+
+def cell_places(grid: Raster, window: Window, crs: Any, plane: Any) -> Array:
+    """The same for the centres of a window's cells, row by row."""
+    columns, rows = np.meshgrid(np.add(window.columns, 0.5), np.add(window.rows, 0.5))
+    centres = alignment.applied(grid.transform, columns.ravel(), rows.ravel())
+    return alignment.transformed(centres, grid.crs or crs, plane)
 
 
 def area_finder(within: Any, crs: Any) -> Callable[[Array], Array]:

@@ -43,6 +43,11 @@ class Window(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return self.within(self.whole((0, 0)))
 
+    @property
+    def dense(self) -> Self:
+        """Without its steps."""
+        return type(self)(*(range(own.start, own.stop) for own in self))
+
     def within(self, outer: Self) -> tuple[slice, slice]:
         """Its place in an array of the cells of a window without steps."""
         rows, columns = (

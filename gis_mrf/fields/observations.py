@@ -12,7 +12,7 @@ from gis_mrf.core.classes import count_classes
 from gis_mrf.core.columns import column, numeric_column
 from gis_mrf.core.design import check_independent
 from gis_mrf.core.errors import InputError
-from gis_mrf.core.lazy import band_count, scan
+from gis_mrf.core.lazy import any_cell, band_count
 from gis_mrf.core.raster import Raster
 from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
@@ -58,7 +58,7 @@ def raster_classes(model: Model, raster: Raster, classes: list[Any] | None) -> l
         if (bands := band_count(raster)) > 1:
             raise InputError(f"A field has one band; this raster has {bands}.")
         return None
-    empty = not any(found for _, found in scan(lambda own: not own.missing.all(), raster))
+    empty = not any_cell(lambda own: ~own.missing, raster)
     return _model_classes(model, [] if empty else count_classes(raster)[0].tolist(), classes)
 
 

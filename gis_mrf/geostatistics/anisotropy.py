@@ -17,6 +17,12 @@ class Anisotropy:
     azimuth: float = 0.0
     ratio: float = 1.0
 
+    @classmethod
+    def of(cls, along: float, across: float) -> "Anisotropy":
+        """From the log of the elongation as a vector that points at twice the azimuth: smooth at 0."""
+        azimuth = np.degrees(np.arctan2(across, along)) / 2 % 180
+        return cls(float(azimuth), float(np.exp(-np.hypot(along, across))))
+
     @property
     def matrix(self) -> Array:
         """Maps (east, north) to a plane with round patches, keeping lengths along the long axis."""
@@ -51,15 +57,10 @@ def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> An
     unlike = 1 - np.einsum("lii->l", counts) / totals
     noise = np.sqrt(0.25 / totals + 0.02**2)
 
-    def ellipse(x: Array) -> Anisotropy:
-        """(x0, x1) is the log of the elongation, pointing at twice the azimuth: smooth at 0."""
-        azimuth = np.degrees(np.arctan2(x[1], x[0])) / 2 % 180
-        return Anisotropy(float(azimuth), float(np.exp(-np.hypot(x[0], x[1]))))
-
     def residuals(x: Array) -> Array:
-        lengths = np.hypot(*(ellipse(x).matrix @ vectors)) / np.median(distances)
+        lengths = np.hypot(*(Anisotropy.of(*x[:2]).matrix @ vectors)) / np.median(distances)
         curve = -sill * np.expm1(-((lengths / np.exp(x[2])) ** x[3]))
         return np.r_[(curve - unlike) / noise, x[:2]]  # few pairs leave the ellipse nearly round
 
     bounds = ([-3, -3, -15, 0.1], [3, 3, 15, 2])
-    return ellipse(least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x)
+    return Anisotropy.of(*least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x[:2])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.design import check_independent
+from gis_mrf.core.design import INTERCEPT, check_independent
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.progress import stage
 from gis_mrf.core.text import listing, show
@@ -103,15 +103,15 @@ def universal(
     covariates: Mapping[str, Array],
 ) -> Kriger:
     """Ordinary kriging if there are no terms. The variogram is that of the least-squares residuals."""
-    middle, spread = coordinates.mean(axis=0), coordinates.std() or 1.0
+    middle, span = coordinates.mean(axis=0), np.ptp(coordinates, axis=0).max()
 
     def terms(places: Array, others: Array) -> Array:
-        x, y = ((places - middle) / np.ptp(coordinates, axis=0).max(initial=spread * 1e-9)).T
+        x, y = ((places - middle) / span).T
         return np.column_stack([x**0, *[x, y, x * x, x * y, y * y][: (0, 2, 5)[trend]], others])
 
     drift = terms(coordinates, np.column_stack([coordinates[:, :0], *covariates.values()]))
     names = [
-        "intercept",
+        INTERCEPT,
         *[f"trend_{n}" for n in ("x", "y", "xx", "xy", "yy")][: (0, 2, 5)[trend]],
         *covariates,
     ]

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core import alignment
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.checks import check_choice, check_neighbours, check_number
 from gis_mrf.core.data_arrays import exporter
-from gis_mrf.core.design import named
+from gis_mrf.core.design import as_names, named
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.lazy import derived, is_lazy
 from gis_mrf.core.points import Measurements, measurements
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster
-from gis_mrf.core.targets import area_finder, check_near, target_grid, target_places
+from gis_mrf.core.targets import area_finder, cell_places, check_near, target_grid, target_places
 from gis_mrf.core.text import count
 from gis_mrf.core.windows import Window, tile_side
 from gis_mrf.geostatistics import krigers
@@ -90,7 +89,7 @@ def krige(
     ([1.5, 6.0, 9.0], [0.75, 0.5, 1.0])
     """
     grid, layers = target_grid(points, resolution, like, at, within), named(covariates)
-    secondary = [secondary] if isinstance(secondary, str) else list(secondary)
+    secondary = as_names(secondary)
     options = {
         "simple": {"mean": mean is not None},
         "universal": {"trend": trend is not None, "covariates": bool(layers)},
@@ -141,9 +140,8 @@ def krige(
         else:
             maps = _on_grid(predict, grid, points.crs, known, len(kriger.names))
     known = replace(known, coordinates=coordinates, values=values)
-    targets = None if at is None else places
     return Kriging(
-        method, kriger.neighbours, checked, maps, kriger, known, targets, notes, exporter(like)
+        method, kriger.neighbours, checked, maps, kriger, known, places, notes, exporter(like)
     )
 
 
@@ -162,8 +160,7 @@ def _method(method: str | None, options: Mapping[str, Mapping[str, bool]]) -> st
 def _settings(
     variogram: Any, parameters: Mapping[str, Any], anisotropy: bool, neighbours: Any
 ) -> krigers.Settings:
-    if neighbours not in (None, "all"):
-        check_number('neighbours, unless "all",', neighbours, minimum=1, maximum=256, whole=True)
+    check_neighbours(neighbours, or_all=True)
     if not isinstance(variogram, VariogramModel):
         return krigers.Settings(
             variogram, given_parameters(variogram, **parameters), anisotropy, neighbours
@@ -196,9 +193,7 @@ def _on_grid(
     predict: Callable[[Array], Array], grid: Raster, crs: Any, known: Measurements, bands: int
 ) -> Raster:
     def centres(window: Window) -> Array:
-        return alignment.transformed(
-            alignment.cell_centres(grid, window), grid.crs or crs, known.crs
-        )
+        return cell_places(grid, window, crs, known.crs)
 
     def read(window: Window) -> Raster:
         return Raster(predict(centres(window)).astype(np.float32).reshape(-1, *window.shape))

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_number
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.lazy import demands, part
 from gis_mrf.core.parallel import kernel, map_chunks
@@ -24,6 +25,16 @@ _FEWEST_OFFSETS = 4
 #: On a large grid, about this many cells start pairs.
 _MOST_TAILS = 8_000_000
 _RING = 400
+
+
+def check_lags(
+    lags: int, azimuths: Iterable[float], max_distance: float | None, *, fewest: int
+) -> None:
+    check_number("lags", lags, minimum=fewest, maximum=200, whole=True)
+    for azimuth in azimuths:
+        check_number("An azimuth", azimuth, minimum=-360, maximum=360)
+    if max_distance is not None:
+        check_number("max_distance", max_distance, above=0)
 
 
 @dataclass(frozen=True, eq=False)

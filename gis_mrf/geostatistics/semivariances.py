@@ -1,7 +1,7 @@
 """Empirical variograms of one variable or several, and fitting models to them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,10 +92,10 @@ def fit_variogram(
     name: str,
     fixed: Mapping[str, float],
     anisotropy: bool,
-) -> tuple[VariogramModel, float]:
+) -> tuple[VariogramModel, float, list[Semivariances]]:
     """The model by least squares with weights N / h², and its weighted misfit over the mean semivariance.
 
-    `fixed` holds the parameters that are given.
+    Last come the curves that it was fitted to. `fixed` holds the parameters that are given.
     """
     curves = [
         measure(coordinates, values, values, edges, a) for a in (AZIMUTHS if anisotropy else [None])
@@ -114,7 +114,7 @@ def fit_variogram(
     names = [name] if name != "auto" else _USUAL[: 2 if len(values) < _FEW else None]
     fits = [_fit(curves, own, fixed) for own in names]
     # A shape must earn its place.
-    return min(fits, key=lambda fit: fit[1] * (1.15 if fit[0].name in SHAPES else 1))
+    return *min(fits, key=lambda fit: fit[1] * (1.15 if fit[0].name in SHAPES else 1)), curves
 
 
 def _fit(
@@ -147,10 +147,8 @@ def _fit(
     def solve(x: Array) -> tuple[dict[str, Any], float]:
         trial = dict(zip(bounds, x, strict=True))
         found = {key: np.exp(trial[key]) for key in ("range", "shape") if key in trial} | held
-        if "along" in trial:  # the log of the elongation, pointing at twice the azimuth
-            found["azimuth"] = np.degrees(np.arctan2(trial["across"], trial["along"])) / 2 % 180
-            found["ratio"] = np.exp(-np.hypot(trial["along"], trial["across"]))
-        ellipse = Anisotropy(found.get("azimuth", 0), found.get("ratio", 1))
+        ellipse = Anisotropy.of(trial.get("along", 0), trial.get("across", 0))
+        found |= asdict(ellipse)
         lengths = np.linalg.norm(vectors @ ellipse.matrix.T, axis=2)
         terms = {
             "nugget": h**0,

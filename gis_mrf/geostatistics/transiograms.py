@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
 from gis_mrf.core.classes import class_names, count_classes, label_cells
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.lazy import mapped
@@ -15,7 +14,7 @@ from gis_mrf.core.points import class_points
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster, as_raster, cell_steps, distance_unit
 from gis_mrf.core.text import table
-from gis_mrf.geostatistics.pairs import GridPairs, Lags, Pairs, PointPairs
+from gis_mrf.geostatistics.pairs import GridPairs, Lags, Pairs, PointPairs, check_lags
 from gis_mrf.geostatistics.transition_fitting import (
     DEFAULT_LAGS,
     check_model,
@@ -150,11 +149,7 @@ def transiogram(
     [0.8, 0.2]
     """
     check_model(model, fit)
-    check_number("lags", lags, minimum=2, maximum=200, whole=True)
-    for azimuth in azimuths:
-        check_number("An azimuth", azimuth, minimum=-360, maximum=360)
-    if max_distance is not None:
-        check_number("max_distance", max_distance, above=0)
+    check_lags(lags, azimuths, max_distance, fewest=2)
     pairs, classes, names, unit = _sites(data, field)
     edges = pairs.edges(lags, max_distance)
     with stage("Fitting the model", 0.0, 0.5):

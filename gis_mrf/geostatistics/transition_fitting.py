@@ -33,6 +33,20 @@ def check_model(model: str, fit: str | None) -> None:
         raise InputError(f"The fit {fit!r} belongs to the model 'markov-chain'; got {model!r}.")
 
 
+def measure_round(
+    pairs: Pairs, anisotropy: bool, lags: int = DEFAULT_LAGS, max_distance: float | None = None
+) -> tuple[Anisotropy, Lags]:
+    """The patches' ellipse, and the transiogram over all directions once that is made round."""
+    ellipse = Anisotropy()
+    if anisotropy:
+        ellipse = estimate_anisotropy(pairs, pairs.edges(lags, max_distance))
+        pairs = pairs.transformed(ellipse.matrix)
+    measured = pairs.count(pairs.edges(lags, max_distance))
+    if not len(measured.distances):
+        raise InputError("No two known sites are close enough to measure a transiogram.")
+    return ellipse, measured
+
+
 def fit_model(
     pairs: Pairs,
     model: str,
@@ -44,13 +58,7 @@ def fit_model(
 ) -> tuple[TransitionModel, Lags]:
     """The model, and the transiogram it was fitted to: over all directions, once made round."""
     check_model(model, fit)
-    ellipse = Anisotropy()
-    if anisotropy:
-        ellipse = estimate_anisotropy(pairs, pairs.edges(lags, max_distance))
-        pairs = pairs.transformed(ellipse.matrix)
-    measured = pairs.count(pairs.edges(lags, max_distance))
-    if not len(measured.distances):
-        raise InputError("No two known sites are close enough to measure a transiogram.")
+    ellipse, measured = measure_round(pairs, anisotropy, lags, max_distance)
     # A class may be absent from a part of the map; it stays possible, but only just.
     proportions = np.maximum(pairs.proportions(), 1e-9)
     fitted: TransitionModel

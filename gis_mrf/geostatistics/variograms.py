@@ -16,6 +16,7 @@ from gis_mrf.core.lazy import band_count, scan
 from gis_mrf.core.points import located, unit_of
 from gis_mrf.core.raster import Raster, as_raster, cell_steps, distance_unit
 from gis_mrf.core.text import count, listing, show
+from gis_mrf.geostatistics.pairs import check_lags
 from gis_mrf.geostatistics.semivariances import (
     DEFAULT_LAGS,
     Semivariances,
@@ -130,11 +131,7 @@ def variogram(
     [0.5, 2.0]
     """
     given_parameters(model)
-    check_number("lags", lags, minimum=3, maximum=200, whole=True)
-    for azimuth in azimuths:
-        check_number("An azimuth", azimuth, minimum=-360, maximum=360)
-    if max_distance is not None:
-        check_number("max_distance", max_distance, above=0)
+    check_lags(lags, azimuths, max_distance, fewest=3)
     if threshold is not None:
         check_number("threshold", threshold)
         if indicator is not None:
@@ -151,10 +148,9 @@ def variogram(
     if threshold is not None:
         values = (values < threshold).astype(float)
     edges = lag_edges(coordinates, lags, max_distance)
-    fitted, misfit = fit_variogram(coordinates, values, edges, model, {}, anisotropy)
-    empirical = [
-        measure(coordinates, values, values, edges, a) for a in (None, *map(float, azimuths))
-    ]
+    fitted, misfit, basis = fit_variogram(coordinates, values, edges, model, {}, anisotropy)
+    empirical = [measure(coordinates, values, values, edges)] if anisotropy else basis
+    empirical += [measure(coordinates, values, values, edges, float(a)) for a in azimuths]
     return Variogram(empirical, fitted, misfit, unit, len(values))
 
 

@@ -37,6 +37,8 @@ _LAYER_SUFFIXES = (
     ".xls",
     *PARQUET_SUFFIXES,
 )
+#: The table in which QGIS keeps styles.
+STYLES = "layer_styles"
 _WITH_LAYER = re.compile(r"(.+?\.(?:gpkg|sqlite|gdb|zip|xlsx|xls|ods|nc)):(.+)", re.IGNORECASE)
 
 
@@ -69,7 +71,7 @@ def _holds_only_rasters(geopackage: Path, layer: str | None) -> bool:
             tables = file.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
     except sqlite3.Error:
         return False
-    kinds = {kind for name, kind in tables if layer in (None, name) and name != "layer_styles"}
+    kinds = {kind for name, kind in tables if layer in (None, name) and name != STYLES}
     return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
 
 

@@ -15,7 +15,7 @@ from rasterio.io import MemoryFile
 from gis_mrf.core.errors import quietly
 from gis_mrf.core.lazy import blank, is_lazy, scan
 from gis_mrf.core.parallel import thread_count
-from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.raster import Raster, as_raster, marked
 from gis_mrf.core.windows import Window, is_large
 from gis_mrf.io.legends import legend_sidecar
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
@@ -73,14 +73,13 @@ class _Output:
         return self
 
     def write(self, window: Window, piece: Raster) -> None:
-        bands, place = piece.bands, tuple((span.start, span.stop) for span in window)
+        bands = marked(piece).reshape(-1, *piece.shape)
+        place = tuple((span.start, span.stop) for span in window)
         with self._checked():
             if self._memory is None and shutil.disk_usage(self._path).free < bands.nbytes + _CACHE:
                 raise OSError("the disk is full, or nearly")
             if piece.mask is not None and self._mask_band:
                 self._dataset.write_mask(~piece.mask, window=place)
-            elif piece.mask is not None and piece.nodata is not None:
-                bands = np.where(piece.mask, np.array(piece.nodata).astype(bands.dtype), bands)
             self._dataset.write(bands, window=place)
 
     def __exit__(self, failure: Any, *details: Any) -> None:

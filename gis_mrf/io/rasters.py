@@ -89,7 +89,7 @@ class _Source:
     def read(self, window: Window) -> Raster:
         if _version(self.file) != self.version:
             raise InputError(f"{self.file} has changed, or cannot be reached, since it was opened.")
-        dense = window.grown(0, (window.rows.stop, window.columns.stop))
+        dense = window.dense
         place, index = tuple((s.start, s.stop) for s in dense), window.within(dense)
         with _opened(self.name, self.file) as dataset:
             first, mask = self.indexes[0], None

@@ -32,5 +32,9 @@ def read_text(file: Path) -> str:
         raise InputError(
             f"{file} is neither UTF-8 nor Windows-1252, or mixes them; see line {line}. Save it as UTF-8."
         )
-    warn(f"{file} is not UTF-8; it was read as Windows-1252. Check its accented letters.")
+    report_code_page(file)
     return data.decode("cp1252")
+
+
+def report_code_page(file: Path) -> None:
+    warn(f"{file} is not UTF-8; it was read as Windows-1252. Check its accented letters.")

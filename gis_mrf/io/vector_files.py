@@ -10,14 +10,13 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.errors import InputError
 from gis_mrf.core.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io.locations import PARQUET_SUFFIXES, root_cause
+from gis_mrf.io.locations import PARQUET_SUFFIXES, STYLES, root_cause
+from gis_mrf.io.text_files import report_code_page
 
 MOST_ROWS = 20_000_000
-#: The table in which QGIS keeps styles.
-_STYLES = "layer_styles"
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
 _NULLABLE = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
 
@@ -53,7 +52,7 @@ def _sources(file: Path) -> dict[str, tuple[str, str]]:
         ]
         paths = [f"/vsizip/{file.resolve().as_posix()}/{member}" for member in inner] or paths
     found = [
-        (path, name) for path in paths for name, _ in pyogrio.list_layers(path) if name != _STYLES
+        (path, name) for path in paths for name, _ in pyogrio.list_layers(path) if name != STYLES
     ]
     names = [name for _, name in found]
     if len(set(names)) < len(names):
@@ -72,26 +71,23 @@ def _check_size(file: Path, rows: int, fields: int) -> None:
 
 
 def _read(file: Path, path: str, layer: str) -> Any:
-    encoding = None
-    while True:
-        try:
-            info = pyogrio.read_info(path, layer=layer, encoding=encoding)
-            _check_size(file, info["features"], len(info["fields"]))
-            table = gpd.read_file(
-                path, layer=layer, encoding=encoding, engine="pyogrio", on_invalid="fix"
-            )
-            break
-        except UnicodeError:
-            if encoding:
-                raise
-            encoding = "cp1252"
+    def attempt(encoding: str | None) -> tuple[Any, Any]:
+        info = pyogrio.read_info(path, layer=layer, encoding=encoding)
+        _check_size(file, info["features"], len(info["fields"]))
+        return info, gpd.read_file(
+            path, layer=layer, encoding=encoding, engine="pyogrio", on_invalid="fix"
+        )
+
+    try:
+        info, table = attempt(None)
+    except UnicodeError:
+        info, table = attempt("cp1252")
+        report_code_page(file)
     for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
         if dtype in _NULLABLE and table[name].dtype.kind == "f":
             table[name] = table[name].astype(_NULLABLE[dtype])
         elif dtype == "datetime64[D]":
             table[name] = pd.to_datetime(table[name]).astype("date32[pyarrow]")
-    if encoding:
-        warn(f"{file} is not UTF-8; it was read as Windows-1252. Check its accented letters.")
     return _recoded(table) if info["driver"] == "ESRI Shapefile" else table
 
 

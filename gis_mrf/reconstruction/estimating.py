@@ -69,8 +69,8 @@ def check_method(method: str | Method, has_covariates: bool) -> None:
 def estimate(scene: Scene, method: str | Method, *, validated: bool) -> Estimation:
     """The published methods, when asked for by name, keep their published probabilities."""
     if not len(scene.gap_cells) or scene.class_count == 1:
-        rule = partial(predict, Nearest().learn(scene))
-        return Estimation(Nearest(), rule, Nearest().learn(scene)(scene))
+        nearest = Nearest().learn(scene)
+        return Estimation(Nearest(), partial(predict, nearest), nearest(scene))
     candidates, checked = _candidates(method, scene), None
     learning = 0.4 if Learned() in candidates else 0.0
     if learning:

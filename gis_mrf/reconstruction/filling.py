@@ -10,7 +10,7 @@ from gis_mrf.core.arrays import Seed
 from gis_mrf.core.data_arrays import exporter
 from gis_mrf.core.design import named
 from gis_mrf.core.errors import warn
-from gis_mrf.core.lazy import cell_count, is_lazy, load, mapped
+from gis_mrf.core.lazy import any_cell, is_lazy, load, mapped
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster, as_raster
 from gis_mrf.core.windows import Window
@@ -75,15 +75,17 @@ def reconstruct(
     True
     """
     export, raster = exporter(raster), as_raster(raster)
-    masks = [] if mask is None else [cells_in("The mask", mask, raster)]
-    unwanted = masks[0] if masks else mapped(lambda own: Raster(own.missing), raster)
+    if mask is None:
+        unwanted = mapped(lambda own: Raster(own.missing), raster)
+    else:
+        unwanted = cells_in("The mask", mask, raster)
     area = unwanted if within is None else cells_in("The area", within, raster)
     roles = mapped(_roles, raster, unwanted, area)
     result = fill(
         raster, roles, method=method, covariates=covariates, zones=zones, validate=validate, rng=rng
     )
     if not result._census.gaps:
-        warn(f"There is nothing to fill: {_why_no_gaps(mask, cell_count(np.asarray, unwanted))}")
+        warn(f"There is nothing to fill: {_why_no_gaps(mask, any_cell(np.asarray, unwanted))}")
     return replace(result, _export=export)
 
 
@@ -133,9 +135,7 @@ def fill(
 
 
 def _at_once(sheet: Sheet, method: str | Method, *, validated: bool) -> tuple[Work, Estimation]:
-    window = Window.whole(sheet.raster.shape)
-    layout = sheet.layout(window)
-    scene = sheet.scene(window, layout)
+    layout, scene = sheet.everything()
     found = estimate(scene, method, validated=validated)
     return AtOnce(Piece(layout, found.posterior, scene.gap_cells), scene), found
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
+from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.progress import advance
 from gis_mrf.reconstruction.latent import cholesky, correlate, forward, surroundings
@@ -42,7 +42,7 @@ class GLMM(Method):
     name: ClassVar[str] = "glmm"
 
     def __post_init__(self) -> None:
-        check_number("neighbours", self.neighbours, minimum=1, maximum=256, whole=True)
+        check_neighbours(self.neighbours)
 
     def learn(self, scene: Scene) -> Rule:
         sigma, reach = scene.remember(self, lambda: self._fit(scene))

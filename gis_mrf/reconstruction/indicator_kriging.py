@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
+from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.parallel import kernel
 from gis_mrf.reconstruction.scene import Scene
 from gis_mrf.reconstruction.transitions import (
@@ -52,7 +52,7 @@ class IndicatorKriging(TransitionMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("neighbours", self.neighbours, minimum=1, maximum=256, whole=True)
+        check_neighbours(self.neighbours)
 
     def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
         def probabilities(cells: Array) -> Array:

@@ -30,10 +30,6 @@ class Layout(ABC):
     def classes(self, labels: Array) -> Any:
         """The known classes with those of the gaps; or with several rows of them."""
 
-    def known_classes(self) -> Any:
-        """The template, with every site that is not known missing."""
-        return replace(self.template, mask=self.labels < 0)
-
     @abstractmethod
     def surfaces(self, values: Array, names: Sequence[str]) -> Any:
         """Named numbers for every site, with NaN outside."""

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
+from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.errors import InputError
 from gis_mrf.core.parallel import map_chunks
 from gis_mrf.core.resources import check_memory
@@ -49,10 +49,7 @@ class MCS(TransitionMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.neighbours not in (None, "all"):
-            check_number(
-                'neighbours, unless "all",', self.neighbours, minimum=1, maximum=256, whole=True
-            )
+        check_neighbours(self.neighbours, or_all=True)
 
     def candidates(self) -> Sequence[Self]:
         return [self] if self.neighbours else [replace(self, neighbours=n) for n in (2, 3, 4)]

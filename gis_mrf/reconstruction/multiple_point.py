@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
+from gis_mrf.core.checks import check_neighbours, check_number
 from gis_mrf.core.classes import count_classes, label_cells
 from gis_mrf.core.errors import InputError, warn
 from gis_mrf.core.progress import stage
@@ -58,7 +58,7 @@ class MultiplePoint(Method):
     name: ClassVar[str] = "multiple-point"
 
     def __post_init__(self) -> None:
-        check_number("neighbours", self.neighbours, minimum=1, maximum=256, whole=True)
+        check_neighbours(self.neighbours)
         check_number("grids", self.grids, minimum=1, maximum=5, whole=True)
         if isinstance(self.training_image, str):
             raise InputError("The training image must be a raster; read it with read_raster.")

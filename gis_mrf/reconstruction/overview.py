@@ -27,7 +27,11 @@ _MOST_NUMBERS = 12_000_000
 
 def remoteness(scene: GridScene, cells: Array) -> Array:
     """The weight of the overview at each cell, from 0 to 1."""
-    return np.clip(by_zone(scene, cells, _clearance) / np.float32(FAR) - 1, 0, 1)
+    return _say(by_zone(scene, cells, _clearance))
+
+
+def _say(moves: Array) -> Array:
+    return np.clip(moves / np.float32(FAR) - 1, 0, 1)
 
 
 def _clearance(scene: Any, cells: Array) -> Array:
@@ -138,7 +142,7 @@ class FarField:
                 found = estimate(scene, method, validated=validated)
             values[scene.gaps] = found.posterior.reduce(scene.gap_cells, lambda p: p)
         gaps = overview.counts[..., -1]
-        weights = gaps * np.clip(moves / FAR - 1, 0, 1)
+        weights = gaps * _say(moves)
         accuracy = float(np.sum(weights * values.max(axis=2)) / max(weights.sum(), 1e-9))
         share = float(weights.sum() / gaps.sum())
         return cls(overview.block, values.astype(np.float16), scene.zones, share, accuracy)

@@ -1,7 +1,7 @@
 """The predictions for all of a small map, or for a large one tile by tile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -30,7 +30,8 @@ class Piece:
     _done: dict[str, Array] = field(default_factory=dict, init=False)
 
     def given(self) -> Any:
-        return self.layout.known_classes()
+        """The template, with every site that is not known missing."""
+        return replace(self.layout.template, mask=self.layout.labels < 0)
 
     def classes(self) -> Any:
         if "labels" not in self._done:

@@ -6,13 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.parallel import map_chunks
 from gis_mrf.core.resources import check_memory
-from gis_mrf.geostatistics.anisotropy import Anisotropy, estimate_anisotropy
 from gis_mrf.geostatistics.pairs import Lags
-from gis_mrf.geostatistics.transition_fitting import DEFAULT_LAGS, initial_slopes
+from gis_mrf.geostatistics.transition_fitting import initial_slopes, measure_round
 from gis_mrf.reconstruction import contact_rules
 from gis_mrf.reconstruction.latent import FAR, Cascade, predecessors, propagate, surroundings
 from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule, Simulator
@@ -55,7 +53,7 @@ class Plurigaussian(Method):
     _one_field: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_number("neighbours", self.neighbours, minimum=1, maximum=256, whole=True)
+        check_neighbours(self.neighbours)
         if self.rule is not None:
             self._strips(self.rule)
 
@@ -80,13 +78,8 @@ class Plurigaussian(Method):
         return model
 
     def _fit(self, scene: Scene) -> "_Model":
-        pairs, shares, ellipse = scene.pairs, scene.proportions, Anisotropy()
-        if self.anisotropy:
-            ellipse = estimate_anisotropy(pairs, pairs.edges(DEFAULT_LAGS))
-            pairs = pairs.transformed(ellipse.matrix)
-        lags = pairs.count(pairs.edges(DEFAULT_LAGS))
-        if not len(lags.distances):
-            raise InputError("No two known sites are close enough to measure a transiogram.")
+        shares = scene.proportions
+        ellipse, lags = measure_round(scene.pairs, self.anisotropy)
         if self.rule is None:
             meetings = shares[:, None] * np.nan_to_num(initial_slopes(lags))
             strips = contact_rules.best_rule(meetings, shares, one_field=self._one_field)

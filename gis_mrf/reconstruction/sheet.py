@@ -85,6 +85,11 @@ class Sheet:
         labels = label_cells(own.values, roles == KNOWN, self.codes)
         return RasterLayout(own, roles == GAP, self.codes, labels)
 
+    def everything(self) -> tuple[RasterLayout, GridScene]:
+        window = Window.whole(self.raster.shape)
+        layout = self.layout(window)
+        return layout, self.scene(window, layout)
+
     def scene(self, window: Window, layout: RasterLayout | None = None) -> GridScene:
         """`layout` is the window's, if that is at hand."""
         with sharing():

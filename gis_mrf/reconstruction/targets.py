@@ -15,7 +15,7 @@ from gis_mrf.core.lazy import part
 from gis_mrf.core.points import ClassPoints
 from gis_mrf.core.progress import stage
 from gis_mrf.core.raster import Raster
-from gis_mrf.core.targets import area_finder, check_near, target_places
+from gis_mrf.core.targets import area_finder, cell_places, check_near, target_places
 from gis_mrf.core.tasks import map_tasks
 from gis_mrf.core.text import count
 from gis_mrf.core.windows import Window, squares, tile_side
@@ -49,8 +49,7 @@ class Cells:
         grid, window = self.template, window or Window.whole(self.template.shape)
         empty = np.full(window.shape, UNKNOWN, np.int16)
         layout = RasterLayout(part(grid, window), empty >= 0, self.codes, empty)
-        centres = alignment.cell_centres(grid, window)
-        return layout, alignment.transformed(centres, grid.crs or self.crs, crs)
+        return layout, cell_places(grid, window, self.crs, crs)
 
 
 class Rows:

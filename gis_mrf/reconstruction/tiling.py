@@ -120,9 +120,7 @@ class _Filler:
         )
 
     def everything(self) -> tuple[Piece, GridScene]:
-        window = Window.whole(self.sheet.raster.shape)
-        layout = self.sheet.layout(window)
-        scene = self.sheet.scene(window, layout)
+        layout, scene = self.sheet.everything()
         posterior = self._posterior(scene) if len(scene.gap_cells) else NOTHING
         return Piece(layout, posterior, scene.gap_cells), scene
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import transformed
+from gis_mrf.core.alignment import applied, transformed
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.lazy import preview_step, previews
-from gis_mrf.core.points import ClassPoints
+from gis_mrf.core.points import ClassPoints, inner_points
 from gis_mrf.core.raster import Raster, on_grid_of
 from gis_mrf.reporting import maps
 
@@ -26,7 +26,7 @@ def survey_maps(points: ClassPoints, classes: Any, entropy: Any, codes: Array, t
         )
         maps.class_legend(figure, classes, codes)
         return figure
-    places = targets.representative_point().bounds.to_numpy()[:, :2]
+    places = inner_points(targets)
     done = classes.notna().to_numpy()
     places = transformed(places[done], targets.crs, points.crs)
     width, height = np.ptp(np.concatenate([places, points.coordinates]), axis=0) + 1e-9
@@ -53,8 +53,7 @@ def dots_on_grid(panel: Any, raster: Raster, points: Any, colours: Any, **option
     (small,) = previews(raster)
     pale = on_grid_of(small, ~small.missing, colours={1: (235, 235, 235)})
     maps.draw_classes(panel, pale, np.array([1]))
-    (x, y), t = transformed(points.coordinates, points.crs, raster.crs).T, ~raster.transform
-    places = np.column_stack([t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f])
+    places = applied(~raster.transform, *transformed(points.coordinates, points.crs, raster.crs).T)
     panel.autoscale(False)
     dots(panel, places / preview_step(raster.shape) - 0.5, colours, **options)
 

@@ -90,8 +90,9 @@ def _by_place(layer: Any, field: str, name: str, crs: Any) -> Any:
 
     from gis_mrf.core.alignment import transformed
     from gis_mrf.core.columns import column
+    from gis_mrf.core.points import inner_points
 
-    places = layer.geometry.representative_point().bounds.to_numpy()[:, :2]
+    places = inner_points(layer)
     keys = pd.Series([f"{x:.9g} {y:.9g}" for x, y in transformed(places, layer.crs, crs)])
     return column(layer, field, name).set_axis(
         pd.MultiIndex.from_arrays([keys, keys.groupby(keys).cumcount()])
