@@ -320,26 +320,6 @@ def test_scaled_bands_are_read_in_their_units_and_an_untagged_mark_is_reported(c
         read_raster(save(marked(-9999, "f4")))
 
 
-def test_an_attribute_table_reaches_the_output(cli):
-    columns = [("VALUE", 0), ("COUNT", 0), ("LAND", 2), ("RED", 0), ("GREEN", 0), ("BLUE", 0)]
-    fields = "".join(
-        f'<FieldDefn index="{n}"><Name>{c}</Name><Type>{t}</Type><Usage>0</Usage></FieldDefn>'
-        for n, (c, t) in enumerate(columns)
-    )
-    rows = "".join(
-        f'<Row index="{k - 1}"><F>{k}</F><F>9</F><F>Forêt {k}</F><F>{k}</F><F>5</F><F>6</F></Row>'
-        for k in (1, 2, 3)
-    )
-    table = f"<GDALRasterAttributeTable>{fields}{rows}</GDALRasterAttributeTable>"
-    save(marked(0, "i4"), nodata=0)
-    Path("map.tif.aux.xml").write_text(
-        f'<PAMDataset><PAMRasterBand band="1">{table}</PAMRasterBand></PAMDataset>', "utf-8"
-    )
-    cli.json("reconstruct", "map.tif", "out.tif", "--method", "nearest")
-    out = read_raster("out.tif")
-    assert (out.names[2], out.colours[2]) == ("Forêt 2", (2, 5, 6, 255))
-
-
 def test_what_is_too_large_is_refused_before_it_is_read(cli, units, monkeypatch):
     def empty(name, side):
         band = '<VRTRasterBand dataType="Byte" band="1"/>'

@@ -33,6 +33,8 @@ class Raster:
         True at further missing cells, as in a numpy masked array; of shape (rows, columns).
     colours, names
         Red, green, blue and opacity (0 to 255), and a name, by class code.
+    attributes
+        The columns of an attribute table: for each title, numbers or text by class code.
     band_names, tags
         A description of each band, and metadata that is carried to the output.
 
@@ -50,6 +52,7 @@ class Raster:
     mask: Array | None = None
     colours: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     names: Mapping[int, str] = field(default_factory=dict)
+    attributes: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     band_names: tuple[str, ...] = ()
     tags: Mapping[str, str] = field(default_factory=dict)
 

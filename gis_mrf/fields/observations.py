@@ -172,5 +172,6 @@ def write_states(sites: Sites, states: Mapping[str, Array], classes: list[Any] |
     return replace(
         raster,
         colours=legend.colours,
+        attributes={} if named else legend.attributes,
         names=dict(enumerate(map(str, classes))) if named else legend.names,
     )

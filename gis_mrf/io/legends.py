@@ -1,69 +1,162 @@
-"""Class names and colours in GDAL's XML, which rasterio does not expose."""
+"""Reading class names, colours and attribute tables, which rasterio does not expose."""
 
-from collections.abc import Mapping
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree  # nosec B405  # it parses only what GDAL has just written
 
 import rasterio.shutil
+from rasterio.enums import ColorInterp
 from rasterio.io import MemoryFile
 
-Colours = dict[int, tuple[int, ...]]
+from gis_mrf.core.errors import InputError, warn
 
 # GDAL's codes for what a column of an attribute table means, and for its type.
-_GENERIC, _NAME, _VALUE, _RED, _GREEN, _BLUE = "0", "2", "5", "6", "7", "8"
-_INTEGER, _TEXT = "0", "2"
+GENERIC, COUNT, NAME, LOWEST, HIGHEST, VALUE, RED, GREEN, BLUE, ALPHA = map(str, range(10))
+INTEGER, REAL, TEXT = "012"
+#: The title of the column of names, where the input gave it none.
+NAME_TITLE = "Class"
+#: Tables from ArcGIS say what a column of numbers means only by its title.
+_BY_TITLE = {
+    "value": VALUE,
+    "count": COUNT,
+    "histogram": COUNT,
+    "red": RED,
+    "green": GREEN,
+    "blue": BLUE,
+    "alpha": ALPHA,
+    "opacity": ALPHA,
+}
 
 
-def read_legend(dataset: Any, band: int) -> tuple[dict[int, str], Colours]:
-    """Names and colours from a band's category names or attribute table, in any format."""
+@dataclass(frozen=True)
+class _Column:
+    title: str
+    role: str
+    #: Numbers or text, with None where a cell is empty.
+    cells: list[Any]
+
+    @property
+    def is_text(self) -> bool:
+        return any(isinstance(cell, str) for cell in self.cells)
+
+    def by_code(self, codes: list[int | None]) -> dict[int, Any]:
+        pairs = zip(codes, self.cells, strict=True)
+        return {code: cell for code, cell in pairs if code is not None and cell is not None}
+
+
+def read_legend(dataset: Any, band: int, file: Path) -> dict[str, Any]:
+    """A band's `names`, `colours` and `attributes`, as `Raster` takes them."""
     with MemoryFile(ext=".vrt") as description:
         rasterio.shutil.copy(dataset, description.name, driver="VRT")
         root = ElementTree.fromstring(description.read().decode(errors="replace"))  # nosec B314
     element = root.findall("VRTRasterBand")[band - 1]
+    beside = _dbase_columns(Path(f"{file}.vat.dbf")) if dataset.count == 1 else []
+    columns = beside or _xml_columns(element.find("GDALRasterAttributeTable"))
+    codes = _codes(columns)
+
+    labels = [c for c in columns if c.role == NAME and c.is_text]
+    labels += [c for c in columns if c.role == GENERIC and c.is_text]
+    names = labels[0].by_code(codes) if labels else {}
     categories = enumerate(element.iterfind("CategoryNames/Category"))
-    names = {code: category.text for code, category in categories if category.text}
-    colours: Colours = {}
-    for table in element.iterfind("GDALRasterAttributeTable"):
-        roles = [_role(column) for column in table.iterfind("FieldDefn")]
-        for index, row in enumerate(table.iterfind("Row")):
-            cells = dict(reversed([(r, c.text or "") for r, c in zip(roles, row, strict=False)]))
-            code = int(float(cells.get(_VALUE) or index + float(table.get("Row0Min", 0))))
-            if cells.get(_NAME):
-                names.setdefault(code, cells[_NAME])
-            if all(cells.get(role, "").isdecimal() for role in (_RED, _GREEN, _BLUE)):
-                colours[code] = (*(int(cells[role]) for role in (_RED, _GREEN, _BLUE)), 255)
-    return names, colours
+    names |= {code: category.text for code, category in categories if category.text}
+    # Counts of cells are left behind, because they would be wrong for any output.
+    attributes = {c.title: c.by_code(codes) for c in columns if c.role in (GENERIC, NAME)}
+    if attributes.get(NAME_TITLE) == names:
+        del attributes[NAME_TITLE]
+    paletted = dataset.colorinterp[band - 1] == ColorInterp.palette
+    return {
+        "names": names,
+        "colours": dataset.colormap(band) if paletted else _colours(columns, codes),
+        "attributes": {title: cells for title, cells in attributes.items() if cells},
+    }
 
 
-def _role(column: ElementTree.Element) -> str:
-    """What a column means; tables from ArcGIS leave that to its name and type."""
-    usage = column.findtext("Usage", _GENERIC)
-    if usage != _GENERIC:
-        return usage
-    if column.findtext("Type") == _TEXT:
-        return _NAME
-    by_name = {"value": _VALUE, "red": _RED, "green": _GREEN, "blue": _BLUE}
-    return by_name.get(column.findtext("Name", "").lower(), _GENERIC)
+def _xml_columns(table: ElementTree.Element | None) -> list[_Column]:
+    if table is None:
+        return []
+    rows, columns = table.findall("Row"), []
+    for index, field in enumerate(table.iterfind("FieldDefn")):
+        cells = [_parsed(row[index].text, field.findtext("Type")) for row in rows]
+        columns.append(_Column(field.findtext("Name", ""), field.findtext("Usage", GENERIC), cells))
+    columns = _recognised(columns)
+    first, step = float(table.get("Row0Min", 0)), float(table.get("BinSize", 1))
+    if not any(column.role in (VALUE, LOWEST) for column in columns) and step == 1:
+        columns.append(_Column("", VALUE, [first + index for index in range(len(rows))]))
+    return columns
 
 
-def legend_sidecar(names: Mapping[int, str], colours: Mapping[int, tuple[int, ...]]) -> bytes:
-    """An .aux.xml file with category names, which QGIS shows, and an attribute table."""
-    root = ElementTree.Element("PAMDataset")
-    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
-    if names and min(names) >= 0 and max(names) < 2**16:
-        categories = ElementTree.SubElement(band, "CategoryNames")
-        for code in range(max(names) + 1):
-            ElementTree.SubElement(categories, "Category").text = names.get(code, "")
-    columns = [("Value", _INTEGER, _VALUE), ("Class", _TEXT, _NAME)]
-    if colours:
-        columns += [("Red", _INTEGER, _RED), ("Green", _INTEGER, _GREEN), ("Blue", _INTEGER, _BLUE)]
-    table = ElementTree.SubElement(band, "GDALRasterAttributeTable", tableType="thematic")
-    for index, column in enumerate(columns):
-        definition = ElementTree.SubElement(table, "FieldDefn", index=str(index))
-        for tag, text in zip(("Name", "Type", "Usage"), column, strict=True):
-            ElementTree.SubElement(definition, tag).text = text
-    for index, code in enumerate(sorted({*names, *colours})):
-        row = ElementTree.SubElement(table, "Row", index=str(index))
-        for value in (code, names.get(code, ""), *colours.get(code, (0, 0, 0)))[: len(columns)]:
-            ElementTree.SubElement(row, "F").text = str(value)
-    return ElementTree.tostring(root, encoding="unicode").encode()
+def _parsed(text: str | None, kind: str | None) -> Any:
+    if not text or kind not in (INTEGER, REAL):
+        return text or None
+    number = int(text) if kind == INTEGER else float(text)
+    return number if math.isfinite(number) else None
+
+
+def _dbase_columns(file: Path) -> list[_Column]:
+    """The table that ArcGIS keeps beside a raster."""
+    if not file.exists():
+        return []
+    from gis_mrf.io.vector_files import read_vector
+
+    try:
+        table = read_vector(file, None)
+    except InputError as error:
+        warn(f"The attribute table is left out. {error}")
+        return []
+    columns = []
+    for title, cells in table.items():
+        kept = cells if cells.dtype.kind in "iuf" else cells.astype(str)
+        pairs = zip(kept.tolist(), cells.isna(), strict=True)
+        columns.append(_Column(title, GENERIC, [None if empty else cell for cell, empty in pairs]))
+    columns = _recognised(columns)
+    if not any(column.role == VALUE for column in columns):
+        warn(f"The attribute table is left out. {file} has no column of numbers named Value.")
+        return []
+    return columns
+
+
+def _recognised(columns: list[_Column]) -> list[_Column]:
+    """With the roles that titles suggest, unless a column claims them or a colour is incomplete."""
+    guesses = [
+        _BY_TITLE.get(c.title.lower()) if c.role == GENERIC and not c.is_text else None
+        for c in columns
+    ]
+    claimed = {column.role for column in columns}
+    if not {RED, GREEN, BLUE} <= {*claimed, *guesses}:
+        claimed |= {RED, GREEN, BLUE, ALPHA}
+    return [
+        replace(column, role=guess) if guess and guess not in claimed else column
+        for column, guess in zip(columns, guesses, strict=True)
+    ]
+
+
+def _numbers(columns: list[_Column], role: str) -> _Column | None:
+    return next((column for column in columns if column.role == role and not column.is_text), None)
+
+
+def _codes(columns: list[_Column]) -> list[int | None]:
+    """The class of each row; None for a row about a range of values, or a fraction."""
+    value = _numbers(columns, VALUE)
+    lowest, highest = value or _numbers(columns, LOWEST), value or _numbers(columns, HIGHEST)
+    if lowest is None or highest is None:
+        return [None] * len(columns[0].cells) if columns else []
+    return [
+        int(low) if low is not None and low == high == int(low) else None
+        for low, high in zip(lowest.cells, highest.cells, strict=True)
+    ]
+
+
+def _colours(columns: list[_Column], codes: list[int | None]) -> dict[int, tuple[int, ...]]:
+    found = (_numbers(columns, role) for role in (RED, GREEN, BLUE))
+    channels = [column.by_code(codes) for column in found if column]
+    if len(channels) < 3:
+        return {}
+    levels = [level for channel in channels for level in channel.values()]
+    scale = 255 if all(isinstance(level, float) and level <= 1 for level in levels) else 1
+    return {
+        code: (*(round(channel[code] * scale) for channel in channels), 255)
+        for code in channels[0]
+        if all(0 <= channel.get(code, -1) <= 255 for channel in channels)
+    }

@@ -17,7 +17,7 @@ from gis_mrf.core.lazy import blank, is_lazy, scan
 from gis_mrf.core.parallel import thread_count
 from gis_mrf.core.raster import Raster, as_raster, marked
 from gis_mrf.core.windows import Window, is_large
-from gis_mrf.io.legends import legend_sidecar
+from gis_mrf.io.legend_output import legend_sidecar
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
 from gis_mrf.io.staging import check_suffix, naming, staged, transaction
 
@@ -28,8 +28,9 @@ _CACHE = 64 * 2**20
 def write_raster(path: PathLike, raster: Any, *, overwrite: bool = False) -> None:
     """Write a `Raster` or DataArray as a tiled, compressed GeoTIFF; a BigTIFF if it may pass 4 GB.
 
-    A lazy raster is computed and written tile by tile. Class names go beside the file, in an .aux.xml
-    that QGIS reads. The file appears only when it is complete, and replaces another only with `overwrite`.
+    A lazy raster is computed and written tile by tile. Class names and attributes go beside the file, in
+    an .aux.xml that QGIS reads. The file appears only when it is complete, and replaces another only with
+    `overwrite`.
     """
     write_rasters({path: as_raster(raster)}, overwrite=overwrite)
 
@@ -64,10 +65,7 @@ class _Output:
             dataset.update_tags(**{k: v for k, v in raster.tags.items() if k not in ("bidx", "ns")})
             for index, name in enumerate(raster.band_names, start=1):
                 dataset.set_band_description(index, name)
-        loose_colours = {} if paletted else raster.colours
-        self._legend = (raster.names or loose_colours) and legend_sidecar(
-            raster.names, loose_colours
-        )
+        self._legend = legend_sidecar(raster, paletted=paletted)
 
     def __enter__(self) -> "_Output":
         return self

@@ -130,9 +130,6 @@ def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float
     first = indexes[0]
     if nodata is not None:
         _check_storable(nodata, np.dtype(dataset.dtypes[first - 1]), file)
-    names, colours = read_legend(dataset, first) if len(indexes) == 1 else ({}, {})
-    if len(indexes) == 1 and dataset.colorinterp[first - 1] == ColorInterp.palette:
-        colours = dataset.colormap(first)
     nodata = dataset.nodatavals[first - 1] if nodata is None else nodata
     if nodata is None and dataset.dtypes[first - 1][0] in "if":
         _report_suspect(dataset, first, file)
@@ -146,8 +143,7 @@ def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float
     scaled = (scaling[0] != 1).any() or scaling[1].any()
     details = {
         "nodata": nodata,
-        "colours": colours,
-        "names": names,
+        **(read_legend(dataset, first, file) if len(indexes) == 1 else {}),
         "band_names": tuple(_band_name(dataset, index) for index in indexes),
         "tags": dataset.tags(),
     }

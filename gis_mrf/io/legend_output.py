@@ -1,0 +1,73 @@
+"""Writing class names, colours and attribute tables in GDAL's .aux.xml files."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+from xml.etree import ElementTree  # nosec B405  # it only writes
+
+from gis_mrf.core.raster import Raster
+from gis_mrf.io import legends
+
+#: A title, what the column means, and its cells by class code.
+_Column = tuple[str, str, Mapping[int, Any]]
+
+
+def legend_sidecar(raster: Raster, *, paletted: bool) -> bytes:
+    """Category names, which QGIS shows, and an attribute table; empty if there is nothing to keep."""
+    names, columns = raster.names, _columns(raster, paletted)
+    if not (codes := sorted({code for *_, cells in columns for code in cells})):
+        return b""
+    root = ElementTree.Element("PAMDataset")
+    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+    if names and min(names) >= 0 and max(names) < 2**16:
+        categories = ElementTree.SubElement(band, "CategoryNames")
+        for code in range(max(names) + 1):
+            ElementTree.SubElement(categories, "Category").text = names.get(code, "")
+    table = ElementTree.SubElement(band, "GDALRasterAttributeTable", tableType="thematic")
+    values = (_unused("Value", raster), legends.VALUE, {code: code for code in codes})
+    texts = []
+    for index, (title, usage, cells) in enumerate([values, *columns]):
+        empty = 0 if usage in (legends.RED, legends.GREEN, legends.BLUE) else None
+        kind, own = _typed([cells.get(code, empty) for code in codes])
+        texts.append(own)
+        definition = ElementTree.SubElement(table, "FieldDefn", index=str(index))
+        for tag, text in (("Name", title), ("Type", kind), ("Usage", usage)):
+            ElementTree.SubElement(definition, tag).text = text
+    for index, line in enumerate(zip(*texts, strict=True)):
+        row = ElementTree.SubElement(table, "Row", index=str(index))
+        for text in line:
+            ElementTree.SubElement(row, "F").text = text
+    return ElementTree.tostring(root, encoding="unicode").encode()
+
+
+def _columns(raster: Raster, paletted: bool) -> list[_Column]:
+    attributes, names = raster.attributes, raster.names
+    naming = next((title for title, cells in attributes.items() if cells == names), None)
+    columns: list[_Column] = [
+        (str(title), legends.NAME if title == naming else legends.GENERIC, cells)
+        for title, cells in attributes.items()
+    ]
+    if naming is None and names:
+        columns.insert(0, (_unused(legends.NAME_TITLE, raster), legends.NAME, names))
+    if raster.colours and not paletted:
+        channels = {"Red": legends.RED, "Green": legends.GREEN, "Blue": legends.BLUE}
+        for index, (title, usage) in enumerate(channels.items()):
+            levels = {code: colour[index] for code, colour in raster.colours.items()}
+            columns.append((_unused(title, raster), usage, levels))
+    return columns
+
+
+def _unused(title: str, raster: Raster) -> str:
+    taken = {str(own).lower() for own in raster.attributes}
+    while title.lower() in taken:
+        title += "_"
+    return title
+
+
+def _typed(cells: list[Any]) -> tuple[str, list[str]]:
+    """GDAL's whole numbers have 32 bits, and it reads an empty number as 0."""
+    if all(isinstance(cell, Integral) and abs(int(cell)) < 2**31 for cell in cells):
+        return legends.INTEGER, [str(int(cell)) for cell in cells]
+    if all(cell is None or isinstance(cell, Real) for cell in cells):
+        return legends.REAL, ["nan" if cell is None else repr(float(cell)) for cell in cells]
+    return legends.TEXT, ["" if cell is None or cell != cell else str(cell) for cell in cells]
