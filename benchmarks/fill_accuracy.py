@@ -57,7 +57,8 @@ def with_an_earlier_date(name: str, earlier: str) -> tuple:
 def areas(name: str, pattern: str) -> tuple[float, float, float]:
     """The share of the intervals that hold the true area, and how far off the two areas are."""
     truth = middle(name)
-    result = gis_mrf.reconstruct(truth, mask=gap_pattern(pattern, truth.shape) & ~truth.missing)
+    gaps = gap_pattern(pattern, truth.shape, seed=2) & ~truth.missing
+    result = gis_mrf.reconstruct(truth, mask=gaps)
     found = result.areas()
     real = np.array([cell_areas(truth)[truth.values == code].sum() for code in result.codes])
     held = (found.lower <= real * (1 + 1e-9)) & (real * (1 - 1e-9) <= found.upper)
@@ -77,12 +78,8 @@ if __name__ == "__main__":
         rows.append((method, *ratios.mean(axis=0), *spreads))
     honesty = ("calibration error", "worst", "expected accuracy off by", "worst")
     print(table(("method", *PATTERNS, "mean", "worst", *honesty), rows))
-    found = np.mean([areas(name, pattern) for name in MAPS for pattern in PATTERNS[2:]], axis=0)
-    print(
-        "Areas: {:.0%} of the intervals hold; mapped off by {:.1%}, estimated by {:.1%}".format(
-            *found
-        )
-    )
+    rows = [(p, *np.mean([areas(name, p) for name in MAPS], axis=0)) for p in PATTERNS]
+    print(table(("areas", "intervals that hold", "mapped off by", "estimate off by"), rows))
     dates = {MAPS[2]: "saotome_worldcover_2020", MAPS[3]: "swiss_corine_2006"}
     print("Error rates under clouds:")
     print(

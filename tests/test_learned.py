@@ -99,6 +99,16 @@ def test_realisations_have_patches_like_the_truth(cloudy):
     assert (areas.upper - areas.lower < 0.2 * real).all()
 
 
+def test_area_intervals_widen_when_realisations_contradict_the_probabilities(cloudy):
+    truth, gaps, result = cloudy
+    all_first = np.array([np.where(gaps, 1, truth)] * 30)
+    areas, real = result.areas(all_first), 900 * np.bincount(truth.ravel())[1:]
+    assert ((areas.lower < real) & (real < areas.upper)).all()
+    summed = 900 * result.probabilities.bands.sum(axis=(1, 2), dtype=float)
+    drawn = 900 * np.bincount(all_first[0].ravel())[1:]
+    np.testing.assert_allclose(areas.estimate, (summed + drawn) / 2, rtol=1e-6)
+
+
 def test_draws_along_a_line_are_a_markov_bridge():
     """In one dimension the two quadrant neighbours are all that matters, so the law is exact."""
     from scipy.linalg import expm

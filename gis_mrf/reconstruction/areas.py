@@ -1,10 +1,11 @@
-"""The area of each class, with an interval from realisations."""
+"""The area of each class, with an interval."""
 
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.lazy import scan
 from gis_mrf.core.raster import EARTH_RADIUS, Raster
 
 LEVEL = 0.9
@@ -21,13 +22,27 @@ def cell_areas(raster: Raster) -> Array:
     return np.broadcast_to(area, raster.shape)
 
 
-def area_table(names: list[str], known: Array, mapped: Array, drawn: Array) -> Any:
-    """From the areas of the known cells, of the gaps as mapped, and of the gaps in each realisation."""
+def expected_areas(probabilities: Raster, gaps: Array) -> Array:
+    """The gaps' area, shared among the classes by their probabilities."""
+    sizes, parts = cell_areas(probabilities), []
+    for window, chances in scan(lambda piece: piece.bands, probabilities):
+        cells = gaps[window.slices]
+        parts.append(chances[:, cells] @ sizes[window.slices][cells])
+    return np.asarray(np.sum(parts, axis=0))
+
+
+def area_table(names: list[str], known: Array, mapped: Array, expected: Array, drawn: Array) -> Any:
+    """From the areas of the known cells, and of the gaps: as mapped, expected and in each realisation.
+
+    Realisations vary only within their model. A perfect one would give the expected areas on average,
+    so the distance between the two stands for the model's own error.
+    """
     import pandas as pd
     from scipy.stats import t
 
-    count, mean = len(drawn), drawn.mean(axis=0)
-    half = t.ppf(0.5 + LEVEL / 2, count - 1) * drawn.std(axis=0, ddof=1) * np.sqrt(1 + 1 / count)
+    count, simulated = len(drawn), drawn.mean(axis=0)
+    variance = drawn.var(axis=0, ddof=1) * (1 + 1 / count) + (simulated - expected) ** 2
+    mean, half = (simulated + expected) / 2, t.ppf(0.5 + LEVEL / 2, count - 1) * np.sqrt(variance)
     columns = {
         "mapped": mapped,
         "estimate": mean,

@@ -146,9 +146,9 @@ class Prediction(ClassEstimate):
     def areas(self, draws: Any = None) -> Any:
         """A DataFrame of each class's area: as `mapped`, and its `estimate` from `lower` to `upper`.
 
-        The likeliest classes overstate the common ones; the estimate is the mean of realisations, and
-        its interval has 90%. Areas are in the square of the CRS's unit, or in square metres if that is
-        the degree. `draws` comes from `draw`; by default 30 are made.
+        The likeliest classes overstate the common ones; the estimate comes from the probabilities and
+        from realisations, and its interval has 90%. Areas are in the square of the CRS's unit, or in
+        square metres if that is the degree. `draws` comes from `draw`; by default 30 are made.
         """
         mapped, classes = self._classes, len(self.codes)
         if not isinstance(mapped, Raster):
@@ -167,7 +167,9 @@ class Prediction(ClassEstimate):
 
         known = totals(mapped.values, layout.labels >= 0)
         drawn = np.array([totals(band, layout.gaps) for band in draws.bands])
-        return areas.area_table(layout.names, known, totals(mapped.values, layout.gaps), drawn)
+        expected = areas.expected_areas(self._work.view(Piece.probabilities), layout.gaps)
+        filled = totals(mapped.values, layout.gaps)
+        return areas.area_table(layout.names, known, filled, expected, drawn)
 
     def _how_well(self, site: str, hidden: str) -> list[str]:
         check = self.validation

@@ -152,7 +152,7 @@ class Realisations:
         str | None,
         Parameter(
             "Class areas",
-            "Write each class's area with a 90% interval, from realisations.",
+            "Write each class's area with a 90% interval.",
             "table_output",
         ),
     ] = None
