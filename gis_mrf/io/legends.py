@@ -41,9 +41,8 @@ class _Column:
     def is_text(self) -> bool:
         return any(isinstance(cell, str) for cell in self.cells)
 
-    def by_code(self, codes: list[int | None]) -> dict[int, Any]:
-        pairs = zip(codes, self.cells, strict=True)
-        return {code: cell for code, cell in pairs if code is not None and cell is not None}
+    def by_code(self, codes: dict[int, int]) -> dict[int, Any]:
+        return {code: self.cells[row] for row, code in codes.items() if self.cells[row] is not None}
 
 
 def read_legend(dataset: Any, band: int, file: Path) -> dict[str, Any]:
@@ -136,19 +135,20 @@ def _numbers(columns: list[_Column], role: str) -> _Column | None:
     return next((column for column in columns if column.role == role and not column.is_text), None)
 
 
-def _codes(columns: list[_Column]) -> list[int | None]:
-    """The class of each row; None for a row about a range of values, or a fraction."""
+def _codes(columns: list[_Column]) -> dict[int, int]:
+    """The class of each row, except those about a range of values, or a fraction."""
     value = _numbers(columns, VALUE)
     lowest, highest = value or _numbers(columns, LOWEST), value or _numbers(columns, HIGHEST)
     if lowest is None or highest is None:
-        return [None] * len(columns[0].cells) if columns else []
-    return [
-        int(low) if low is not None and low == high == int(low) else None
-        for low, high in zip(lowest.cells, highest.cells, strict=True)
-    ]
+        return {}
+    return {
+        row: int(low)
+        for row, (low, high) in enumerate(zip(lowest.cells, highest.cells, strict=True))
+        if low is not None and low == high == int(low)
+    }
 
 
-def _colours(columns: list[_Column], codes: list[int | None]) -> dict[int, tuple[int, ...]]:
+def _colours(columns: list[_Column], codes: dict[int, int]) -> dict[int, tuple[int, ...]]:
     found = (_numbers(columns, role) for role in (RED, GREEN, BLUE))
     channels = [column.by_code(codes) for column in found if column]
     if len(channels) < 3:

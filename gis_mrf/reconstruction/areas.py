@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.lazy import scan
+from gis_mrf.core.lazy import total
 from gis_mrf.core.raster import EARTH_RADIUS, Raster
 
 LEVEL = 0.9
@@ -24,11 +24,12 @@ def cell_areas(raster: Raster) -> Array:
 
 def expected_areas(probabilities: Raster, gaps: Array) -> Array:
     """The gaps' area, shared among the classes by their probabilities."""
-    sizes, parts = cell_areas(probabilities), []
-    for window, chances in scan(lambda piece: piece.bands, probabilities):
-        cells = gaps[window.slices]
-        parts.append(chances[:, cells] @ sizes[window.slices][cells])
-    return np.asarray(np.sum(parts, axis=0))
+
+    def shares(chances: Raster, wanted: Raster) -> Array:
+        cells = wanted.values > 0
+        return np.asarray(chances.bands[:, cells] @ cell_areas(chances)[cells])
+
+    return total(shares, probabilities, Raster(gaps))
 
 
 def area_table(names: list[str], known: Array, mapped: Array, expected: Array, drawn: Array) -> Any:

@@ -68,7 +68,11 @@ class ClassEstimate(ABC):
     @cached_property
     def probabilities(self) -> Any:
         """A band for each class. Cells taken as known have 0 or 1, and cells outside NaN."""
-        return self._export(self._work.view(Piece.probabilities))
+        return self._export(self._probabilities)
+
+    @cached_property
+    def _probabilities(self) -> Any:
+        return self._work.view(Piece.probabilities)
 
     @cached_property
     def entropy(self) -> Any:
@@ -167,7 +171,7 @@ class Prediction(ClassEstimate):
 
         known = totals(mapped.values, layout.labels >= 0)
         drawn = np.array([totals(band, layout.gaps) for band in draws.bands])
-        expected = areas.expected_areas(self._work.view(Piece.probabilities), layout.gaps)
+        expected = areas.expected_areas(self._probabilities, layout.gaps)
         filled = totals(mapped.values, layout.gaps)
         return areas.area_table(layout.names, known, filled, expected, drawn)
 
