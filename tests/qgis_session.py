@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import qgis.core
+import qgis.gui
 import qgis.utils
 
 application = qgis.core.QgsApplication([], True)
@@ -19,6 +20,8 @@ sys.path += [str(Path(application.pkgDataPath(), "python", "plugins")), plugins]
 
 import processing  # noqa: E402 (it is on the path only now)
 from processing.core.Processing import Processing  # noqa: E402
+from processing.gui import ParametersPanel  # noqa: E402
+from processing.gui.AlgorithmDialog import AlgorithmDialog  # noqa: E402
 from processing.gui.Postprocessing import handleAlgorithmResults  # noqa: E402
 
 Processing.initialize()
@@ -54,8 +57,27 @@ def run_and_load(tool, outputs, **parameters):
     return {n: next(x for x in layers if results[n] in (x.id(), x.source())) for n in outputs}
 
 
+_open = [qgis.gui.QgsMapCanvas()]
+
+
+def dialog(tool, active=None):
+    """The real dialog, as a double click in the toolbox opens it with this layer active."""
+    ParametersPanel.iface = SimpleNamespace(
+        mapCanvas=lambda: _open[0], browserModel=lambda: None, activeLayer=lambda: active
+    )
+    registry = application.processingRegistry()
+    _open.append(AlgorithmDialog(registry.createAlgorithmById(f"gis_mrf:{tool}")))
+    return _open[-1]
+
+
 source, name, arguments, answer = sys.argv[1:]
-helpers = {"run": run, "failure": failure, "run_and_load": run_and_load, "processing": processing}
+helpers = {
+    "run": run,
+    "failure": failure,
+    "run_and_load": run_and_load,
+    "dialog": dialog,
+    "processing": processing,
+}
 scope = {}
 exec(Path(source).read_text("utf-8"), scope)
 result = scope[name](SimpleNamespace(**vars(qgis.core), **helpers), *json.loads(arguments))

@@ -157,7 +157,6 @@ def test_every_parameter_has_its_widget_and_help(qgis):
     found = qgis(in_qgis)
     assert set(found) == {*TOOLS, "set_up_environment"}
     widgets = {
-        "field": "field",
         "extent": "extent",
         "layer": "source",
         "layer_output": "sink",
@@ -168,6 +167,18 @@ def test_every_parameter_has_its_widget_and_help(qgis):
             widget, advanced, text = found[tool.name][parameter.name.upper()]
             assert widget == ("enum" if parameter.choices else widgets.get(parameter.kind, widget))
             assert advanced == parameter.advanced and text.startswith(parameter.help)
+
+
+def test_every_dialog_opens_with_a_raster_or_a_layer_active(qgis, data):
+    def in_qgis(q, raster, polygons):
+        layers = [q.QgsRasterLayer(raster, "raster"), q.QgsVectorLayer(polygons, "polygons")]
+        q.QgsProject.instance().addMapLayers(layers)
+        algorithms = q.QgsApplication.processingRegistry().providerById("gis_mrf").algorithms()
+        return [
+            q.dialog(a.name(), layer).algorithm().name() for a in algorithms for layer in layers
+        ]
+
+    assert set(qgis(in_qgis, here("map.tif"), here("units.gpkg"))) >= set(TOOLS)
 
 
 def test_a_raster_or_layer_widget_offers_both(qgis, data):

@@ -27,10 +27,9 @@ def _describe(tool: Tool) -> dict[str, Any]:
         for p in tool.parameters
     ]
     kinds = {p.name: p.kind for p in tool.parameters}
-    for (
-        parameter
-    ) in parameters:  # a list of bands complains when its parent turns out to be a layer
-        if parameter["kind"] == "band" and kinds[parameter["parent"]] == "data":
+    for parameter in parameters:
+        # QGIS crashes when a list of fields is given a raster, and complains of a layer's bands.
+        if parameter["kind"] in ("field", "band") and kinds[parameter["parent"]] == "data":
             parameter["kind"] = "value"
     texts = {name: getattr(tool, name) for name in ("name", "title", "group", "help", "numbers")}
     return texts | {"parameters": parameters}
