@@ -9,7 +9,7 @@ import pandas as pd
 
 import gis_mrf
 from benchmarks.harness import once, peak_gigabytes, real_data, timed, verdict
-from gis_mrf.core.spatial_filter import maximise
+from gis_mrf.core.linalg.spatial_filter import maximise
 from tests.lattice_regions import dense_chow_lin, squares, totals
 
 

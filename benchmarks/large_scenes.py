@@ -15,7 +15,7 @@ import numpy as np
 import gis_mrf
 from benchmarks.harness import once, peak_gigabytes, real_data, verdict
 from gis_mrf.cli import execute
-from gis_mrf.core.windows import TILE
+from gis_mrf.core.rasters.windows import TILE
 from tests.synthetic import UTM, gap_pattern, with_gaps
 
 SIDE, TENTH = 10_980, 3_472

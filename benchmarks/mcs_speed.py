@@ -4,7 +4,7 @@ import numpy as np
 
 import gis_mrf
 from benchmarks.harness import run_r, timed, verdict
-from gis_mrf.core.parallel import thread_count
+from gis_mrf.core.runtime.parallel import thread_count
 from tests.synthetic import patches, with_gaps
 
 truth = patches((100, 100))

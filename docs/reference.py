@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import gis_mrf
-from gis_mrf.geostatistics.kriging_results import CrossValidation
-from gis_mrf.reconstruction.validation import Validation
+from gis_mrf.geostatistics.kriging.results import CrossValidation
+from gis_mrf.reconstruction.validation.scoring import Validation
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.declaration import Parameter
+from gis_mrf.tools.framework.declaration import Parameter
 
 INTRODUCTION = """# Tools
 

@@ -10,11 +10,11 @@ from typing import Any
 import click
 
 import gis_mrf
-from gis_mrf.core.errors import Cancelled, GisMrfError
-from gis_mrf.core.progress import progress
+from gis_mrf.core.runtime.errors import Cancelled, GisMrfError
+from gis_mrf.core.runtime.progress import progress
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.declaration import Parameter, Tool
-from gis_mrf.tools.runner import run_tool
+from gis_mrf.tools.framework.declaration import Parameter, Tool
+from gis_mrf.tools.framework.runner import run_tool
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 

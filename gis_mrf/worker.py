@@ -15,12 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gis_mrf.core.errors import GisMrfError, InputError
-from gis_mrf.core.progress import progress
+from gis_mrf.core.runtime.errors import GisMrfError, InputError
+from gis_mrf.core.runtime.progress import progress
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.declaration import Parameter
-from gis_mrf.tools.description import describe_tools
-from gis_mrf.tools.runner import run_tool
+from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.description import describe_tools
+from gis_mrf.tools.framework.runner import run_tool
 
 Send = Callable[[str, Any], None]
 
@@ -93,7 +93,7 @@ def _as_in_qgis(path: str, changes: Any, folder: Path) -> str:
     import numpy as np
 
     from gis_mrf import Raster, read_raster, write_raster
-    from gis_mrf.core.lazy import mapped, restyled, scan
+    from gis_mrf.core.rasters.lazy import mapped, restyled, scan
 
     try:
         crs, keep, ranges = (

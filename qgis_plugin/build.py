@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
-from gis_mrf.tools.description import describe_tools
+from gis_mrf.tools.framework.description import describe_tools
 
 ROOT = Path(__file__).resolve().parents[1]
 PLUGIN = ROOT / "qgis_plugin" / "gis_mrf_qgis"

@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from gis_mrf.cli import execute
 
-collect_ignore = ["qgis_session.py"]  # a script for another Python
+collect_ignore = ["plugin/qgis_session.py"]  # a script for another Python
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -31,10 +31,10 @@ def samples():
 @pytest.fixture
 def quick_learning(monkeypatch):
     """A fifth of the training and validation, for tests of how things fit together and not of accuracy."""
-    monkeypatch.setattr("gis_mrf.reconstruction.learned.ensemble._MOST_EXAMPLES", 30_000)
-    monkeypatch.setattr("gis_mrf.reconstruction.learned.ensemble._TRIALS", 8)
-    monkeypatch.setattr("gis_mrf.reconstruction.learned.network._MOST_STEPS", 180)
-    monkeypatch.setattr("gis_mrf.reconstruction.validation._ENOUGH_SITES", 8_000)
+    monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._MOST_EXAMPLES", 30_000)
+    monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._TRIALS", 8)
+    monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.network._MOST_STEPS", 180)
+    monkeypatch.setattr("gis_mrf.reconstruction.validation.scoring._ENOUGH_SITES", 8_000)
 
 
 @pytest.fixture
@@ -69,7 +69,7 @@ def cli(tmp_path, monkeypatch, capsys, quick_learning):
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Tiles of 256 cells a side, so that a grid of over 512 x 512 counts as large."""
-    monkeypatch.setattr("gis_mrf.core.windows.TILE", 256)
+    monkeypatch.setattr("gis_mrf.core.rasters.windows.TILE", 256)
 
 
 @pytest.fixture(autouse=True)

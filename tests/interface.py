@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.runner import run_tool
+from gis_mrf.tools.framework.runner import run_tool
 
 RECORD = Path(__file__).with_name("interface.txt")
 REFERENCE = Path(__file__).parents[1] / "docs/reference.py"

@@ -78,14 +78,17 @@ def test_every_public_name_is_documented(name):
 
 
 def test_the_tools_offer_the_choices_of_the_library():
-    from gis_mrf.core.neighbourhoods import KINDS
+    from gis_mrf.core.weights.neighbourhoods import KINDS
     from gis_mrf.disaggregation import solving
-    from gis_mrf.geostatistics import kriging, variogram_models
-    from gis_mrf.geostatistics.transition_fitting import FITS, MODELS
+    from gis_mrf.geostatistics.kriging import predicting as kriging
+    from gis_mrf.geostatistics.transiograms.fitting import FITS, MODELS
+    from gis_mrf.geostatistics.variograms import models as variogram_models
     from gis_mrf.reconstruction.estimating import METHODS
     from gis_mrf.regression import dependence, local, problem
     from gis_mrf.tools import dependence as tools
-    from gis_mrf.tools import measurements, regions, shared, weights_options
+    from gis_mrf.tools import measurements, regions
+    from gis_mrf.tools.options import shared
+    from gis_mrf.tools.options import weights as weights_options
 
     assert get_args(shared.TransitionModel) == MODELS
     assert get_args(weights_options.Kind) == tuple(KINDS)

@@ -1,1 +1,5 @@
-"""What every other part builds on: errors, progress, rasters, neighbourhoods and threads."""
+"""What every other part builds on. It imports no other part.
+
+`runtime` has errors, progress and threads; `rasters` and `vectors` the two kinds of data; `weights` the
+neighbourhoods of units; `linalg` the solvers. Start at `rasters.raster`.
+"""

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 
 

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.neighbourhoods import row_standardised
-from gis_mrf.core.parallel import map_chunks
-from gis_mrf.core.progress import stage
-from gis_mrf.core.resources import check_memory
-from gis_mrf.core.sparse_lu import factorise
-from gis_mrf.core.spatial_filter import Peak, SpatialFilter, maximise
+from gis_mrf.core.linalg.sparse_lu import factorise
+from gis_mrf.core.linalg.spatial_filter import Peak, SpatialFilter, maximise
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import map_chunks
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.weights.neighbourhoods import row_standardised
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.regional_regression import Covariance, Regression, r_squared
 

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.design import INTERCEPT
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.design import INTERCEPT
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.regional_regression import Covariance, Regression, r_squared
 

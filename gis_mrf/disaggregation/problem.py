@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.design import INTERCEPT
+from gis_mrf.core.vectors.design import INTERCEPT
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.columns import group_labels, numeric_column, with_fields
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.neighbourhoods import resolve
-from gis_mrf.core.progress import advance
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import advance
 from gis_mrf.core.text import count, show
+from gis_mrf.core.vectors.columns import group_labels, numeric_column, with_fields
+from gis_mrf.core.weights.neighbourhoods import resolve
 
 #: Whether each unit in one array lies in the area of the unit at the same place in another.
 Together = Callable[[Array, Array], Array]
@@ -206,7 +206,7 @@ def _areas(layer: Any, group: str | None, weights: Any) -> tuple[Together, list[
 def _centroids(layer: Any) -> Array | None:
     if not hasattr(layer, "crs") or (layer.geometry.isna() | layer.geometry.is_empty).any():
         return None
-    from gis_mrf.core.weights import centroids
+    from gis_mrf.core.weights.rules import centroids
 
     return centroids(layer)
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.borders import geometry_of, valid_shapes
-from gis_mrf.core.columns import column, row_names
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.keys import TOTAL_WORDS, as_text, loosely, match_keys
+from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
+from gis_mrf.core.vectors.columns import column, row_names
+from gis_mrf.core.vectors.keys import TOTAL_WORDS, as_text, loosely, match_keys
+from gis_mrf.core.weights.borders import geometry_of, valid_shapes
 
 FINE, COARSE = "The fine layer", "The coarse table"
 

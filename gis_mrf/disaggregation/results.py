@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.columns import numeric_column, with_fields
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.neighbourhoods import Weights
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, parameter_table, show, table
+from gis_mrf.core.vectors.columns import numeric_column, with_fields
+from gis_mrf.core.weights.neighbourhoods import Weights
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.rank_robustness import robustness
 from gis_mrf.disaggregation.regions import FINE
@@ -110,7 +110,7 @@ class Disaggregation:
 
     def plot(self, truth: str | None = None) -> Any:
         """Maps of the estimate and its relative error; or, given the true field, of both values."""
-        from gis_mrf.core.borders import geometry_of
+        from gis_mrf.core.weights.borders import geometry_of
         from gis_mrf.reporting.layer_maps import value_maps
 
         estimate, shapes = self._prediction.estimate, geometry_of(self._fine)

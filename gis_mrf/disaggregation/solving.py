@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.design import check_independent
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.progress import stage
-from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, listing
+from gis_mrf.core.vectors.design import check_independent
 from gis_mrf.disaggregation import averaging
 from gis_mrf.disaggregation.chow_lin import fit_chow_lin
 from gis_mrf.disaggregation.log_linear import fit_log_linear

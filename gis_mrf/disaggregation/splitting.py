@@ -9,13 +9,13 @@ from scipy import sparse
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.columns import column, numeric_column, row_names
-from gis_mrf.core.design import as_names, covariate_columns
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.neighbourhoods import Weights, resolve
-from gis_mrf.core.progress import stage
-from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.columns import column, numeric_column, row_names
+from gis_mrf.core.vectors.design import as_names, covariate_columns
+from gis_mrf.core.weights.neighbourhoods import Weights, resolve
 from gis_mrf.disaggregation.problem import Problem
 from gis_mrf.disaggregation.regions import COARSE, FINE, Membership, join
 from gis_mrf.disaggregation.results import Disaggregation

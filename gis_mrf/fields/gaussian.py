@@ -8,14 +8,14 @@ from scipy import fft, signal, sparse
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.raster import Raster, cell_steps
-from gis_mrf.core.resources import check_memory
-from gis_mrf.core.sparse_lu import factorise
-from gis_mrf.core.spatial_filter import SpatialFilter
-from gis_mrf.fields.laws import Draws
-from gis_mrf.fields.simulations import Simulation, as_simulation, check_realisations
-from gis_mrf.fields.sites import Sites, as_template, graph_ids, make_sites
+from gis_mrf.core.linalg.sparse_lu import factorise
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.rasters.raster import Raster, cell_steps
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.fields.models.laws import Draws
+from gis_mrf.fields.models.sites import Sites, as_template, graph_ids, make_sites
+from gis_mrf.fields.samplers.simulations import Simulation, as_simulation, check_realisations
 
 #: Each kind, and the one setting that it needs.
 KINDS = {"sar": "rho", "moving-average": "rho", "mardia-watkins": "range", "convolution": "filter"}
@@ -138,7 +138,7 @@ class GaussianField:
         return as_simulation(self.kind, where, Draws(states, "exact", 0), None)
 
     def _from_matrix(self, sites: Sites, noise: Array) -> Array:
-        from gis_mrf.core.neighbourhoods import row_standardised
+        from gis_mrf.core.weights.neighbourhoods import row_standardised
 
         weights = sites.adjacency.matrix()
         if self.rho is None:  # a speck on the diagonal lets two units share a place
@@ -181,7 +181,7 @@ def _covariance(distances: Array, reach: float) -> Array:
 
 
 def _covariance_between_units(layer: Any, reach: float) -> Any:
-    from gis_mrf.core.weights import distance_band, link_lengths
+    from gis_mrf.core.weights.rules import distance_band, link_lengths
 
     links = sparse.coo_array(distance_band(layer, reach))
     links.data = _covariance(link_lengths(layer, links), reach)

@@ -8,16 +8,21 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, listing, parameter_table, table
-from gis_mrf.fields.checking import FitCheck, check_fit
-from gis_mrf.fields.discrete import DiscreteLaw
-from gis_mrf.fields.laws import Law
-from gis_mrf.fields.models import Model
-from gis_mrf.fields.observations import Observed, bind, is_known, observe, read_state
-from gis_mrf.fields.simulations import Simulation, as_simulation, check_realisations, site_maps
-from gis_mrf.fields.sites import EDGES, as_template, graph_ids
+from gis_mrf.fields.estimators.checking import FitCheck, check_fit
+from gis_mrf.fields.models.definitions import Model
+from gis_mrf.fields.models.discrete import DiscreteLaw
+from gis_mrf.fields.models.laws import Law
+from gis_mrf.fields.models.observations import Observed, bind, is_known, observe, read_state
+from gis_mrf.fields.models.sites import EDGES, as_template, graph_ids
+from gis_mrf.fields.samplers.simulations import (
+    Simulation,
+    as_simulation,
+    check_realisations,
+    site_maps,
+)
 
 _METHOD_NAMES = {
     "mple": "maximum pseudo-likelihood",

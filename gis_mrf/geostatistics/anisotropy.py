@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.geostatistics.pairs import Lags, Pairs
+from gis_mrf.geostatistics.transiograms.pairs import Lags, Pairs
 
 AZIMUTHS = (0.0, 45.0, 90.0, 135.0)
 

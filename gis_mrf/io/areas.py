@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gis_mrf.core.alignment import cells_in
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.rasters.alignment import cells_in
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.io.locations import PathLike, is_vector
 from gis_mrf.io.rasters import read_raster
 

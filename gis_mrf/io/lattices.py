@@ -6,10 +6,10 @@ import numpy as np
 from affine import Affine
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.columns import column, numeric_column, row_names
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.columns import column, numeric_column, row_names
 
 
 class Lattice:

@@ -7,7 +7,7 @@ from typing import Any
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from gis_mrf.core.errors import OutputError, warn
+from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.io.locations import (
     LAYER_DRIVERS,
     SPREADSHEET_SUFFIXES,

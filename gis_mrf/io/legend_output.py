@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 from xml.etree import ElementTree  # nosec B405  # it only writes
 
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.io import legends
 
 #: A title, what the column means, and its cells by class code.

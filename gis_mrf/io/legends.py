@@ -10,7 +10,7 @@ import rasterio.shutil
 from rasterio.enums import ColorInterp
 from rasterio.io import MemoryFile
 
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.runtime.errors import InputError, warn
 
 # GDAL's codes for what a column of an attribute table means, and for its type.
 GENERIC, COUNT, NAME, LOWEST, HIGHEST, VALUE, RED, GREEN, BLUE, ALPHA = map(str, range(10))

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TypeAlias
 
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.runtime.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: What can be written.

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.io.locations import PathLike, existing_file
 from gis_mrf.io.staging import check_suffix, staged
 

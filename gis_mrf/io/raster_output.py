@@ -12,11 +12,11 @@ import rasterio
 from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 
-from gis_mrf.core.errors import quietly
-from gis_mrf.core.lazy import blank, is_lazy, scan
-from gis_mrf.core.parallel import thread_count
-from gis_mrf.core.raster import Raster, as_raster, marked
-from gis_mrf.core.windows import Window, is_large
+from gis_mrf.core.rasters.lazy import blank, is_lazy, scan
+from gis_mrf.core.rasters.raster import Raster, as_raster, marked
+from gis_mrf.core.rasters.windows import Window, is_large
+from gis_mrf.core.runtime.errors import quietly
+from gis_mrf.core.runtime.parallel import thread_count
 from gis_mrf.io.legend_output import legend_sidecar
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
 from gis_mrf.io.staging import check_suffix, naming, staged, transaction

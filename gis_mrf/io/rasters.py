@@ -13,12 +13,12 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
 
 from gis_mrf.core.checks import check_number, suspect_nodata
-from gis_mrf.core.errors import InputError, quietly, warn
-from gis_mrf.core.lazy import lazy
-from gis_mrf.core.raster import Raster
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.rasters.lazy import lazy
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.windows import MOST_CELLS, Window, is_large
+from gis_mrf.core.runtime.errors import InputError, quietly, warn
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.core.windows import MOST_CELLS, Window, is_large
 from gis_mrf.io.legends import read_legend
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
 

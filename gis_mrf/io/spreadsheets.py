@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gis_mrf.core.errors import OutputError, warn
+from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.text import count
 from gis_mrf.io.locations import SPREADSHEET_SUFFIXES, PathLike
 from gis_mrf.io.numbers import is_missing, is_number

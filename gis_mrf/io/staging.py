@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gis_mrf.core.errors import GisMrfError, OutputError
+from gis_mrf.core.runtime.errors import GisMrfError, OutputError
 from gis_mrf.io.locations import root_cause
 
 #: Files that describe the data file beside them, and would misdescribe its replacement.

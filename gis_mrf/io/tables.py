@@ -13,11 +13,11 @@ from typing import Any
 
 import pandas as pd
 
-from gis_mrf.core.columns import NOT_NUMBERS
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.keys import TOTAL_WORDS, loosely
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, listing
+from gis_mrf.core.vectors.columns import NOT_NUMBERS
+from gis_mrf.core.vectors.keys import TOTAL_WORDS, loosely
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
 from gis_mrf.io.numbers import is_code, is_missing, is_number, parse_number, possible_marks
 from gis_mrf.io.text_files import read_text

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.runtime.errors import InputError, warn
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

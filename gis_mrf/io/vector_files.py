@@ -10,8 +10,8 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.io.locations import PARQUET_SUFFIXES, STYLES, root_cause
 from gis_mrf.io.text_files import report_code_page

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gis_mrf.core.columns import column, matching_columns
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.keys import match_keys
+from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.columns import column, matching_columns
+from gis_mrf.core.vectors.keys import match_keys
 from gis_mrf.io.locations import PathLike, existing_file
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.lazy import total
-from gis_mrf.core.raster import EARTH_RADIUS, Raster
+from gis_mrf.core.rasters.lazy import total
+from gis_mrf.core.rasters.raster import EARTH_RADIUS, Raster
 
 LEVEL = 0.9
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import cells_in, on_grid, sampler
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import MAX_CLASSES, UNKNOWN, encode_classes
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.points import class_points
-from gis_mrf.core.raster import Raster, as_raster, grid_mismatch
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.rasters.alignment import cells_in, on_grid, sampler
+from gis_mrf.core.rasters.classes import MAX_CLASSES, UNKNOWN, encode_classes
+from gis_mrf.core.rasters.raster import Raster, as_raster, grid_mismatch
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, listing, table
-from gis_mrf.reconstruction.agreement import Agreement, class_table
+from gis_mrf.core.vectors.points import class_points
+from gis_mrf.reconstruction.validation.agreement import Agreement, class_table
 
 #: Each site's place among the classes, or -1; and the classes.
 Labelling = tuple[Array, list[Any]]

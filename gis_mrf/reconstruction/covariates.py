@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import UNKNOWN, holds_classes, label_cells
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.raster import Raster, as_raster
+from gis_mrf.core.rasters.classes import UNKNOWN, holds_classes, label_cells
+from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 
 

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.classes import encode_classes
-from gis_mrf.core.data_arrays import exporter
-from gis_mrf.core.errors import warn
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import as_raster, cell_steps
-from gis_mrf.core.resources import check_memory
-from gis_mrf.reconstruction import potts
+from gis_mrf.core.rasters.classes import encode_classes
+from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.raster import as_raster, cell_steps
+from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.reconstruction.layouts import RasterLayout
-from gis_mrf.reconstruction.method import Posterior
-from gis_mrf.reconstruction.pieces import AtOnce, Piece
+from gis_mrf.reconstruction.methods import potts
+from gis_mrf.reconstruction.methods.method import Posterior
 from gis_mrf.reconstruction.results import Census, Denoising
 from gis_mrf.reconstruction.scene import GridScene
+from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
 _RAMP = (0.5, 0.75, 1.0, 1.0, 1.0)

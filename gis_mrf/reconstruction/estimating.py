@@ -7,25 +7,25 @@ from functools import partial
 import numpy as np
 
 from gis_mrf.core.checks import check_choice
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.parallel import map_chunks, one_blas_thread
-from gis_mrf.core.progress import stage
-from gis_mrf.reconstruction.bme import BME
-from gis_mrf.reconstruction.calibration import Calibration
-from gis_mrf.reconstruction.glmm import GLMM
-from gis_mrf.reconstruction.icm import ICM
-from gis_mrf.reconstruction.indicator_kriging import IndicatorKriging
-from gis_mrf.reconstruction.learned.ensemble import Learned
-from gis_mrf.reconstruction.mcrf import MCRF
-from gis_mrf.reconstruction.mcs import MCS
-from gis_mrf.reconstruction.method import CHUNK, Method, Posterior, Rule
-from gis_mrf.reconstruction.multiple_point import MultiplePoint
-from gis_mrf.reconstruction.nearest import Nearest
-from gis_mrf.reconstruction.plurigaussian import Plurigaussian, TruncatedGaussian
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.reconstruction.methods.gaussian.glmm import GLMM
+from gis_mrf.reconstruction.methods.gaussian.indicator_kriging import IndicatorKriging
+from gis_mrf.reconstruction.methods.gaussian.plurigaussian import Plurigaussian, TruncatedGaussian
+from gis_mrf.reconstruction.methods.icm import ICM
+from gis_mrf.reconstruction.methods.learned.ensemble import Learned
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Rule
+from gis_mrf.reconstruction.methods.multiple_point import MultiplePoint
+from gis_mrf.reconstruction.methods.nearest import Nearest
+from gis_mrf.reconstruction.methods.transition.bme import BME
+from gis_mrf.reconstruction.methods.transition.mcrf import MCRF
+from gis_mrf.reconstruction.methods.transition.mcs import MCS
+from gis_mrf.reconstruction.methods.zones import predict
 from gis_mrf.reconstruction.scene import GridScene, Scene
-from gis_mrf.reconstruction.trials import Hiding
-from gis_mrf.reconstruction.validation import Validation, validate
-from gis_mrf.reconstruction.zones import predict
+from gis_mrf.reconstruction.validation.calibration import Calibration
+from gis_mrf.reconstruction.validation.scoring import Validation, validate
+from gis_mrf.reconstruction.validation.trials import Hiding
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

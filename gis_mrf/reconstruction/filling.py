@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import cells_in
 from gis_mrf.core.arrays import Seed
-from gis_mrf.core.data_arrays import exporter
-from gis_mrf.core.design import named
-from gis_mrf.core.errors import warn
-from gis_mrf.core.lazy import any_cell, is_lazy, load, mapped
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster
-from gis_mrf.core.windows import Window
+from gis_mrf.core.rasters.alignment import cells_in
+from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.lazy import any_cell, is_lazy, load, mapped
+from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.windows import Window
+from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.vectors.design import named
 from gis_mrf.reconstruction.estimating import Estimation, check_method, estimate
-from gis_mrf.reconstruction.method import Method
-from gis_mrf.reconstruction.pieces import AtOnce, Piece, Work
+from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Census, Reconstruction
-from gis_mrf.reconstruction.sheet import Sheet, roles_of
-from gis_mrf.reconstruction.tiling import fill_by_tiles
+from gis_mrf.reconstruction.tiling.panels import fill_by_tiles
+from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece, Work
+from gis_mrf.reconstruction.tiling.sheet import Sheet, roles_of
 
 
 def reconstruct(

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Seed
-from gis_mrf.core.data_arrays import exporter
-from gis_mrf.core.design import named
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.points import ClassPoints, class_points
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster
-from gis_mrf.core.targets import target_grid
+from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.windows import is_large
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count
-from gis_mrf.core.windows import is_large
+from gis_mrf.core.vectors.design import named
+from gis_mrf.core.vectors.points import ClassPoints, class_points
+from gis_mrf.core.vectors.targets import target_grid
 from gis_mrf.reconstruction import survey
 from gis_mrf.reconstruction.estimating import check_method
-from gis_mrf.reconstruction.method import Method
-from gis_mrf.reconstruction.pieces import Piece
+from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Prediction
 from gis_mrf.reconstruction.targets import (
     Cells,
@@ -27,6 +26,7 @@ from gis_mrf.reconstruction.targets import (
     predict_at_once,
     predict_by_tiles,
 )
+from gis_mrf.reconstruction.tiling.pieces import Piece
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.parallel import kernel
+from gis_mrf.core.runtime.parallel import kernel
 
 #: Room for cells as near as the last one asked for. Keeping them avoids favouring a direction.
 _TIES = 7

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import class_names
-from gis_mrf.core.raster import Raster, on_grid_of, with_cells
+from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.raster import Raster, on_grid_of, with_cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,20 +9,21 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.data_arrays import Export, exporter
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.lazy import previews
-from gis_mrf.core.parallel import map_chunks, one_blas_thread
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster, as_raster
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.rasters.data_arrays import Export, exporter
+from gis_mrf.core.rasters.lazy import previews
+from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, show
-from gis_mrf.reconstruction import areas, sequential
+from gis_mrf.reconstruction import areas
 from gis_mrf.reconstruction.covariates import describe_covariates
-from gis_mrf.reconstruction.method import Method
-from gis_mrf.reconstruction.pieces import Piece, Work
-from gis_mrf.reconstruction.sheet import GAP
-from gis_mrf.reconstruction.validation import Validation
+from gis_mrf.reconstruction.methods import sequential
+from gis_mrf.reconstruction.methods.method import Method
+from gis_mrf.reconstruction.tiling.pieces import Piece, Work
+from gis_mrf.reconstruction.tiling.sheet import GAP
+from gis_mrf.reconstruction.validation.scoring import Validation
 
 DEFAULT_REALISATIONS = 30
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import UNKNOWN
-from gis_mrf.core.resources import check_memory
-from gis_mrf.geostatistics.pairs import GridPairs, Pairs, PointPairs
+from gis_mrf.core.rasters.classes import UNKNOWN
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Pairs, PointPairs
 from gis_mrf.reconstruction.covariates import Covariates
 from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints, Search
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import warn
-from gis_mrf.core.lazy import derived
-from gis_mrf.core.points import ClassPoints
-from gis_mrf.core.raster import Raster
+from gis_mrf.core.rasters.lazy import derived
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.windows import Window
+from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.text import count, listing
-from gis_mrf.core.windows import Window
+from gis_mrf.core.vectors.points import ClassPoints
 
 _RARE = 5
 

@@ -6,28 +6,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gis_mrf.core import alignment
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import MAX_CLASSES, UNKNOWN
-from gis_mrf.core.columns import column, holds_numbers, numeric_column
-from gis_mrf.core.errors import InputError, warn
-from gis_mrf.core.lazy import part
-from gis_mrf.core.points import ClassPoints
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import Raster
-from gis_mrf.core.targets import area_finder, cell_places, check_near, target_places
-from gis_mrf.core.tasks import map_tasks
+from gis_mrf.core.rasters import alignment
+from gis_mrf.core.rasters.classes import MAX_CLASSES, UNKNOWN
+from gis_mrf.core.rasters.lazy import part
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.windows import Window, squares, tile_side
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.tasks import map_tasks
 from gis_mrf.core.text import count
-from gis_mrf.core.windows import Window, squares, tile_side
+from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
+from gis_mrf.core.vectors.points import ClassPoints
+from gis_mrf.core.vectors.targets import area_finder, cell_places, check_near, target_places
 from gis_mrf.reconstruction.covariates import Covariates, check_coverage, coverage, raster_covariate
 from gis_mrf.reconstruction.estimating import Estimation, estimate
 from gis_mrf.reconstruction.layouts import Layout, RasterLayout, TableLayout
-from gis_mrf.reconstruction.method import Method
-from gis_mrf.reconstruction.pieces import NOTHING, AtOnce, ByTiles, Piece, Work
+from gis_mrf.reconstruction.methods.method import Method
+from gis_mrf.reconstruction.methods.zones import report_unserved
 from gis_mrf.reconstruction.results import Census
 from gis_mrf.reconstruction.scene import PointScene, Whole
 from gis_mrf.reconstruction.survey import class_codes
-from gis_mrf.reconstruction.zones import report_unserved
+from gis_mrf.reconstruction.tiling.pieces import NOTHING, AtOnce, ByTiles, Piece, Work
 
 _BYTES_PER_TARGET = 200
 #: How many of a large grid's cells tell the model what it will be asked.

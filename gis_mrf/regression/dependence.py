@@ -8,9 +8,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.progress import stage
-from gis_mrf.core.raster import as_raster
+from gis_mrf.core.rasters.raster import as_raster
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, show, show_p, table
 from gis_mrf.regression import local, overall
 from gis_mrf.regression.links import Links

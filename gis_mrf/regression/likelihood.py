@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import warn
-from gis_mrf.core.progress import advance, stage
-from gis_mrf.core.spatial_filter import SpatialFilter, maximise
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter, maximise
+from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.progress import advance, stage
 from gis_mrf.regression.problem import Fit, Form, Problem
 
 #: Up to this many units the information matrix is exact; beyond, one small term is estimated.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.neighbourhoods import Neighbourhood
-from gis_mrf.core.parallel import kernel, map_chunks
-from gis_mrf.core.progress import advance, stage
-from gis_mrf.core.raster import Raster, cell_steps
+from gis_mrf.core.rasters.raster import Raster, cell_steps
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import kernel, map_chunks
+from gis_mrf.core.runtime.progress import advance, stage
+from gis_mrf.core.weights.neighbourhoods import Neighbourhood
 
 _WIDEST_REACH = 25
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.errors import warn
+from gis_mrf.core.runtime.errors import warn
 from gis_mrf.regression.links import Links
 from gis_mrf.regression.overall import standard_scores
 

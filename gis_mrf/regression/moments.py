@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.regression.problem import Fit, Form, Problem
 
 

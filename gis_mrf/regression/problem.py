@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.design import check_independent
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.design import check_independent
 
 RHO, LAMBDA = "rho", "lambda"
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.columns import column, group_labels, numeric_column
-from gis_mrf.core.design import INTERCEPT, covariate_columns
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.neighbourhoods import resolve
-from gis_mrf.core.progress import stage
-from gis_mrf.core.spatial_filter import SpatialFilter
+from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.vectors.columns import column, group_labels, numeric_column
+from gis_mrf.core.vectors.design import INTERCEPT, covariate_columns
+from gis_mrf.core.weights.neighbourhoods import resolve
 from gis_mrf.regression import diagnostics, likelihood, moments
 from gis_mrf.regression.choosing import RULES, choose
 from gis_mrf.regression.effects import effects

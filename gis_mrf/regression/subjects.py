@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import MAX_CLASSES, class_names, encode_classes, holds_classes
-from gis_mrf.core.columns import column, group_labels, holds_numbers, numeric_column
-from gis_mrf.core.errors import GisMrfWarning, InputError
-from gis_mrf.core.lazy import band_count
-from gis_mrf.core.neighbourhoods import Neighbourhood, resolve, usual_rule
-from gis_mrf.core.raster import Raster, cell_steps, on_grid_of
-from gis_mrf.core.resources import check_memory
+from gis_mrf.core.rasters.classes import MAX_CLASSES, class_names, encode_classes, holds_classes
+from gis_mrf.core.rasters.lazy import band_count
+from gis_mrf.core.rasters.raster import Raster, cell_steps, on_grid_of
+from gis_mrf.core.runtime.errors import GisMrfWarning, InputError
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.vectors.columns import column, group_labels, holds_numbers, numeric_column
+from gis_mrf.core.weights.neighbourhoods import Neighbourhood, resolve, usual_rule
 from gis_mrf.regression.links import Links, MatrixLinks, StencilLinks
 from gis_mrf.regression.local import COLOURS, LABELS
 

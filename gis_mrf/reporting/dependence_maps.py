@@ -8,8 +8,8 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.points import planar
-from gis_mrf.core.raster import Raster, on_grid_of
+from gis_mrf.core.rasters.raster import Raster, on_grid_of
+from gis_mrf.core.vectors.points import planar
 from gis_mrf.reporting import maps
 from gis_mrf.reporting.plots import subplots
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.lazy import previews
-from gis_mrf.core.points import Measurements
-from gis_mrf.core.raster import Raster, on_grid_of
+from gis_mrf.core.rasters.lazy import previews
+from gis_mrf.core.rasters.raster import Raster, on_grid_of
+from gis_mrf.core.vectors.points import Measurements
 from gis_mrf.reporting import maps
 from gis_mrf.reporting.plots import subplots
 from gis_mrf.reporting.survey_maps import dots, dots_on_grid

@@ -8,7 +8,7 @@ from matplotlib import colors, ticker
 from matplotlib.cm import ScalarMappable
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.points import planar
+from gis_mrf.core.vectors.points import planar
 from gis_mrf.reporting.maps import QUALITATIVE
 from gis_mrf.reporting.plots import literal, subplots
 

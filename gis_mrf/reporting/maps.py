@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.classes import class_names
-from gis_mrf.core.lazy import previews
-from gis_mrf.core.raster import Raster, cell_steps
+from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.lazy import previews
+from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.reporting.plots import literal, subplots
 
 _MOST_IN_LEGEND = 40

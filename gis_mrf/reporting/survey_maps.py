@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.alignment import applied, transformed
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.lazy import preview_step, previews
-from gis_mrf.core.points import ClassPoints, inner_points
-from gis_mrf.core.raster import Raster, on_grid_of
+from gis_mrf.core.rasters.alignment import applied, transformed
+from gis_mrf.core.rasters.lazy import preview_step, previews
+from gis_mrf.core.rasters.raster import Raster, on_grid_of
+from gis_mrf.core.vectors.points import ClassPoints, inner_points
 from gis_mrf.reporting import maps
 
 _TITLES = ["Points", "Result", "Entropy"]

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
-from gis_mrf.core.progress import stage
-from gis_mrf.tools import shared
-from gis_mrf.tools.class_options import Beta, MethodSettings, Realisations, Validate, Zones
-from gis_mrf.tools.declaration import Outcome, Parameter, tool
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.classes import Beta, MethodSettings, Realisations, Validate, Zones
 
 if TYPE_CHECKING:
-    from gis_mrf.core.raster import Raster
+    from gis_mrf.core.rasters.raster import Raster
     from gis_mrf.reconstruction.results import ClassEstimate
 
 

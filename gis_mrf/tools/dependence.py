@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
-from gis_mrf.core.errors import InputError
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.io.locations import is_vector
-from gis_mrf.tools import shared
-from gis_mrf.tools.declaration import Outcome, Parameter, tool
-from gis_mrf.tools.weights_options import WeightsOptions, parse_neighbourhood
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.weights import WeightsOptions, parse_neighbourhood
 
 Kind = Literal["auto", "numbers", "classes"]
 Correction = Literal["fdr", "bonferroni", "none"]
@@ -126,7 +126,7 @@ def autocorrelation(
         elif path:
             gis_mrf.write_raster(path, result.local[name])
     if statistics:
-        from gis_mrf.core.raster import stacked
+        from gis_mrf.core.rasters.raster import stacked
 
         gis_mrf.write_raster(statistics, stacked([r for r in result.local.values() if not r.names]))
     found = result.statistics
@@ -227,7 +227,7 @@ def _plain(tests: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write_fields(path: str, layer: Any, fields: Any) -> None:
-    from gis_mrf.core.columns import with_fields
+    from gis_mrf.core.vectors.columns import with_fields
     from gis_mrf.io.layer_output import write_layer
 
     write_layer(path, with_fields(layer, dict(fields.items())))

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from gis_mrf.core.classes import class_names
-from gis_mrf.core.lazy import is_lazy, preview_step, previews
-from gis_mrf.core.raster import Raster, distance_unit
+from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.lazy import is_lazy, preview_step, previews
+from gis_mrf.core.rasters.raster import Raster, distance_unit
 from gis_mrf.core.text import table
-from gis_mrf.reconstruction.agreement import Agreement, class_table
-from gis_mrf.reconstruction.nearest import Nearest
+from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.results import Prediction, Reconstruction
-from gis_mrf.reconstruction.sheet import GAP
-from gis_mrf.reconstruction.validation import Validation
-from gis_mrf.tools.declaration import Outcome
+from gis_mrf.reconstruction.tiling.sheet import GAP
+from gis_mrf.reconstruction.validation.agreement import Agreement, class_table
+from gis_mrf.reconstruction.validation.scoring import Validation
+from gis_mrf.tools.framework.declaration import Outcome
 
 
 def prediction_values(result: Prediction) -> dict[str, Any]:

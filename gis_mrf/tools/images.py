@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.progress import stage
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
-from gis_mrf.tools import shared
 from gis_mrf.tools.class_maps import write_estimate
-from gis_mrf.tools.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
 
 if TYPE_CHECKING:
-    from gis_mrf.colour.quantizing import Quantization
+    from gis_mrf.images.quantizing import Quantization
 
 Image = Annotated[str, Parameter("Image", "A raster of any type and number of bands.", "raster")]
 Colours = Annotated[int, Parameter("Colours", "The size of the palette, up to 255.")]
@@ -177,7 +177,7 @@ def _band_numbers(text: str | None) -> list[int] | None:
 
 
 def _read_groups(path: str) -> dict[int, str]:
-    from gis_mrf.core.columns import column, matching_columns, numeric_column
+    from gis_mrf.core.vectors.columns import column, matching_columns, numeric_column
     from gis_mrf.io.layers import read_layer
 
     table = read_layer(path)

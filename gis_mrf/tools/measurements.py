@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from gis_mrf.core.errors import InputError
-from gis_mrf.core.progress import stage
-from gis_mrf.tools import shared
-from gis_mrf.tools.declaration import Outcome, Parameter, tool
-from gis_mrf.tools.point_options import Where
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.points import Where
 
 if TYPE_CHECKING:
-    from gis_mrf.geostatistics.kriging_results import Kriging
+    from gis_mrf.geostatistics.kriging.results import Kriging
 
 Model = Literal["auto", "spherical", "exponential", "gaussian", "matern", "linear", "power"]
 Method = Literal["ordinary", "simple", "universal", "cokriging", "indicator"]
@@ -200,7 +200,7 @@ def krige(
         )
     with stage("Writing", shared.work_share(result.estimate), 1.0):
         if where.at:
-            from gis_mrf.core.columns import with_fields
+            from gis_mrf.core.vectors.columns import with_fields
             from gis_mrf.io.layer_output import write_layer
 
             write_layer(output, with_fields(place["at"], dict(result._maps.items())))
@@ -222,7 +222,7 @@ def krige(
 
 
 def _sections(result: "Kriging") -> list[Any]:
-    from gis_mrf.geostatistics.semivariances import DEFAULT_LAGS, lag_edges, measure
+    from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
     from gis_mrf.reporting.html import Section
     from gis_mrf.reporting.kriging_maps import variogram_plot
     from gis_mrf.reporting.plots import scatter

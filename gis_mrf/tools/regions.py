@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from gis_mrf.core.errors import InputError
-from gis_mrf.tools import shared
-from gis_mrf.tools.declaration import Outcome, Parameter, tool
-from gis_mrf.tools.weights_options import WeightsOptions
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.weights import WeightsOptions
 
 SplitMethod = Literal[
     "auto", "chow-lin", "classical-chow-lin", "scaled-chow-lin", "log-linear", "pro-rata"
@@ -116,7 +116,7 @@ def disaggregate(
     each one's name goes before them, as in gdp_estimate.
     """
     import gis_mrf
-    from gis_mrf.core.columns import with_fields
+    from gis_mrf.core.vectors.columns import with_fields
     from gis_mrf.disaggregation.results import new_fields
     from gis_mrf.io.layer_output import write_layer
     from gis_mrf.io.layers import read_layer

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.errors import InputError, warn
+from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.fields.markov_field import MarkovField
-from gis_mrf.fields.models import MODELS
+from gis_mrf.fields.models.definitions import MODELS
 from gis_mrf.io.locations import PathLike
 from gis_mrf.io.model_files import read_document, write_document
 
@@ -55,7 +55,7 @@ def read_model(path: PathLike) -> MarkovField:
         check_choice("model", document["model"], MODELS)
         neighbourhood = document["neighbourhood"]
         if isinstance(neighbourhood, dict):
-            from gis_mrf.core.neighbourhoods import Neighbourhood
+            from gis_mrf.core.weights.neighbourhoods import Neighbourhood
 
             neighbourhood = Neighbourhood(**neighbourhood)
         errors = {

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from gis_mrf.core.columns import numeric_column
 from gis_mrf.core.text import parameter_table, show
+from gis_mrf.core.vectors.columns import numeric_column
 from gis_mrf.disaggregation.results import (
     Disaggregation,
     describe,
     new_fields,
 )
-from gis_mrf.tools.declaration import Outcome
+from gis_mrf.tools.framework.declaration import Outcome
 
 _FIT_VALUES = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
 

@@ -1,0 +1,4 @@
+"""How work is run: errors, progress and cancelling, compiled kernels on threads, and tasks on Dask.
+
+Start at `parallel` for a kernel, and at `tasks` for tiles.
+"""

@@ -1,0 +1,116 @@
+"""Finding and reading the columns of a user's table."""
+
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import suspect_nodata
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.text import count, listing
+from gis_mrf.core.vectors.keys import report_spellings
+
+#: The key of `DataFrame.attrs` under which a reader explains why columns were left as text.
+NOT_NUMBERS = "not_numbers"
+
+
+def matching_columns(table: Any, name: str) -> list[Any]:
+    """The columns of this name, or else those that differ from it only in case and spacing."""
+    loose = [c for c in table.columns if _plain(c) == _plain(name)]
+    return [c for c in loose if c == name] or loose
+
+
+def _plain(name: Any) -> str:
+    return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
+
+
+def column(table: Any, name: str, owner: str = "The table") -> Any:
+    """The one column that `name` stands for."""
+    found = matching_columns(table, name)
+    if len(found) > 1:
+        raise InputError(f"{owner} has several fields called {name!r}; rename all but one.")
+    if not found:
+        fields = listing((c for c in table.columns if c != "geometry"), limit=25)
+        raise InputError(f"{owner} has no field {name!r}. Its fields are {fields}.")
+    return table[found[0]]
+
+
+def holds_numbers(series: Any) -> bool:
+    """Text that is mostly numbers counts: it is a fault in the table, which `numeric_column` names."""
+    import pandas as pd
+
+    if series.dtype.kind in "iuf" or series.dtype.name == "category":
+        return bool(series.dtype.kind in "iuf")
+    digits = series.dropna().astype(str).str.replace(",", "")
+    return bool(pd.to_numeric(digits, errors="coerce").notna().mean() > 0.8)
+
+
+def numeric_column(
+    table: Any, name: str, owner: str = "The table", *, allow_missing: bool = False
+) -> Array:
+    """A column as floats, with NaN for missing values where they are allowed."""
+    import pandas as pd
+
+    series = column(table, name, owner)
+    where = f"{owner}'s field {series.name!r}"
+    if reason := table.attrs.get(NOT_NUMBERS, {}).get(series.name):
+        raise InputError(f"{where} must hold numbers, but {reason}")
+    numbers = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    wrong = ~np.isfinite(numbers) & series.notna().to_numpy()
+    if wrong.any():
+        raise InputError(
+            f"{where} must hold numbers, but it holds {listing(series[wrong].unique(), limit=3)}."
+        )
+    if (mark := suspect_nodata(numbers)) is not None:
+        warn(
+            f"{where} holds {mark:g}, which is taken as a value. If it means missing, empty those cells."
+        )
+    if not allow_missing:
+        _check_complete(table, np.isnan(numbers), where)
+    return np.asarray(numbers)
+
+
+def group_labels(table: Any, name: str) -> Array:
+    """The place of each row's value among the sorted values of a field, which must be complete."""
+    import pandas as pd
+
+    values = column(table, name, "The layer")
+    _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
+    labels, groups = pd.factorize(values.astype(str), sort=True)
+    report_spellings(groups, values.name)
+    return np.asarray(labels)
+
+
+def _check_complete(table: Any, missing: Array, where: str) -> None:
+    if missing.any():
+        names = listing(row_names(table, np.flatnonzero(missing)))
+        raise InputError(
+            f"{where} has no value in {count(int(missing.sum()), 'row')} ({names}). Fill those in "
+            "or remove the rows."
+        )
+
+
+def row_names(table: Any, rows: Array) -> list[Any]:
+    """What to call rows in a message: a text index, a text field that tells them apart, or numbers."""
+    if len(rows) and table.index.dtype.kind in "iu":
+        for _, values in table.items() if table.ndim == 2 else ():
+            if isinstance(values.iloc[0], str) and values.is_unique and values.notna().all():
+                return list(values.iloc[rows])
+    return list(table.index[rows].tolist())
+
+
+def with_fields(table: Any, fields: dict[str, Any]) -> Any:
+    """A copy with new fields at the end. One whose name is taken gets a number, with a warning."""
+    table = table.copy()
+    for name, values in fields.items():
+        taken = {str(other).casefold() for other in table.columns}
+        free = next(
+            n
+            for n in (name, *(f"{name}_{i}" for i in range(2, len(taken) + 3)))
+            if n.casefold() not in taken
+        )
+        if free != name:
+            warn(f"The input already has a field {name!r}, so the new one is called {free!r}.")
+        table[free] = values
+    return table

@@ -1,0 +1,91 @@
+"""Which polygons touch, and along how much border, when borders are not drawn exactly."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.raster import EARTH_RADIUS
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.text import count, listing
+from gis_mrf.core.vectors.columns import row_names
+
+#: By default, gaps up to this share of a typical polygon's width are closed.
+_SNAP = 1e-3
+
+
+def geometry_of(layer: Any) -> Any:
+    """The layer's GeoSeries, in which every row has a shape."""
+    if not hasattr(layer, "crs"):
+        raise InputError("This needs a layer with geometry; got a plain table.")
+    empty = layer.geometry.isna() | layer.geometry.is_empty
+    if empty.any():
+        raise InputError(
+            f"There is no geometry in {count(int(empty.sum()), 'row')} "
+            f"({listing(row_names(layer, np.flatnonzero(empty)))}). Draw it or remove the rows."
+        )
+    return layer.geometry
+
+
+def valid_shapes(geometry: Any) -> Array:
+    """The shapes as an array, repaired where they cross themselves."""
+    shapes = np.array(geometry, dtype=object)
+    invalid = ~shapely.is_valid(shapes)
+    if invalid.any():
+        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+        warn(f"Repaired {count(int(invalid.sum()), 'invalid polygon')}, for the calculation only.")
+    return shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Borders:
+    """The pairs `first` < `second` of polygons within `snap` of each other."""
+
+    shapes: Array
+    snap: float
+    first: Array
+    second: Array
+    #: Ground length per unit of each coordinate, for each polygon.
+    stretch: Array
+
+    @classmethod
+    def of(cls, geometry: Any, snap: float | None) -> "Borders":
+        """Work in the layer's own coordinates: projecting would bend long borders apart."""
+        shapes = valid_shapes(geometry)
+        areas = shapely.area(shapes)
+        if not (shapely.get_dimensions(np.asarray(geometry)) == 2).all():
+            raise InputError(
+                "Shared borders need polygons. For points, choose the neighbourhood 'nearest' or "
+                "'distance-band'."
+            )
+        stretch = np.ones((len(shapes), 2))
+        if geometry.crs is not None and geometry.crs.is_geographic:
+            stretch[:, 0] = np.cos(np.radians(shapely.bounds(shapes)[:, 1::2].mean(axis=1)))
+            snap = snap and np.degrees(snap / EARTH_RADIUS)
+        snap = _SNAP * np.sqrt(np.median(areas)) if snap is None else snap
+        first, second = shapely.STRtree(shapes).query(shapes, "dwithin", distance=snap)
+        return cls(shapes, float(snap), first[first < second], second[first < second], stretch)
+
+    def lengths(self) -> Array:
+        """The length of each pair's common border; 0 for those that meet at a corner."""
+        outlines = shapely.boundary(self.shapes)
+        exact = shapely.intersection(outlines[self.first], outlines[self.second])
+        lengths = self._measure(exact)
+        if not self.snap:
+            return lengths
+        near = shapely.intersection(
+            outlines[self.first], shapely.buffer(self.shapes, self.snap, quad_segs=1)[self.second]
+        )
+        # Near each corner, a length of about one snap in each direction is not common border.
+        loose = self._measure(near) - 2 * self.snap
+        return np.where(loose > lengths + 4 * self.snap, loose, lengths)
+
+    def _measure(self, lines: Array) -> Array:
+        owners = shapely.get_coordinates(lines, return_index=True)[1]
+        return np.asarray(
+            shapely.length(
+                shapely.transform(lines, lambda xy: xy * self.stretch[self.first[owners]])
+            )
+        )

@@ -1,0 +1,210 @@
+"""Maximum pseudo-likelihood for discrete fields (Besag 1975), a piece of the sites at a time."""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import kernel, map_chunks
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.text import listing
+from gis_mrf.fields.models.laws import Estimate, Over, Part, invert_information, summed
+from gis_mrf.fields.models.links import Links
+from gis_mrf.fields.models.potentials import Family
+
+#: The numbers that one piece of work holds in its largest array.
+_PIECE = 600_000
+
+
+def maximise_pseudo_likelihood(
+    family_at: Callable[[Array], Family], names: list[str], over: Over, *, errors: bool
+) -> Estimate:
+    """Newton's method with step halving. Without covariates, equal neighbourhoods count once."""
+    theta, distinct = np.zeros(len(names)), None
+    family = family_at(theta)
+    if not family.layout.covariates:
+        with stage(None, 0.0, 0.3):
+            distinct = reduce(lambda *two: _merged(two), over(partial(_distinct_cases, theta)))
+
+    def evaluate(theta: Array) -> list[Array]:
+        if not distinct:
+            return summed(over(partial(_derivatives_of_part, theta)))
+        cases, own = distinct, family_at(theta)
+        return summed(
+            map_chunks(
+                lambda part: _derivatives(own, theta, *(a[part] for a in cases)),
+                len(cases[0]),
+                _piece_size(own),
+            )
+        )
+
+    with stage(None, 0.3 * bool(distinct), 0.3):
+        value, gradient, information, count = evaluate(theta)
+    covariance = invert_information(information, names)
+    # Sizes that compare across parameters: in units of one site's standard error at the start.
+    unit = np.sqrt(np.diag(information) / count)
+    for turn in range(60):
+        step = covariance @ gradient
+        if np.abs(step * unit).max() < 1e-9:
+            break
+        with stage(None, 0.6 - 0.3 * 0.7**turn, 0.6 - 0.3 * 0.7 ** (turn + 1)):
+            while (reached := evaluate(theta + step))[0] < value - 1e-10 * abs(value):
+                step /= 2
+        theta, (value, gradient, information, _) = theta + step, reached
+        # Under separation the likelihood flattens out while the steps stay long.
+        if (
+            gradient @ step < 1e-7
+            and np.abs(step * unit).max() > 1e-3
+            and step @ information @ step < 1e-7
+        ):
+            moving = np.abs(step * unit) > 0.1 * np.abs(step * unit).max()
+            raise InputError(
+                f"There is no finite estimate of {listing(np.array(names)[moving].tolist())}: the "
+                "neighbours or covariates predict some classes perfectly (separation). Use a "
+                "simpler model, merge rare classes, or take a larger area."
+            )
+        covariance = np.linalg.inv(information)
+    if errors:
+        with stage(None, 0.6, 1.0):
+            covariance = covariance @ sum(over(partial(_score_variance, theta))) @ covariance
+    return Estimate(theta, covariance)
+
+
+def _piece_size(family: Family) -> int:
+    parameters, rows, classes = family.basis.shape
+    return 1 + _PIECE // (parameters * classes + rows)
+
+
+Cases = tuple[Array, Array, Array]
+
+
+def _cases(family: Family, part: Part, sites: Array) -> Cases:
+    """Evidence, own class and multiplicity, which is 0 for a site that is not counted."""
+    labels = np.maximum(part.state[sites], 0)
+    return family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
+
+
+def _merged(groups: Sequence[Cases]) -> Cases:
+    evidence, labels, counts = (np.concatenate(column) for column in zip(*groups, strict=True))
+    mixer = np.random.default_rng(0).random(evidence.shape[1] + 1)
+    keys = np.einsum("ne,e->n", evidence, mixer[1:]) + labels * mixer[0]
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return evidence[first], labels[first], np.bincount(group, counts)
+
+
+def _distinct_cases(theta: Array, part: Part) -> Cases:
+    family = part.law.family_at(theta)
+
+    def piece(span: slice) -> Cases:
+        return _merged([_cases(family, part, np.arange(span.start, span.stop))])
+
+    return _merged(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
+
+
+def _derivatives_of_part(theta: Array, part: Part) -> list[Array]:
+    family = part.law.family_at(theta)
+
+    def piece(span: slice) -> tuple[Array, ...]:
+        return _derivatives(family, theta, *_cases(family, part, np.arange(span.start, span.stop)))
+
+    return summed(map_chunks(piece, len(part.state), _piece_size(family)))
+
+
+def _derivatives(
+    family: Family, theta: Array, evidence: Array, labels: Array, counts: Array
+) -> tuple[Array, ...]:
+    """The log pseudo-likelihood of some cases, its gradient, the information, and their number."""
+    logs, centred = _centred_terms(family, theta, evidence)
+    cases = np.arange(len(labels))
+    weighted = (centred * np.sqrt(counts[:, None] * np.exp(logs))[..., None]).reshape(
+        -1, len(theta)
+    )
+    return (
+        counts @ logs[cases, labels],
+        counts @ centred[cases, labels],
+        weighted.T @ weighted,
+        counts.sum(),
+    )
+
+
+def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array, Array]:
+    """Log probabilities (n, K), and their derivatives (n, K, P)."""
+    parameters, rows, classes = family.basis.shape
+    terms = (evidence @ family.basis.transpose(1, 2, 0).reshape(rows, -1)).reshape(
+        -1, classes, parameters
+    )
+    logs = evidence @ family.tables(theta)
+    _normalise(logs, terms)
+    return logs, terms
+
+
+@kernel
+def _normalise(logs: Array, terms: Array) -> None:
+    count, classes, parameters = terms.shape
+    chances = np.empty(classes)
+    for n in range(count):
+        highest, total = -np.inf, 0.0
+        for k in range(classes):
+            highest = max(highest, logs[n, k])
+        for k in range(classes):
+            chances[k] = np.exp(logs[n, k] - highest)
+            total += chances[k]
+        shift = highest + np.log(total)
+        for k in range(classes):
+            logs[n, k] -= shift
+        for p in range(parameters):
+            mean = 0.0
+            for k in range(classes):
+                mean += chances[k] * terms[n, k, p]
+            for k in range(classes):
+                terms[n, k, p] -= mean / total
+
+
+def _score_variance(theta: Array, part: Part) -> Array:
+    """Σ u_i u_j' over each site with itself and its neighbours; other sites' scores are uncorrelated."""
+    family = part.law.family_at(theta)
+    size, offsets, piece = len(part.state), np.abs(family.links.offsets), _piece_size(family)
+    halo = int(np.minimum(offsets, size - offsets).max())
+
+    def scores(sites: Array) -> Array:
+        evidence, labels, _ = _cases(family, part, sites)
+        return np.asarray(_centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels])
+
+    def products(span: slice) -> Array:
+        window = (
+            np.arange(span.start - halo, min(span.stop + halo, span.start - halo + size)) % size
+        )
+        own = np.concatenate(
+            [scores(window[at : at + piece]) for at in range(0, len(window), piece)]
+        )
+        return _neighbour_products(
+            family.links, own, part.counted, int(window[0]), span.start, span.stop
+        )
+
+    return np.asarray(np.sum(map_chunks(products, size, max(piece, 8 * halo)), axis=0))
+
+
+@kernel
+def _neighbour_products(
+    links: Links, scores: Array, counted: Array, origin: int, first: int, last: int
+) -> Array:
+    """`scores` starts at the site `origin`, and wraps round past the last site."""
+    size, parameters = len(links.pattern), scores.shape[1]
+    products, around = np.zeros((parameters, parameters)), np.empty(parameters)
+    for site in range(first, last):
+        if not counted[site]:
+            continue
+        own, pattern = (site - origin + size) % size, links.pattern[site]
+        for p in range(parameters):
+            around[p] = scores[own, p]
+        for link in range(links.starts[pattern], links.starts[pattern + 1]):
+            other = site + links.offsets[link] - origin
+            other += size if other < 0 else 0
+            for p in range(parameters):
+                around[p] += scores[other, p]
+        for p in range(parameters):
+            for q in range(parameters):
+                products[p, q] += scores[own, p] * around[q]
+    return products

@@ -1,0 +1,355 @@
+"""The Markov random field models. A discrete one defines `_terms`, and inherits the rest."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array, Seed
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.design import INTERCEPT
+from gis_mrf.fields.models.discrete import DiscreteLaw
+from gis_mrf.fields.models.laws import Law
+from gis_mrf.fields.models.potentials import Family, Layout
+from gis_mrf.fields.models.sites import INTERACTIONS, Sites
+
+if TYPE_CHECKING:
+    from gis_mrf.fields.markov_field import MarkovField
+
+CODINGS = ("plus-minus", "zero-one", "centred")
+MOST_CLASSES = 100
+_MOST_PAIRED_CLASSES = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """Every model takes these.
+
+    Parameters
+    ----------
+    intercept
+        Whether to have one; for models of unordered classes, a weight for each class but the first.
+    interactions
+        On a grid: a "single" one, one for each "direction", or one for each "order" of neighbours.
+    trend
+        The degree, up to 2, of a polynomial in the position, scaled from -1 to 1 over the sites.
+    """
+
+    intercept: bool = True
+    interactions: str = "single"
+    trend: int = 0
+    name: ClassVar[str]
+    _cliques: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_choice("intercept", self.intercept, (True, False))
+        check_choice("interactions", self.interactions, INTERACTIONS)
+        check_number("trend", self.trend, minimum=0, maximum=2, whole=True)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def _classes(self, found: list[Any] | None) -> list[Any] | None:
+        """The model's classes, given the sorted ones in the data, if any. None if it has none."""
+
+    @abstractmethod
+    def _law(self, sites: Sites, classes: list[Any]) -> Law: ...
+
+    def fit(
+        self,
+        data: Any,
+        neighbourhood: Any = None,
+        *,
+        field: str | None = None,
+        covariates: Any = None,
+        edges: str = "free",
+        method: str = "mple",
+        tolerance: float | None = None,
+        sample: int | None = None,
+        sweeps: int | None = None,
+        rng: Seed = 0,
+    ) -> "MarkovField":
+        """Estimate the parameters, with standard errors. Missing values are holes in the lattice.
+
+        Parameters
+        ----------
+        data, field
+            A `Raster` or two-dimensional array; a Series or one-dimensional array; or a
+            GeoDataFrame and the name of its field.
+        neighbourhood
+            For a grid: "rook" (the default), "bishop", "queen", or "order-1" to "order-3". For
+            units: a symmetric libpysal graph, or a `Neighbourhood` or its name ("queen").
+        covariates
+            A mapping from names to rasters or arrays, a DataFrame, or names of `data`'s fields.
+        edges
+            For a grid: "free", or "torus" to join opposite edges.
+        method
+            - "mple": maximum pseudo-likelihood, with sandwich errors. Fast at any size.
+            - "amle": the approximate maximum likelihood of Bee, Espa and Giuliani (2013).
+            - "mle": Monte Carlo maximum likelihood; for `AutoNormal`, exact.
+            - "exact": maximum likelihood by recursion, on narrow lattices.
+        tolerance, sample, sweeps
+            For "amle": the largest distance between the simulated and the observed counts, the
+            number of draws to accept, and the length of each simulation. By default the nearest
+            draws of a budget are taken, and the sweeps are measured.
+        rng
+            The seed of the simulations.
+        """
+        from gis_mrf.fields.estimators.fitting import fit_field
+
+        abc = {"tolerance": tolerance, "sample": sample, "sweeps": sweeps}
+        return fit_field(self, data, neighbourhood, field, covariates, edges, method, abc, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Discrete(Model):
+    @abstractmethod
+    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+        """Each parameter's name, and the table that it multiplies."""
+
+    def _law(self, sites: Sites, classes: list[Any]) -> Law:
+        names, family = self._family(sites, classes)
+        return DiscreteLaw(sites, names, lambda theta: family)
+
+    def _family(
+        self, sites: Sites, classes: list[Any], base: Array | None = None
+    ) -> tuple[list[str], Family]:
+        layout = Layout(len(sites.covariates), len(sites.interactions), len(classes), self._cliques)
+        names, tables = zip(*self._terms(layout, sites, classes), strict=True)
+        offset = layout.site(0, np.zeros(len(classes)) if base is None else base)
+        return list(names), Family(sites.links, layout, sites.design, offset, np.array(tables))
+
+    def _scored_terms(self, layout: Layout, sites: Sites, scores: Array) -> list[tuple[str, Array]]:
+        """For classes that are numbers: regression terms, and products of neighbours."""
+        regression = list(enumerate([INTERCEPT, *sites.covariates]))[0 if self.intercept else 1 :]
+        return [(name, layout.site(column, scores)) for column, name in regression] + [
+            (name, layout.pair(kind, np.outer(scores, scores)))
+            for kind, name in enumerate(sites.interactions)
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Autologistic(_Discrete):
+    """Two classes: p(s) ∝ exp(Σ_i (α + z_i'γ) s_i + β Σ_edges s_i s_j). The larger class is high.
+
+    Parameters
+    ----------
+    coding
+        It changes what α and β mean.
+
+        - "plus-minus": s is -1 or 1. The phase transition on a rook grid is at β = 0.44.
+        - "zero-one": s is 0 or 1, as in Besag (1974). β then also favours the ones.
+        - "centred": s is 0 or 1, and neighbours count as departures from their means under
+          independence (Caragea and Kaiser 2009), so α and γ keep their usual meaning.
+    intercept, interactions, trend
+        As for every model; see `fit`.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> truth = gis_mrf.MarkovField(Autologistic(), {"interaction": 0.3})
+    >>> fitted = Autologistic().fit(truth.simulate((200, 200), rng=0).values)
+    >>> round(fitted.parameters["interaction"], 1)
+    0.3
+    """
+
+    coding: str = "plus-minus"
+    name: ClassVar[str] = "autologistic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("coding", self.coding, CODINGS)
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.coding} coding)"
+
+    def _classes(self, found: list[Any] | None) -> list[Any]:
+        if found is not None and len(found) != 2:
+            raise InputError(
+                f"The autologistic model needs two classes; there are {len(found)} ({listing(found)}). "
+                "Use potts, or split the values at a threshold."
+            )
+        return found or [0, 1]
+
+    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+        return self._scored_terms(
+            layout, sites, np.array([-1 if self.coding == "plus-minus" else 0, 1])
+        )
+
+    def _law(self, sites: Sites, classes: list[Any]) -> Law:
+        if self.coding != "centred":
+            return super()._law(sites, classes)
+        from scipy.special import expit
+
+        names, kinds = self._family(sites, classes)[0], len(sites.interactions)
+        design = np.column_stack([np.ones((sites.size, int(self.intercept))), sites.design])
+        weights, one = [sites.adjacency.matrix(kind) for kind in range(kinds)], np.array([0, 1])
+        # A site's own term is no longer linear in θ. Its derivatives become covariates, after a
+        # first one that makes up the rest.
+        layout = Layout(1 + len(names), kinds, 2, cliques=False)
+        basis = np.array([layout.site(2 + index, one) for index in range(len(names))])
+        basis[-kinds:] += [layout.pair(kind, np.outer(one, one)) for kind in range(kinds)]
+
+        def tangent(theta: Array) -> Family:
+            gamma, beta = theta[:-kinds], theta[-kinds:]
+            means = expit(design @ gamma)
+            pulled = sum(
+                b * (w @ (design * (means * (1 - means))[:, None]))
+                for b, w in zip(beta, weights, strict=True)
+            )
+            columns = np.column_stack(
+                [pulled @ gamma, design - pulled, *(-(w @ means) for w in weights)]
+            )
+            return Family(sites.links, layout, columns, layout.site(1, one), basis)
+
+        return DiscreteLaw(sites, names, tangent)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoBinomial(_Discrete):
+    """Counts out of `trials`, with logit P(success) = α + z'γ + β Σ neighbours' counts (Besag 1974).
+
+    `trials` is the same at every site; by default it is the largest count in the data.
+    """
+
+    trials: int | None = None
+    name: ClassVar[str] = "auto-binomial"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.trials is not None:
+            check_number("trials", self.trials, minimum=1, below=MOST_CLASSES, whole=True)
+
+    def _classes(self, found: list[Any] | None) -> list[Any]:
+        if found is None and self.trials is None:
+            raise InputError("Give the auto-binomial model its number of trials.")
+        most = self.trials or MOST_CLASSES - 1
+        if wrong := [value for value in found or () if value not in range(most + 1)]:
+            raise InputError(f"The counts must run from 0 to at most {most}; got {listing(wrong)}.")
+        return list(range((self.trials or int(max(found or ()))) + 1))
+
+    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+        return self._scored_terms(layout, sites, np.array(classes))
+
+    def _law(self, sites: Sites, classes: list[Any]) -> Law:
+        from scipy.special import binom
+
+        trials = classes[-1]
+        names, family = self._family(sites, classes, np.log(binom(trials, classes)))
+        # From the mean advantage of like pairs to a site's response, which is β · trials / 4.
+        potts = np.log1p(np.sqrt(trials + 1)) / np.log1p(np.sqrt(2))
+        return DiscreteLaw(
+            sites, names, lambda theta: family, 6 * trials * potts / ((trials + 1) * (trials + 2))
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Unordered(_Discrete):
+    def _classes(self, found: list[Any] | None) -> list[Any]:
+        if found is None or not 2 <= len(found) <= MOST_CLASSES:
+            raise InputError(
+                f"The {self.name} model needs 2 to {MOST_CLASSES} classes; got {len(found or ())}."
+            )
+        return found
+
+    def _weight_terms(
+        self, layout: Layout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
+        if sites.covariates:
+            raise InputError(f"The {self.name} model takes no covariates or trend.")
+        units = np.eye(len(classes))
+        return [
+            (f"weight_{c}", layout.site(0, units[k]))
+            for k, c in enumerate(classes)
+            if k and self.intercept
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Potts(_Unordered):
+    """Unordered classes: P(k | neighbours) ∝ exp(α_k + β u_k), where u_k counts those of class k.
+
+    The parameters are `weight_K` (α_k, which is 0 for the first class) and `interaction`. On a rook
+    grid the phase transition is at β = ln(1 + √K).
+
+    Parameters
+    ----------
+    pairs
+        Give each pair of classes its own `interaction_K_L`, the cost of their being neighbours
+        (Strauss 1977). For up to 12 classes.
+    """
+
+    pairs: bool = False
+    name: ClassVar[str] = "potts"
+
+    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+        units = np.eye(len(classes))
+        matrices = {"": units}
+        if self.pairs:
+            check_number(
+                "With pairs, the number of classes", len(classes), maximum=_MOST_PAIRED_CLASSES
+            )
+            matrices = {
+                f"_{classes[k]}_{classes[m]}": -np.outer(units[k], units[m])
+                - np.outer(units[m], units[k])
+                for k, m in combinations(range(len(classes)), 2)
+            }
+        return self._weight_terms(layout, sites, classes) + [
+            (name + suffix, layout.pair(kind, matrix))
+            for kind, name in enumerate(sites.interactions)
+            for suffix, matrix in matrices.items()
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DerinElliott(_Unordered):
+    """Each clique adds ξ to the log probability if its sites agree, else -ξ (Derin and Elliott 1987).
+
+    The parameters are `weight_K`, `interaction` for pairs, and `triple` and `quadruple` where the
+    neighbourhood has such cliques, as "queen" does.
+    """
+
+    name: ClassVar[str] = "derin-elliott"
+    _cliques: ClassVar[bool] = True
+
+    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+        signs, sizes = 2 * np.eye(len(classes)) - 1, 3 + (sites.links.cliques[:, 2] != 0)
+        return [
+            *self._weight_terms(layout, sites, classes),
+            *((name, layout.pair(kind, signs)) for kind, name in enumerate(sites.interactions)),
+            *(
+                (name, 2 * layout.clique(s))
+                for name, s in (("triple", 3), ("quadruple", 4))
+                if s in sizes
+            ),
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutoNormal(Model):
+    """The conditional autoregression (CAR): E(x_i | others) = μ_i + β Σ_j w_ij (x_j - μ_j).
+
+    μ = α + z'γ, and `variance` is the conditional variance (Besag 1974). The field exists while β
+    is below one over the largest eigenvalue of W, about 0.25 on a rook grid. The exact likelihood
+    factorises a sparse matrix, which suits up to about a million sites.
+    """
+
+    name: ClassVar[str] = "auto-normal"
+
+    def _classes(self, found: list[Any] | None) -> None:
+        return None
+
+    def _law(self, sites: Sites, classes: list[Any]) -> Law:
+        from gis_mrf.fields.models.normal import NormalLaw
+
+        return NormalLaw(sites, intercept=self.intercept)
+
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (Autologistic, Potts, DerinElliott, AutoBinomial, AutoNormal)
+}

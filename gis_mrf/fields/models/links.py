@@ -1,0 +1,146 @@
+"""The neighbours and cliques of every site, in one form for grids and graphs.
+
+A site points to a pattern, which lists its neighbours as offsets from the site's own index. On a
+graph each site has a pattern of its own. On a grid the whole interior shares one, so no graph of
+cells is ever built. A site whose state is negative is a hole, and is skipped.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.core.runtime.resources import check_memory
+
+Offset = tuple[int, int]
+
+
+class Links(NamedTuple):
+    """`kinds` says which interaction a link has. A clique lists its other members; 0 is none."""
+
+    pattern: Array
+    starts: Array
+    offsets: Array
+    kinds: Array
+    weights: Array
+    clique_starts: Array
+    cliques: Array
+
+
+def grid_links(
+    shape: tuple[int, int],
+    half: Sequence[Offset],
+    kinds: Sequence[int],
+    *,
+    torus: bool,
+    cliques: bool,
+) -> Links:
+    """`half` holds one of each opposite pair of offsets, and `kinds` their interactions."""
+    steps = np.array([*half, *((-down, -across) for down, across in half)])
+    reach = int(np.abs(steps).max())
+    if torus and min(shape) <= 2 * reach:
+        raise InputError(f"A torus needs at least {2 * reach + 1} rows and columns; got {shape}.")
+    adjacent = set(map(tuple, steps.tolist()))
+    groups = [
+        group
+        for size in ((2, 3) if cliques else ())
+        for group in combinations(range(len(steps)), size)
+        if all(tuple(steps[a] - steps[b]) in adjacent for a, b in combinations(group, 2))
+    ]
+    # Along each axis, every position but those near the ends behaves like the one at `reach`.
+    (rows, row_class), (columns, column_class) = (
+        np.unique(np.where((at >= reach) & (at < len(at) - reach), reach, at), return_inverse=True)
+        for at in map(np.arange, shape)
+    )
+    links: list[list[tuple[int, int]]] = []
+    members: list[list[list[int]]] = []
+    for cell in ((row, column) for row in rows for column in columns):
+        there = (cell + steps) % shape if torus else cell + steps
+        inside = ((there >= 0) & (there < shape)).all(axis=1)
+        flat = (there - cell) @ (shape[1], 1)
+        links.append([(flat[n], kinds[n % len(half)]) for n in range(len(steps)) if inside[n]])
+        members.append([[*flat[list(g)], 0][:3] for g in groups if inside[list(g)].all()])
+    pattern = (row_class * len(columns)).astype(np.int32)[:, None] + column_class.astype(np.int32)
+    offsets, types = (
+        np.array([link for own in links for link in own], np.int64).reshape(-1, 2).T.copy()
+    )
+    return Links(
+        pattern.ravel(),
+        np.cumsum([0, *map(len, links)]),
+        offsets,
+        types,
+        np.ones(len(offsets)),
+        np.cumsum([0, *map(len, members)]),
+        np.array([group for own in members for group in own], np.int64).reshape(-1, 3),
+    )
+
+
+def graph_links(matrix: Any, *, cliques: bool) -> Links:
+    matrix = sparse.csr_array(matrix).sorted_indices()
+    size, starts = matrix.shape[0], matrix.indptr.astype(np.int64)
+    members: list[list[list[int]]] = []
+    if cliques:
+        if np.diff(starts).max() > 40:
+            raise InputError("Cliques are too many where a unit has more than 40 neighbours.")
+        around = [set(row.tolist()) for row in np.split(matrix.indices, starts[1:-1])]
+        for site, own in enumerate(around):
+            pairs = [(a, b) for a in own for b in own & around[a] if a < b]
+            triples = [(a, b, c) for a, b in pairs for c in own & around[a] & around[b] if b < c]
+            members.append(
+                [[*(other - site for other in group), 0][:3] for group in pairs + triples]
+            )
+    return Links(
+        np.arange(size, dtype=np.int32),
+        starts,
+        matrix.indices - np.repeat(np.arange(size), np.diff(starts)),
+        np.zeros(matrix.nnz, np.int64),
+        matrix.data.astype(float),
+        np.cumsum([0, *map(len, members)]) if cliques else np.zeros(size + 1, np.int64),
+        np.array([group for own in members for group in own], np.int64).reshape(-1, 3),
+    )
+
+
+class Adjacency(NamedTuple):
+    """Every link between sites that are not holes, listed by site, in both senses."""
+
+    starts: Array
+    others: Array
+    kinds: Array
+    weights: Array
+
+    def matrix(self, kind: int | None = None) -> Any:
+        weights = self.weights if kind is None else self.weights * (self.kinds == kind)
+        size = len(self.starts) - 1
+        return sparse.csr_array((weights, self.others, self.starts), shape=(size, size))
+
+
+def adjacency(links: Links, present: Array) -> Adjacency:
+    """Spell the links out, for the algorithms that need a matrix."""
+    most = int(np.diff(links.starts)[links.pattern].sum())
+    check_memory("Listing the neighbours", 60 * most, "Use a smaller area.")
+    return Adjacency(*_spell_out(links, present, most))
+
+
+@kernel
+def _spell_out(links: Links, present: Array, most: int) -> tuple[Array, Array, Array, Array]:
+    starts = np.zeros(len(present) + 1, np.int64)
+    others, kinds, weights = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    count = 0
+    for site in range(len(present)):
+        pattern = links.pattern[site]
+        for link in range(links.starts[pattern], links.starts[pattern + 1]):
+            other = site + links.offsets[link]
+            if present[site] and present[other]:
+                others[count], kinds[count], weights[count] = (
+                    other,
+                    links.kinds[link],
+                    links.weights[link],
+                )
+                count += 1
+        starts[site + 1] = count
+    return starts, others[:count], kinds[:count], weights[:count]

@@ -1,0 +1,116 @@
+"""Simulating a discrete field for the user, with a trace and warnings."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.parallel import map_chunks
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.fields.models.laws import Draws
+from gis_mrf.fields.models.potentials import Family
+from gis_mrf.fields.samplers.chains import SAMPLERS, perfect_sample
+
+if TYPE_CHECKING:
+    from gis_mrf.fields.models.discrete import DiscreteLaw
+
+DEFAULT_SWEEPS = 500
+#: From this share of the critical strength on, single-site samplers slow down.
+NEAR_CRITICAL = 0.9
+_TRACED_SITES = 400_000
+
+
+def draw(
+    law: "DiscreteLaw",
+    theta: Array,
+    given: Array | None,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    sampler: str = "auto",
+    sweeps: int | None = None,
+    proportions: Mapping[int, float] | None = None,
+) -> Draws:
+    check_choice("sampler", sampler, SAMPLERS)
+    sweeps = DEFAULT_SWEEPS if sweeps is None else sweeps
+    check_number("sweeps", sweeps, minimum=1, whole=True)
+    if proportions is not None and sampler != "spin-exchange":
+        raise InputError(f"Only the sampler 'spin-exchange' keeps proportions; got {sampler!r}.")
+    family, form, strength = (
+        law.family_at(theta),
+        law.form(theta[None]),
+        law.criticality(theta),
+    )
+    if sampler == "auto":
+        sampler = "swendsen-wang" if law.clusters_help(theta) else "gibbs"
+    _warn_of_transition(strength, sampler)
+    fixed = np.full(law.sites.size, -1, np.int8) if given is None else given
+    free, states, trace = law.sites.present & (fixed < 0), [], []
+    marks = np.unique(np.linspace(0, sweeps, 1 + int(np.clip(2e7 / len(free), 8, 100))).astype(int))
+    for index in range(count):
+        with stage("Simulating", index / count, (index + 1) / count):
+            start = fixed.copy()
+            start[free] = _random_labels(int(free.sum()), family.layout.classes, proportions, rng)
+            if sampler == "perfect":
+                state, sweeps = perfect_sample(family, family.tables(theta), form, start, free, rng)
+                states.append(state)
+                continue
+            chain, done = law.chain(sampler, theta, start, free, rng), 0
+            for mark in marks.tolist() if index == 0 else [sweeps]:
+                with stage(None, done / sweeps, mark / sweeps):
+                    chain.run(mark - done)
+                done = mark
+                if index == 0:
+                    trace.append((mark, _like_share(family, chain.state())))
+            states.append(chain.state())
+    _warn_of_drift(np.array(trace).reshape(-1, 2)[:, 1], min(len(free), _TRACED_SITES))
+    return Draws(np.array(states), sampler, sweeps, np.array(trace).reshape(-1, 2))
+
+
+def _like_share(family: Family, state: Array) -> float:
+    """The share of neighbours that are alike; on a large map, around sites spread evenly over it."""
+    layout, count = family.layout, min(len(state), _TRACED_SITES)
+    sites = np.arange(count) * len(state) // count
+
+    def pairs(part: slice) -> tuple[float, float]:
+        around = family.evidence(state, sites[part])[:, layout.first_pair : layout.first_clique]
+        around = around.reshape(len(around), layout.kinds, layout.classes)
+        return around[np.arange(len(around)), :, state[sites[part]]].sum(), around.sum()
+
+    like, total = np.sum(map_chunks(pairs, count, 20_000), axis=0)
+    return float(like / total) if total else np.nan
+
+
+def _random_labels(
+    size: int, classes: int, proportions: Mapping[int, float] | None, rng: np.random.Generator
+) -> Array:
+    """Uniform at random; or, given shares by label, as nearly those counts as can be."""
+    if proportions is None:
+        return rng.integers(classes, size=size, dtype=np.int8)
+    totals = np.cumsum([proportions.get(label, 0) for label in range(classes)])
+    return rng.permutation(
+        np.repeat(
+            np.arange(classes), np.diff(np.rint(size * totals / totals[-1]), prepend=0).astype(int)
+        )
+    )
+
+
+def _warn_of_transition(strength: float, sampler: str) -> None:
+    if strength > NEAR_CRITICAL and sampler != "spin-exchange":
+        slow = "" if sampler in ("swendsen-wang", "perfect") else f", and {sampler} may not settle"
+        warn(
+            f"The interaction is {'near' if strength < 1.1 else 'past'} the phase transition (about "
+            f"{strength:.0%} of the critical strength): one pattern can take over the whole map{slow}."
+        )
+
+
+def _warn_of_drift(shares: Array, size: int) -> None:
+    """Compare the last two quarters of the trace with the noise between successive points."""
+    if len(shares) >= 8:
+        earlier, later = np.array_split(shares[len(shares) // 2 :], 2)
+        noise = np.std(np.diff(shares[len(shares) // 2 :]))
+        if abs(later.mean() - earlier.mean()) > max(3 * noise, 1 / np.sqrt(size)):
+            warn("The share of like neighbours was still changing at the end. Run more sweeps.")

@@ -1,0 +1,116 @@
+"""What a simulation returns, and drawing values on any sites."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.text import count, show
+from gis_mrf.fields.models.laws import Draws
+from gis_mrf.fields.models.sites import Sites
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Simulated fields.
+
+    Attributes
+    ----------
+    values
+        On a grid, a `Raster` with a band for each realisation. On units, a DataFrame with their
+        index and the field `simulated`, or `simulated_1` and so on.
+    sampler, sweeps
+        How they were drawn. For "perfect", how far back the last one had to start.
+    trace
+        Rows of a sweep and the share of like neighbours then, in the first realisation. It is
+        empty for exact samplers.
+    """
+
+    values: Any
+    sampler: str
+    sweeps: int
+    trace: Array
+    _model: str
+    _sites: Sites
+    _states: Array
+    _classes: list[Any] | None
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def summary(self) -> str:
+        """What was drawn, and the first realisation's shares or moments."""
+        first = self._states[0][self._sites.present]
+        how = f"by {self.sampler} in {count(self.sweeps, 'sweep')}" if self.sweeps else "exactly"
+        drawn, sites = count(len(self._states), "realisation"), count(len(first), "site")
+        text = f"Drew {drawn} of the {self._model} field on {sites}, {how}.\n"
+        if self._classes is None:
+            return text + f"Mean {show(first.mean())}, standard deviation {show(first.std())}."
+        shares = np.bincount(first, minlength=len(self._classes)) / len(first)
+        like = f" Like neighbours: {self.trace[-1, 1]:.1%}." if len(self.trace) else ""
+        return (
+            text
+            + f"Shares: {', '.join(f'{c}: {s:.1%}' for c, s in zip(self._classes, shares, strict=True))}.{like}"
+        )
+
+    def plot(self) -> Any:
+        """Maps of the first three realisations."""
+        states = {f"Realisation {n}": state for n, state in enumerate(self._states[:3], start=1)}
+        return site_maps(self._sites, states, self._classes)
+
+
+def check_realisations(realisations: int, sites: Sites) -> None:
+    check_number("realisations", realisations, minimum=1, whole=True)
+    check_memory("These realisations", 24.0 * realisations * sites.size, "Ask for fewer.")
+
+
+def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | None) -> Simulation:
+    from gis_mrf.fields.models.observations import write_states
+
+    several = len(draws.states) > 1
+    states = {
+        f"simulated_{n}" if several else "simulated": s for n, s in enumerate(draws.states, start=1)
+    }
+    values = write_states(sites, states, classes)
+    return Simulation(
+        values, draws.sampler, draws.sweeps, draws.trace, model, sites, draws.states, classes
+    )
+
+
+def can_map(sites: Sites) -> bool:
+    return isinstance(sites.template, Raster) or hasattr(sites.template, "crs")
+
+
+def site_maps(sites: Sites, states: dict[str, Array], classes: list[Any] | None) -> Any:
+    """A map for each title. States of labels are drawn as classes, and others on a scale."""
+    from gis_mrf.core.weights.borders import geometry_of
+    from gis_mrf.fields.models.observations import write_states
+    from gis_mrf.reporting import layer_maps, maps
+
+    if sites.stencil is None:
+        groups = [
+            {title: np.where(sites.present, state, np.nan)} for title, state in states.items()
+        ]
+        names = {
+            title: classes for title, state in states.items() if classes and state.dtype.kind == "i"
+        }
+        return layer_maps.value_maps(geometry_of(sites.template), groups, classes=names)
+    figure, panels = maps.panels(sites.template, list(states))
+    legend = None
+    for panel, (title, state) in zip(panels, states.items(), strict=True):
+        if classes and state.dtype.kind == "i":
+            raster = write_states(sites, {title: state}, classes)
+            legend = (
+                raster,
+                np.array(sorted(classes) if isinstance(classes[0], int) else range(len(classes))),
+            )
+            maps.draw_classes(panel, *legend)
+        else:
+            maps.draw_surface(panel, sites.wrap({title: state}), colours="viridis")
+    if legend:
+        maps.class_legend(figure, *legend)
+    return figure

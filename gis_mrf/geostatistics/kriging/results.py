@@ -1,0 +1,134 @@
+"""What kriging returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.data_arrays import Export
+from gis_mrf.core.rasters.lazy import mapped
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.text import count, show
+from gis_mrf.core.vectors.points import Measurements
+from gis_mrf.geostatistics.kriging.kinds import Kriger
+from gis_mrf.geostatistics.variograms.measuring import describe_model
+from gis_mrf.geostatistics.variograms.models import VariogramModel
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Each point predicted from the others. `baseline` is the root mean square error of the nearest one."""
+
+    observed: Array
+    estimate: Array
+    variance: Array
+    baseline: float
+
+    @classmethod
+    def of(cls, kriger: Kriger, coordinates: Array, values: Array) -> Self:
+        from scipy.spatial import KDTree
+
+        nearest = KDTree(coordinates).query(coordinates, [2])[1][:, 0]
+        estimate, variance = kriger.cross_validate()[:2]
+        return cls(
+            values, estimate, variance, float(np.sqrt(np.mean((values[nearest] - values) ** 2)))
+        )
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean((self.estimate - self.observed) ** 2)))
+
+    @property
+    def bias(self) -> float:
+        return float(np.mean(self.estimate - self.observed))
+
+    @property
+    def coverage(self) -> float:
+        """The share of the points within their normal 90% interval."""
+        return float(np.mean((self.estimate - self.observed) ** 2 <= 1.6449**2 * self.variance))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Kriging:
+    """The result of `krige`. On a grid its maps are rasters; with `at`, they have the targets' index.
+
+    Attributes
+    ----------
+    method, neighbours
+        The kind of kriging, and the points of each field that a target used; None for all.
+    validation
+        By leaving out each point: `rmse`, `bias`, `coverage` of the 90% intervals, the nearest point's
+        error as `baseline`, and the arrays `observed`, `estimate` and `variance`.
+    """
+
+    method: str
+    neighbours: int | None
+    validation: CrossValidation | None
+    _maps: Any
+    _kriger: Kriger
+    _points: Measurements
+    _targets: Any
+    _notes: list[str]
+    _export: Export
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def variogram(self) -> VariogramModel:
+        """The model; for indicator kriging, that of the middle threshold."""
+        return self._kriger.model
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Of the variogram."""
+        return self.variogram.parameters
+
+    @cached_property
+    def estimate(self) -> Any:
+        """The best linear unbiased prediction; for indicator kriging, the mean of the distribution."""
+        return self._export(self._part(slice(0, 1)))
+
+    @cached_property
+    def variance(self) -> Any:
+        """Of its error, if the variogram is right."""
+        return self._export(self._part(slice(1, 2)))
+
+    @cached_property
+    def probabilities(self) -> Any:
+        """For indicator kriging, the chance of a value below each threshold; otherwise None."""
+        return self._export(self._part(slice(2, None))) if self.method == "indicator" else None
+
+    def _part(self, rows: slice) -> Any:
+        if not isinstance(self._maps, Raster):
+            return self._maps.iloc[:, rows if rows.stop is None else rows.start]
+        names = tuple(self._kriger.names[rows])
+        return mapped(
+            lambda own: Raster(own.bands[rows], nodata=np.nan, band_names=names), self._maps
+        )
+
+    def summary(self) -> str:
+        """The method, the variogram and the cross-validation."""
+        used = "all" if self.neighbours is None else f"the nearest {self.neighbours} of"
+        name = "Cokriging" if self.method == "cokriging" else f"{self.method.capitalize()} kriging"
+        lines = [
+            f"{name} from {used} {count(len(self._kriger.residuals), 'point')}; "
+            f"unit of distance: {self._points.unit}.",
+            *self._notes,
+            describe_model(self.variogram),
+        ]
+        if check := self.validation:
+            lines.append(
+                f"Leaving out each point: root mean square error {show(check.rmse)} (nearest point: "
+                f"{show(check.baseline)}), bias {show(check.bias)}; "
+                f"{check.coverage:.0%} lie in their 90% interval."
+            )
+        return "\n".join(lines)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the points, the estimate and its standard error."""
+        from gis_mrf.reporting.kriging_maps import kriging_maps
+
+        return kriging_maps(self._points, self._maps, self._targets)

@@ -1,0 +1,174 @@
+"""Models of the probability p_ij(h) of finding class j at a lag h from class i."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.geostatistics.anisotropy import Anisotropy
+
+#: How far a curve has gone from its start to its sill, at distance over range (Li 2007). The
+#: cosine models multiply what remains by cos(2πh/λ).
+SHAPES: dict[str, Callable[[Array], Array]] = {
+    "linear": lambda x: np.minimum(x, 1),
+    "spherical": lambda x: 1.5 * np.minimum(x, 1) - 0.5 * np.minimum(x, 1) ** 3,
+    "exponential": lambda x: -np.expm1(-3 * x),
+    "gaussian": lambda x: -np.expm1(-3 * x**2),
+}
+SHAPES |= {f"cosine-{name}": SHAPES[name] for name in ("exponential", "gaussian")}
+#: No transition is taken as impossible, so that one odd neighbour cannot veto every class.
+SMALLEST_PROBABILITY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionModel(ABC):
+    """Curves from the identity at distance 0 to `proportions` far away.
+
+    A new model defines `probabilities`. With anisotropy, distances are along the longest axis.
+    """
+
+    proportions: Array
+    anisotropy: Anisotropy = field(default=Anisotropy(), kw_only=True)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What users call the model."""
+
+    @abstractmethod
+    def probabilities(self, distances: Any) -> Array:
+        """The K x K matrix at each distance; its rows sum to one."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The fitted values, by name."""
+
+    def log_table(self, lags: Array) -> tuple[Array, Array]:
+        """For (east, north) lags, ``table[index[lag], j, k]`` = log(p_kj(lag) / p_j).
+
+        That is the evidence for class k from a site of class j; it fades to 0 far away.
+        """
+        distances, index = self.distinct_distances(lags)
+        table = np.empty((len(distances), *2 * self.proportions.shape))
+        size = 1 + 1_000_000 // table[0].size
+        for start in range(0, len(distances), size):
+            ratio = self.probabilities(distances[start : start + size])
+            ratio = np.maximum(ratio, SMALLEST_PROBABILITY) / self.proportions
+            table[start : start + size] = np.log(ratio).transpose(0, 2, 1)
+        return table, index
+
+    def distinct_distances(self, lags: Array) -> tuple[Array, Array]:
+        across, along = self.anisotropy.matrix @ lags.reshape(-1, 2).T
+        distinct, index = np.unique(across**2 + along**2, return_inverse=True)
+        return np.sqrt(distinct), index.reshape(lags.shape[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovChain(TransitionModel):
+    """The continuous-lag Markov chain P(h) = expm(hR) of Carle and Fogg (1997).
+
+    Parameters
+    ----------
+    proportions
+        The share of each class, in the order of the sorted codes.
+    rates
+        R, per unit of distance. Each row sums to zero, and -1/R_ii is the mean patch length.
+
+    Examples
+    --------
+    >>> chain = MarkovChain([0.5, 0.5], [[-0.1, 0.1], [0.1, -0.1]])
+    >>> chain.probabilities([5.0]).round(3).tolist()
+    [[[0.684, 0.316], [0.316, 0.684]]]
+    """
+
+    rates: Array
+    name: ClassVar[str] = "markov-chain"
+
+    def __post_init__(self) -> None:
+        shares, rates = np.asarray(self.proportions, float), np.asarray(self.rates, float)
+        if shares.ndim != 1 or not ((shares > 0).all() and abs(shares.sum() - 1) < 1e-3):
+            raise InputError(f"proportions must be positive and sum to 1; got {shares.tolist()}.")
+        if rates.shape != 2 * shares.shape:
+            raise InputError(f"rates must have the shape {2 * shares.shape}; got {rates.shape}.")
+        leaving = rates - np.diag(np.diag(rates))
+        if not (
+            (leaving >= 0).all() and np.allclose(leaving.sum(axis=1), -np.diag(rates), 1e-4, 0)
+        ):
+            raise InputError("Each row of rates must sum to 0, with no negative off the diagonal.")
+        object.__setattr__(self, "proportions", shares)
+        object.__setattr__(self, "rates", rates)
+
+    def probabilities(self, distances: Any) -> Array:
+        distances = np.asarray(distances, float)
+        values, vectors = np.linalg.eig(self.rates)
+        if np.linalg.cond(vectors) > 1e5:  # nearly defective: the slow, safe way
+            from scipy.linalg import expm
+
+            return np.asarray(expm(distances[..., None, None] * self.rates))
+        scaled = vectors * np.exp(distances[..., None, None] * values)
+        product = scaled.reshape(-1, len(values)) @ np.linalg.inv(vectors)
+        return np.maximum(product.real, 0).reshape(scaled.shape)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"rates": self.rates}
+
+
+@dataclass(frozen=True, eq=False)
+class PairCurves(TransitionModel):
+    """One of Li's (2007) curves for each pair of classes, with its own range and wavelength.
+
+    Such curves need not sum to one over j, so each row is rescaled.
+    """
+
+    shape: str
+    ranges: Array
+    wavelengths: Array
+
+    @property
+    def name(self) -> str:
+        return self.shape
+
+    def probabilities(self, distances: Any) -> Array:
+        h = np.asarray(distances, float)[..., None, None]
+        start = np.eye(len(self.proportions))
+        curves = start + (self.proportions - start) * rise(
+            self.name, h, self.ranges, self.wavelengths
+        )
+        curves = np.maximum(curves, SMALLEST_PROBABILITY)
+        return np.asarray(curves / curves.sum(axis=-1, keepdims=True))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        waves = {"wavelengths": self.wavelengths} if self.name.startswith("cosine") else {}
+        return {"ranges": self.ranges, **waves}
+
+
+def rise(shape: str, distance: Any, range_: Any, wavelength: Any) -> Array:
+    """The share of the way to the sill; an infinite wavelength gives the plain shape."""
+    remaining = 1 - SHAPES[shape](distance / range_)
+    return np.asarray(1 - remaining * np.cos(2 * np.pi * distance / wavelength))
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolated(TransitionModel):
+    """Straight lines through measured matrices, for maps that no formula fits."""
+
+    distances: Array
+    matrices: Array
+    name: ClassVar[str] = "empirical"
+
+    def probabilities(self, distances: Any) -> Array:
+        place = np.interp(distances, self.distances, np.arange(len(self.distances)))
+        below = np.minimum(np.asarray(place, int), len(self.distances) - 2)
+        share = (place - below)[..., None, None]
+        return np.asarray((1 - share) * self.matrices[below] + share * self.matrices[below + 1])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {}

@@ -1,0 +1,192 @@
+"""Variograms of measurements, and of indicators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.rasters.classes import class_named
+from gis_mrf.core.rasters.lazy import band_count, scan
+from gis_mrf.core.rasters.raster import Raster, as_raster, cell_steps, distance_unit
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.text import count, listing, show
+from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
+from gis_mrf.core.vectors.keys import as_text
+from gis_mrf.core.vectors.points import located, unit_of
+from gis_mrf.geostatistics.transiograms.pairs import check_lags
+from gis_mrf.geostatistics.variograms.models import MODELS, VariogramModel
+from gis_mrf.geostatistics.variograms.semivariances import (
+    DEFAULT_LAGS,
+    Semivariances,
+    fit_variogram,
+    lag_edges,
+    measure,
+)
+
+#: A raster is measured at this many random cells, at the most.
+_CELLS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variogram:
+    """The result of `variogram`. Distances are in `unit`.
+
+    Attributes
+    ----------
+    empirical
+        The measured curves: first over all directions, then one for each azimuth asked for. Each has
+        `azimuth`, `distances`, `semivariances` and `counts`.
+    model
+        The fitted `VariogramModel`, which `krige` takes.
+    misfit
+        The weighted root mean square of its errors, over the mean semivariance.
+    site_count
+        How many points or cells were used.
+    """
+
+    empirical: list[Semivariances]
+    model: VariogramModel
+    misfit: float
+    unit: str
+    site_count: int
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Of the model."""
+        return self.model.parameters
+
+    def summary(self) -> str:
+        """The model and its parameters."""
+        return (
+            f"{describe_model(self.model)}\nFitted to {count(self.site_count, 'site')}, with a misfit of "
+            f"{self.misfit:.1%}; unit of distance: {self.unit}."
+        )
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the measured values and the model."""
+        from gis_mrf.reporting.kriging_maps import variogram_plot
+
+        return variogram_plot(self.empirical[1:] or self.empirical, self.model, self.unit)
+
+
+def describe_model(model: VariogramModel) -> str:
+    values = ", ".join(
+        f"{name.replace('_', ' ')} {show(x)}" for name, x in model.parameters.items()
+    )
+    return f"Variogram: {model.name}; {values}."
+
+
+def given_parameters(model: str, **parameters: float | None) -> dict[str, float]:
+    """Those that have a value, checked."""
+    check_choice("The variogram model", model, ("auto", *MODELS))
+    given = {name: value for name, value in parameters.items() if value is not None}
+    if given and model == "auto":
+        raise InputError(
+            f"Name the variogram model that {listing(given)} belongs to: {listing(MODELS)}."
+        )
+    for name, value in given.items():
+        check_number(name, value, minimum=0, above=0 if name in ("range", "shape") else -np.inf)
+    return given
+
+
+def variogram(
+    data: Any,
+    *,
+    field: str | None = None,
+    model: str = "auto",
+    threshold: float | None = None,
+    indicator: Any = None,
+    azimuths: Sequence[float] = (),
+    anisotropy: bool = False,
+    lags: int = DEFAULT_LAGS,
+    max_distance: float | None = None,
+) -> Variogram:
+    """Measure γ(h) = Σ (z_i - z_j)² / 2N over the N pairs at each lag (Matheron 1962), and fit a model.
+
+    The fit is by least squares with weights N / h². A trend makes γ rise without end; `krige` can remove one.
+
+    Parameters
+    ----------
+    data, field
+        A GeoDataFrame of points and its field; or a raster, of which 20,000 random cells are used.
+    model
+        A name as in `VariogramModel`, or "auto" for the best of spherical, exponential, Matérn and power.
+    threshold, indicator
+        For an indicator variogram: z is 1 below the threshold, or in the class named, and else 0.
+    azimuths, anisotropy
+        As in `transiogram`.
+    lags, max_distance
+        The number of equal lags, and the end of the last; by default a third of the diagonal.
+
+    Examples
+    --------
+    >>> slope = np.tile(np.arange(30.0), (30, 1))
+    >>> variogram(slope, azimuths=[90], lags=3, max_distance=3.0).empirical[1].semivariances[:2].tolist()
+    [0.5, 2.0]
+    """
+    given_parameters(model)
+    check_lags(lags, azimuths, max_distance, fewest=3)
+    if threshold is not None:
+        check_number("threshold", threshold)
+        if indicator is not None:
+            raise InputError("Give a threshold or the class of an indicator; not both.")
+    if hasattr(data, "columns") != (field is not None):
+        raise InputError(
+            "Name the field with the values."
+            if field is None
+            else f"A raster has no fields; got {field!r}."
+        )
+    coordinates, values, unit = (
+        _cells(as_raster(data), indicator) if field is None else _points(data, field, indicator)
+    )
+    if threshold is not None:
+        values = (values < threshold).astype(float)
+    edges = lag_edges(coordinates, lags, max_distance)
+    fitted, misfit, basis = fit_variogram(coordinates, values, edges, model, {}, anisotropy)
+    empirical = [measure(coordinates, values, values, edges)] if anisotropy else basis
+    empirical += [measure(coordinates, values, values, edges, float(a)) for a in azimuths]
+    return Variogram(empirical, fitted, misfit, unit, len(values))
+
+
+def _points(layer: Any, field: str, indicator: Any) -> tuple[Array, Array, str]:
+    values = column(layer, field, "The layer")
+    if indicator is None and not holds_numbers(values):
+        raise InputError(
+            f"The field {field!r} holds classes. Name one as the indicator, or use transiogram."
+        )
+    if indicator is None:
+        numbers = numeric_column(layer, field, "The layer", allow_missing=True)
+    else:
+        texts = values.map(as_text)
+        numbers = np.where(
+            texts == "", np.nan, texts == class_named(indicator, sorted(set(texts) - {""}), {})
+        )
+    rows, geometry = located(layer, np.isfinite(numbers), field, "value")
+    return geometry.get_coordinates().to_numpy(), numbers[rows], unit_of(geometry)
+
+
+def _cells(raster: Raster, indicator: Any) -> tuple[Array, Array, str]:
+    if (bands := band_count(raster)) > 1:
+        raise InputError(f"The raster has {bands} bands; choose one.")
+    found = np.empty((0, 4))
+    for tile, own in scan(lambda own: own, raster):
+        rows, columns = np.nonzero(~own.missing)
+        lots = np.random.default_rng(tile.corner).random(len(rows))
+        kept = lots <= (found[:, 0].max() if len(found) == _CELLS else 1)
+        new = np.column_stack(
+            [lots, rows + tile.corner[0], columns + tile.corner[1], own.values[rows, columns]]
+        )
+        found = np.concatenate([found, new[kept]])
+        found = found[np.argsort(found[:, 0])[:_CELLS]]
+    if not len(found):
+        raise InputError("No cell has a value. Check the nodata value and the mask.")
+    values = found[:, 3]
+    if indicator is not None:
+        values = values == class_named(indicator, np.unique(values).tolist(), raster.names)
+    return found[:, 1:3] @ cell_steps(raster), values.astype(float), distance_unit(raster)

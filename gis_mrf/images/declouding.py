@@ -1,0 +1,221 @@
+"""From a cloudy image to a complete class map."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array, Seed
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.rasters.alignment import cells_in
+from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.lazy import any_cell, hiding, is_lazy, load, mapped, previews
+from gis_mrf.core.rasters.patches import reaching_edge
+from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.text import count, listing
+from gis_mrf.images.display import Display, without_collar
+from gis_mrf.images.grouping import (
+    CLOUD,
+    check_colour_numbers,
+    find_cloud_colours,
+    group_alike,
+    group_as_given,
+)
+from gis_mrf.images.quantizing import Quantization, colour_table, quantize
+from gis_mrf.reconstruction.filling import fill
+from gis_mrf.reconstruction.methods.method import Method
+from gis_mrf.reconstruction.results import Reconstruction
+from gis_mrf.reconstruction.tiling.sheet import GAP, KNOWN, roles_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Declouding:
+    """The result of `decloud`.
+
+    Attributes
+    ----------
+    picture
+        8-bit red, green and blue: the image where it was clear, and class colours under the clouds.
+    groups
+        The class name of each colour number, "cloud" included. Correct it and pass it back.
+    quantization, reconstruction
+        The two steps, with the palette and with the probabilities and the validation.
+    """
+
+    picture: Any
+    groups: dict[int, str]
+    quantization: Quantization
+    reconstruction: Reconstruction
+    _picture: Raster
+    _image: Raster
+    _rgb: Sequence[int] | None
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @property
+    def classes(self) -> Any:
+        """The class map without clouds, numbered from 1, with names and natural colours."""
+        return self.reconstruction.classes
+
+    def summary(self) -> str:
+        """Which colours were cloud, and how the cells under them were filled."""
+        cloud = [number for number, name in self.groups.items() if name == CLOUD]
+        _, known, gaps = self.reconstruction._census
+        return (
+            f"Found {count(len(self.groups), 'colour')}; taken as cloud: "
+            f"{listing(cloud, limit=30) or 'none'}. Gaps cover {gaps / (known + gaps):.1%} of the scene.\n"
+            + self.reconstruction.summary()
+        )
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the image and of the classes, with and without clouds."""
+        from gis_mrf.reporting import maps
+
+        filled, codes = self.reconstruction, self.reconstruction.codes
+        image, picture, classes, roles = previews(
+            self._image, self._picture, filled._classes, filled._roles
+        )
+        titles = ["Image", "Without clouds", "Classes of the clear cells", "Classes, filled"]
+        figure, panels = maps.panels(classes, titles)
+        maps.draw_picture(panels[0], Display.of(image, self._rgb).picture(image))
+        maps.draw_picture(panels[1], picture)
+        maps.draw_classes(panels[2], replace(classes, mask=roles.values == GAP), codes)
+        maps.draw_classes(panels[3], classes, codes)
+        maps.class_legend(figure, classes, codes)
+        return figure
+
+
+def decloud(
+    image: Any,
+    *,
+    colours: int = 20,
+    classes: int = 5,
+    groups: Mapping[int, str] | None = None,
+    cloud_colours: Sequence[int] | None = None,
+    mask: Any = None,
+    buffer: int = 1,
+    method: str | Method = "auto",
+    rgb: Sequence[int] | None = None,
+    rng: Seed = 0,
+) -> Declouding:
+    """Classify an image by colour, and fill in the classes under its clouds.
+
+    The image is reduced with `quantize`, its colours are grouped into classes, and cloud cells and
+    holes in the scene are filled with `reconstruct`. Clouds are found by being bright and white,
+    which mistakes snow and salt and misses shadows; a mask, where there is one, does better.
+
+    Parameters
+    ----------
+    image
+        A `Raster`, DataArray or array of shape (bands, rows, columns).
+    colours, classes
+        The size of the palette, and the number of classes that its clear colours are grouped into.
+    groups
+        Instead, a class name for each colour number, with "cloud" for those to fill. Numbers stay
+        the same for the same image, `colours`, `mask` and `rng`.
+    cloud_colours
+        The numbers of the colours to fill, in place of those found automatically.
+    mask
+        A raster or array on the same grid whose non-zero cells are cloud. The palette then comes
+        from the other cells, and no colour is taken as cloud unless it is named.
+    buffer
+        How many cells around the cloud colours to fill too, since edges of clouds tint the ground.
+    method, rgb, rng
+        As in `reconstruct` and `quantize`.
+
+    Examples
+    --------
+    >>> image = np.full((3, 20, 20), 40, np.uint8)
+    >>> image[2, :, 10:] = 120
+    >>> image[:, 8:11, 2:5] = 250
+    >>> result = decloud(image, colours=3)
+    >>> result.groups, result.picture.values[:, 9, 3].tolist()
+    ({1: 'class 1', 2: 'class 2', 3: 'cloud'}, [40, 40, 40])
+    """
+    from scipy.ndimage import maximum_filter
+
+    check_number("classes", classes, minimum=1, whole=True)
+    check_number("buffer", buffer, minimum=0, maximum=1000, whole=True)
+    if groups is not None and cloud_colours is not None:
+        raise InputError(
+            'Give the cloud colours or a grouping, which marks them "cloud"; not both.'
+        )
+    export, given, generator = exporter(image), as_raster(image), np.random.default_rng(rng)
+    with stage("Reading", 0.0, 0.05):
+        image = without_collar(given)
+        outside = reaching_edge(mapped(lambda own: Raster(own.missing), image))[0]
+    masked = (
+        mapped(lambda own: Raster(np.zeros(own.shape, bool)), outside)
+        if mask is None
+        else cells_in("The mask", mask, image)
+    )
+    clear = hiding(image, lambda cloud: cloud > 0, masked)
+    if mask is not None and not any_cell(lambda own: ~own.missing, clear):
+        raise InputError("The mask covers the whole scene. Its clear cells must be 0.")
+    with stage(None, 0.05, 0.3):
+        reduced = quantize(clear, colours=colours, rgb=rgb, rng=generator)
+    if groups is None:
+        names = _group(reduced, classes, cloud_colours, detect=mask is None)
+    else:
+        names = group_as_given(groups, len(reduced.palette))
+    legend = [name for name in dict.fromkeys(names) if name != CLOUD]
+    class_of = np.array(
+        [0, *(0 if name == CLOUD else legend.index(name) + 1 for name in names)], np.uint8
+    )
+
+    def assign_roles(numbers: Raster, outside: Raster, masked: Raster) -> Raster:
+        lacking, ground = numbers.values == 0, class_of[numbers.values] > 0
+        cloud = maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
+        gaps = ((cloud | lacking) & (outside.values == 0)) | (masked.values > 0)
+        return roles_of(ground & ~gaps, gaps)
+
+    roles = mapped(assign_roles, reduced.classes, outside, masked, margin=buffer)
+    if not any_cell(lambda own: own.values == KNOWN, roles):
+        raise InputError(
+            "The clouds cover the whole scene. Name fewer colours, or lower the buffer."
+        )
+    display = Display.of(hiding(image, lambda role: role != KNOWN, roles), rgb)
+    members = (class_of[1:] == np.arange(1, len(legend) + 1)[:, None]) * reduced.counts
+    tints = display.colours(members @ reduced.palette / np.maximum(members.sum(axis=1)[:, None], 1))
+    style: dict[str, Any] = {"colours": colour_table(tints), "names": dict(enumerate(legend, 1))}
+    gappy = mapped(lambda own: Raster(class_of[own.values], nodata=0, **style), reduced.classes)
+    with stage(None, 0.3, 1.0):
+        filled = fill(gappy if is_lazy(given) else load(gappy), roles, method=method, rng=generator)
+
+    def paint(own: Raster, role: Raster, found: Raster) -> Raster:
+        picture, gaps = display.picture(own), role.values == GAP
+        picture.values[:, gaps] = tints[found.values[gaps] - 1].T
+        return replace(picture, mask=own.missing & ~gaps)
+
+    picture = mapped(paint, image, roles, filled.classes)
+    return Declouding(
+        export(picture),
+        dict(enumerate(names, 1)),
+        replace(reduced, classes=export(reduced.classes)),
+        replace(filled, _export=export),
+        picture,
+        image,
+        rgb,
+    )
+
+
+def _group(
+    reduced: Quantization, classes: int, cloud_colours: Sequence[int] | None, *, detect: bool
+) -> list[str]:
+    palette = reduced.palette
+    cloud: Array = np.zeros(len(palette), bool)
+    if cloud_colours is not None:
+        check_colour_numbers("The list of cloud colours", list(cloud_colours), len(palette))
+        cloud[np.array(cloud_colours, int) - 1] = True
+    elif detect:
+        cloud = find_cloud_colours(palette[:, reduced._display.bands], reduced.classes)
+        if not cloud.any():
+            warn("No colour looks like cloud. Name the cloud colours, or give a mask.")
+    clear = iter(
+        group_alike(palette[~cloud], reduced.counts[~cloud], classes) if not cloud.all() else ()
+    )
+    return [CLOUD if is_cloud else next(clear) for is_cloud in cloud]

@@ -1,0 +1,219 @@
+"""Classes as one or two Gaussian fields cut at thresholds."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_neighbours
+from gis_mrf.core.runtime.parallel import map_chunks
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.geostatistics.transiograms.fitting import initial_slopes, measure_round
+from gis_mrf.geostatistics.transiograms.pairs import Lags
+from gis_mrf.reconstruction.methods.gaussian import contact_rules
+from gis_mrf.reconstruction.methods.gaussian.latent import (
+    FAR,
+    Cascade,
+    predecessors,
+    propagate,
+    surroundings,
+)
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Rule, Simulator
+from gis_mrf.reconstruction.scene import Scene
+
+#: The commonest classes, whose transiograms the correlations are fitted to.
+_FITTED_CLASSES = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plurigaussian(Method):
+    """Two independent Gaussian fields whose values a rule turns into classes (Armstrong and others 2011).
+
+    The thresholds give each class its proportion. Each field has the correlation exp(-(h / range)^power),
+    fitted to the transiograms. It suits classes that meet in a fixed pattern, such as rock facies.
+
+    Parameters
+    ----------
+    rule
+        Class codes in strips, as in "1 | 2 3 | 4". The first field picks the strip, and the second the
+        class within it. A class touches only those beside it in its strip, and those across from it in
+        the next. By default, the rule that best explains which classes meet.
+    neighbours
+        How many of the nearest known sites the probabilities use.
+    anisotropy
+        Whether patches may be longer in one direction.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> gappy = gis_mrf.Raster([[1, 1, 1, 1, 0, 3, 3, 3, 3, 2, 2]], nodata=0)
+    >>> gis_mrf.reconstruct(gappy, method=Plurigaussian(rule="1 | 2 3")).parameters["rule"]
+    '1 | 2 3'
+    """
+
+    rule: str | None = None
+    neighbours: int = 16
+    anisotropy: bool = False
+    name: ClassVar[str] = "plurigaussian"
+    _one_field: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_neighbours(self.neighbours)
+        if self.rule is not None:
+            self._strips(self.rule)
+
+    def _strips(self, rule: str) -> contact_rules.Strips:
+        return contact_rules.parse_rule(rule)
+
+    def learn(self, scene: Scene) -> Rule:
+        model = self._model(scene)
+        return lambda sites: Posterior(
+            lambda cells: model.probabilities(sites, cells, self.neighbours), model.parameters
+        )
+
+    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
+        """A rule and four numbers cannot recall a site."""
+        return self.learn(scene)
+
+    def simulator(self, scene: Scene) -> Simulator:
+        return self._model(scene).simulate
+
+    def _model(self, scene: Scene) -> "_Model":
+        model: _Model = scene.remember(self, lambda: self._fit(scene))
+        return model
+
+    def _fit(self, scene: Scene) -> "_Model":
+        shares = scene.proportions
+        ellipse, lags = measure_round(scene.pairs, self.anisotropy)
+        if self.rule is None:
+            meetings = shares[:, None] * np.nan_to_num(initial_slopes(lags))
+            strips = contact_rules.best_rule(meetings, shares, one_field=self._one_field)
+        else:
+            strips = contact_rules.labelled(self._strips(self.rule), scene.codes)
+        bounds = contact_rules.rectangles(strips, shares)
+        bounds = bounds[(np.ptp(bounds, axis=2) < 2 * FAR).any(axis=1)]
+        ranges, powers = _fit_correlations(lags, bounds, shares)
+        parameters = {
+            "rule": contact_rules.written(strips, scene.codes),
+            "proportions": shares,
+            "ranges": ranges,
+            "powers": powers,
+        }
+        extra = {"anisotropy": asdict(ellipse)} if self.anisotropy else {}
+        return _Model(bounds, ellipse.matrix.T, parameters | extra)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TruncatedGaussian(Plurigaussian):
+    """One Gaussian field cut into classes that have an order, each touching only the next ones.
+
+    Parameters
+    ----------
+    rule
+        The class codes in their order, as in "3 1 2". By default, the order that best explains which meet.
+    neighbours, anisotropy
+        As for `Plurigaussian`.
+    """
+
+    name: ClassVar[str] = "truncated-gaussian"
+    _one_field: ClassVar[bool] = True
+
+    def _strips(self, rule: str) -> contact_rules.Strips:
+        return [[code] for strip in contact_rules.parse_rule(rule) for code in strip]
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """`bounds` is (field, class, low and high), and `plane` makes the patches round."""
+
+    bounds: Array
+    plane: Array
+    parameters: dict[str, Any]
+
+    @property
+    def _fields(self) -> list[tuple[Array, float, float]]:
+        return list(
+            zip(self.bounds, self.parameters["ranges"], self.parameters["powers"], strict=True)
+        )
+
+    def probabilities(self, scene: Scene, cells: Array, neighbours: int) -> Array:
+        """Given the classes the fields stay independent, since each class is a rectangle."""
+        from scipy.special import ndtr
+
+        labels, vectors = surroundings(scene, cells, neighbours)
+        chances = np.ones((len(cells), scene.class_count))
+        for bounds, reach, power in self._fields:
+            mean, spread = propagate(vectors @ (self.plane / reach), bounds[labels], power)[
+                ..., None, None
+            ]
+            chances *= np.diff(ndtr((bounds - mean) / spread))[..., 0]
+        chances += 1e-6 * self.parameters["proportions"]
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+    def simulate(self, scene: Scene, rng: np.random.Generator) -> Array:
+        known, order, cascades = scene.remember(self, lambda: self._cascades(scene))
+        inside = np.ones((len(order), scene.class_count), bool)
+        for (bounds, _, _), cascade in zip(self._fields, cascades, strict=True):
+            values = cascade.draw(bounds[scene.labels.take(known)], rng)[len(known) :, None]
+            inside &= (bounds[:, 0] <= values) & (values <= bounds[:, 1])
+        return np.asarray(inside.argmax(axis=1)[np.argsort(order)])
+
+    def _cascades(self, scene: Scene) -> tuple[Array, Array, list[Cascade]]:
+        """Over the known sites that the gaps can see, and then the gaps, each in a random order."""
+        cells, rng = scene.gap_cells, np.random.default_rng([scene.seed, 6])
+        check_memory("This simulation", 700 * len(cells), "Clip the map to a smaller area.")
+
+        def seen(part: slice) -> Array:
+            found = scene.search.nearest(cells[part], 48)
+            return np.unique(found.sites[:, : found.sizes.min()])
+
+        known = rng.permutation(np.unique(np.concatenate(map_chunks(seen, len(cells), CHUNK))))
+        order = rng.permutation(cells)
+        places = scene.places(np.concatenate([known, order])) @ scene.steps @ self.plane
+        before = predecessors(places)
+        return (
+            known,
+            order,
+            [Cascade.of(places / reach, before, power) for _, reach, power in self._fields],
+        )
+
+
+def pair_probabilities(bounds: Array, correlations: Array) -> Array:
+    """For each correlation, the chance that two standard normals fall in each two of the intervals.
+
+    It integrates Plackett's (1954) derivative of the bivariate distribution.
+    """
+    from scipy.special import ndtr
+
+    levels, place = np.unique(bounds, return_inverse=True)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    ends = np.arcsin(correlations)[:, None] / 2
+    sines, a, b = np.sin(ends * (nodes + 1))[..., None, None], levels[:, None], levels
+    densities = np.exp((a * b * sines - (a * a + b * b) / 2) / (1 - sines**2)) / (2 * np.pi)
+    joint = ndtr(a) * ndtr(b) + np.einsum("ln,lnab->lab", ends * weights, densities)
+    low, high = place.reshape(bounds.shape).T
+    strips = joint[:, high] - joint[:, low]
+    return np.asarray(strips[..., high] - strips[..., low])
+
+
+def _fit_correlations(lags: Lags, bounds: Array, shares: Array) -> tuple[Array, Array]:
+    """Each field's range and power, by least squares on the transiograms."""
+    from scipy.optimize import least_squares
+
+    used, h = np.argsort(-shares, kind="stable")[:_FITTED_CLASSES], lags.distances
+    measured, own = lags.probabilities[:, used][:, :, used], shares[used, None]
+    weights = 1 / np.sqrt(0.25 / (1 + lags.counts.sum(axis=2)[:, used, None]) + 0.01**2 / own)
+    start = np.repeat([np.log(np.median(h)), 1.0], len(bounds))
+
+    def residuals(x: Array) -> Array:
+        logs, powers = x.reshape(2, -1)
+        fields = zip(bounds[:, used], np.exp(logs), powers, strict=True)
+        joint = np.prod(
+            [pair_probabilities(b, np.exp(-((h / r) ** p))) for b, r, p in fields], axis=0
+        )
+        return np.r_[np.nan_to_num(weights * (joint / own - measured)).ravel(), (x - start) / 2]
+
+    limits = np.repeat([[np.log(h[0] / 10), 0.2], [np.log(100 * h[-1]), 1.98]], len(bounds), axis=1)
+    logs, powers = least_squares(residuals, start, bounds=limits, ftol=1e-5).x.reshape(2, -1)
+    return np.exp(logs), powers

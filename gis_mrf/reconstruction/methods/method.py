@@ -1,0 +1,104 @@
+"""What a way to predict classes must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.parallel import kernel, map_chunks, one_blas_thread
+from gis_mrf.reconstruction.scene import Scene
+
+#: Sites in one piece of work: enough to hide the call's cost, few enough to stay in the cache.
+CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What a method believes. `probabilities` maps n flat indices to an n x K array.
+
+    Probabilities are computed on demand, since all of them may not fit in memory. `labels` maps the
+    indices to classes, for a method that has those already. `shortcut` is a cheaper way to the classes
+    that the probabilities favour.
+    """
+
+    probabilities: Callable[[Array], Array]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    labels: Callable[[Array], Array] | None = None
+    shortcut: Callable[[Array], Array] | None = None
+
+    def reduce(self, cells: Array, function: Callable[[Array], Array]) -> Array:
+        """Apply a function of probabilities to the cells, piece by piece."""
+        with one_blas_thread():
+            parts = map_chunks(
+                lambda part: function(self.probabilities(cells[part])), len(cells), CHUNK
+            )
+        return np.concatenate(parts) if parts else np.empty(0, np.int16)
+
+    def likeliest(self, cells: Array) -> Array:
+        if direct := self.labels or self.shortcut:
+            return direct(cells)
+        return self.reduce(cells, lambda p: p.argmax(axis=1).astype(np.int16))
+
+    def choices(self, cells: Array) -> tuple[Array, Array]:
+        """The probabilities of one piece of cells, and their likeliest classes."""
+        probabilities = self.probabilities(cells)
+        return probabilities, self.labels(cells) if self.labels else probabilities.argmax(axis=1)
+
+
+#: A fitted model. It applies to the scene that it came from, to any part of it, and with other
+#: sites known. It knows nothing of zones; `zones.predict` does.
+Rule = Callable[[Scene], Posterior]
+#: Draws labels for all the gaps of a scene without zones.
+Simulator = Callable[[Scene, np.random.Generator], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A way to predict classes, with its settings as fields. A new one defines `learn`."""
+
+    name: ClassVar[str]
+    #: Whether its probabilities stay meaningful as drawn sites join the known ones.
+    sequential: ClassVar[bool] = False
+
+    @abstractmethod
+    def learn(self, scene: Scene) -> Rule:
+        """Fit to the known sites. Called on the results of `candidates` only."""
+
+    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
+        """A rule that was not fitted to the sites of `scene` that `trial` hides."""
+        return self.learn(trial)
+
+    def simulator(self, scene: Scene) -> Simulator | None:
+        """For a method that has its own way to draw realisations."""
+        return None
+
+    def candidates(self) -> Sequence[Self]:
+        """The method with each value worth trying for the settings left open, best guess first."""
+        return [self]
+
+    def settings(self) -> dict[str, Any]:
+        """The settings that have a value."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {k: getattr(v, "name", v) for k, v in values.items() if v is not None}
+
+    def __str__(self) -> str:
+        shown = ", ".join(f"{name} {value}" for name, value in self.settings().items() if value)
+        return f"{self.name} ({shown.replace('_', ' ')})" if shown else self.name
+
+
+@kernel
+def softmax(scores: Array) -> Array:
+    """Turn rows of log probabilities, known up to a constant, into probabilities, in place."""
+    for row in scores:
+        highest, total = -np.inf, 0.0
+        for score in row:
+            highest = max(highest, score)
+        for k in range(len(row)):
+            row[k] = np.exp(row[k] - highest)
+            total += row[k]
+        for k in range(len(row)):
+            row[k] /= total
+    return scores

@@ -1,0 +1,192 @@
+"""Multiple-point simulation: the chance of a class is its frequency where a training image matches."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_neighbours, check_number
+from gis_mrf.core.rasters.classes import count_classes, label_cells
+from gis_mrf.core.rasters.raster import as_raster, cell_steps
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.text import listing
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Rule, Simulator
+from gis_mrf.reconstruction.methods.nearest import nearest_labels
+from gis_mrf.reconstruction.methods.patterns import Patterns, draw_path, frequencies
+from gis_mrf.reconstruction.scene import PointScene, Scene
+
+#: The fewest matches to estimate probabilities from, and to draw from.
+_TO_PREDICT, _TO_DRAW = 30, 3
+_RADIUS, _PIECE = 6, 4096
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiplePoint(Method):
+    """The single normal equation of Strebelle (2002), with multiple grids.
+
+    A cell takes each class as often as the training image has it where it matches the cell's neighbours.
+    The furthest neighbours are dropped until there are enough matches. Realisations keep shapes, such as
+    channels, that no transiogram describes; the likeliest classes gain little from it.
+
+    Parameters
+    ----------
+    training_image
+        A class raster with the same codes and cell size. By default the known part of the map; if that is
+        too sparse to show patterns, the map of the nearest known sites. Points are put on a grid of its
+        cell size, or else of the targets' spacing.
+    neighbours
+        The most cells to match.
+    grids
+        A realisation starts on every 2^(grids - 1)-th row and column, and halves that spacing in turn.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> stripes = np.tile([1, 1, 2], (40, 14))
+    >>> gappy = gis_mrf.Raster([[1, 1, 2, 0, 0, 0, 0, 0, 2]], nodata=0)
+    >>> gis_mrf.reconstruct(gappy, method=MultiplePoint(training_image=stripes)).classes.values.tolist()
+    [[1, 1, 2, 1, 1, 2, 1, 1, 2]]
+    """
+
+    training_image: Any = None
+    neighbours: int = 40
+    grids: int = 4
+    name: ClassVar[str] = "multiple-point"
+
+    def __post_init__(self) -> None:
+        check_neighbours(self.neighbours)
+        check_number("grids", self.grids, minimum=1, maximum=5, whole=True)
+        if isinstance(self.training_image, str):
+            raise InputError("The training image must be a raster; read it with read_raster.")
+        if self.training_image is not None:
+            object.__setattr__(self, "training_image", as_raster(self.training_image))
+
+    def settings(self) -> dict[str, Any]:
+        given = {} if self.training_image is None else {"training_image": "given"}
+        return super().settings() | given
+
+    def learn(self, scene: Scene) -> Rule:
+        patterns, size = scene.remember(self, lambda: self._train(scene))
+
+        def posterior(sites: Scene) -> Posterior:
+            grid, place = sites.on_grid(size)
+
+            def probabilities(cells: Array) -> Array:
+                found = grid.search.nearest(place(cells), self.neighbours)
+                counts = (
+                    frequencies(patterns, *found[:3], _TO_PREDICT) + 0.5 * patterns.shares + 1e-9
+                )
+                return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+            return Posterior(probabilities, {"proportions": patterns.shares})
+
+        return posterior
+
+    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
+        return self.learn(trial if self.training_image is None else scene)
+
+    def simulator(self, scene: Scene) -> Simulator:
+        return partial(self._simulate, *scene.remember(self, lambda: self._train(scene)))
+
+    def _train(self, scene: Scene) -> tuple[Patterns, float | None]:
+        image = self.training_image
+        size = _cell_size(scene, image)
+        if image is None:
+            grid = scene.on_grid(size)[0]
+            known = grid.labels >= 0
+            sparse = (
+                np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
+                < known.sum() / 2
+            )
+            labels = (
+                np.where(grid.gaps, nearest_labels(grid), grid.labels) if sparse else grid.labels
+            )
+            return Patterns.of(labels, scene.class_count), size
+        check_memory("The training image", 10.0 * image.shape[0] * image.shape[1], "Clip it.")
+        try:
+            codes = count_classes(image)[0]
+        except InputError as error:
+            raise InputError(f"The training image: {error}") from error
+        if len(np.intersect1d(codes, scene.codes)) < 2:
+            raise InputError(
+                f"The training image has the classes {listing(codes)} and the map {listing(scene.codes)}. "
+                "They need the same codes."
+            )
+        if len(odd := np.setxor1d(codes, scene.codes)):
+            warn(
+                f"The class {listing(odd)} is not in both the map and the training image, so no gap gets it."
+            )
+        labels = label_cells(
+            image.values.astype(float),
+            ~image.missing & np.isin(image.values, scene.codes),
+            scene.codes,
+        )
+        return Patterns.of(labels, scene.class_count), size
+
+    def _simulate(
+        self, patterns: Patterns, size: float | None, sites: Scene, rng: np.random.Generator
+    ) -> Array:
+        scene, place = sites.on_grid(size)
+        grid, template = (
+            scene.labels.copy(),
+            np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1).T,
+        )
+        squares = np.square(template).sum(axis=1)
+        template = template[np.argsort(squares + rng.random(len(squares)) / 2)][
+            : np.sum(squares <= _RADIUS**2)
+        ]
+        left, total = scene.gap_cells, len(scene.gap_cells)
+        for spacing in 2 ** np.arange(self.grids)[::-1]:
+            nodes = ~(np.array(np.divmod(left, grid.shape[1])) % spacing).any(axis=0)
+            path, anchors, done = (
+                rng.permutation(left[nodes]),
+                _anchors(scene, spacing),
+                total - len(left),
+            )
+            for start in range(0, len(path), _PIECE):
+                part = path[start : start + _PIECE]
+                with stage(None, (done + start) / total, (done + start + len(part)) / total):
+                    draw_path(
+                        patterns,
+                        grid,
+                        part,
+                        anchors,
+                        spacing,
+                        template,
+                        self.neighbours,
+                        _TO_DRAW,
+                        rng.random(len(part)),
+                    )
+            left = left[~nodes]
+        return np.asarray(grid.take(place(sites.gap_cells)))
+
+
+def _cell_size(scene: Scene, image: Any) -> float | None:
+    """Of the grid that points are put on."""
+    from scipy.spatial import KDTree
+
+    if not isinstance(scene, PointScene):
+        return None
+    if image is not None and not image.transform.is_identity:
+        return float(np.hypot(*cell_steps(image).T).mean())
+    places = np.unique(scene.coordinates[scene.gap_cells], axis=0)
+    if image is None or len(places) < 2:
+        return scene.usual_cell_size
+    return float(np.median(KDTree(places).query(places, [2])[0]))
+
+
+def _anchors(scene: Scene, spacing: int) -> Array:
+    """For each node, the nearest known cell among those that are nearer to it than to others; or -1."""
+    height, width = scene.labels.shape
+    rows, columns = np.ogrid[0:height:spacing, 0:width:spacing]
+    anchors = np.full((len(rows), columns.size), -1)
+    if spacing > 1:
+        found = scene.search.nearest((rows * width + columns).ravel(), 1)
+        offsets = found.offsets[:, 0]
+        own = ((-spacing <= 2 * offsets) & (2 * offsets < spacing)).all(axis=1)
+        anchors.ravel()[own] = found.sites[own, 0]
+    return anchors

@@ -1,0 +1,216 @@
+"""A Potts prior on a grid: its conditional probabilities, its modes and its strength.
+
+Given its neighbours, a cell has class k with probability proportional to w_k exp(β u_k), where u_k
+counts the neighbours of class k (Besag 1986). An observed class y multiplies that by f(y | k).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.rasters.stencils import stencil
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import kernel, map_chunks
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.text import listing
+from gis_mrf.reconstruction.methods.method import softmax
+
+#: Estimates stop here. A map in which no cell differs from its neighbours would give infinity.
+LARGEST_BETA = 10.0
+MOST_SWEEPS = 50
+_SAMPLE = 40_000
+#: Rows this far apart share no neighbours in any order, so threads can update them at once.
+_ROW_PERIOD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Potts:
+    """`log_weights[y, k]` is log(w_k f(y | k)). Its last row is for cells with no observation."""
+
+    order: int
+    beta: float
+    log_weights: Array
+
+    def probabilities(self, labels: Array, observed: Array, cells: Array) -> Array:
+        counts = _neighbour_counts(labels, cells, stencil(self.order), self.log_weights.shape[1])
+        scores = self.beta * counts + self.log_weights[observed.ravel()[cells]]
+        # Of classes that tie, the one that the cell has must come out first.
+        scores[np.arange(len(cells)), labels.ravel()[cells]] += 1e-6
+        return softmax(scores)
+
+    def climb(self, labels: Array, observed: Array, free: Array) -> int:
+        """Move free cells to their likeliest class, in place, until none moves; count the sweeps.
+
+        Each move raises the joint probability, and only cells beside a move are looked at again.
+        """
+        pending = free.copy()
+        arguments = (
+            labels,
+            observed,
+            free,
+            pending,
+            stencil(self.order),
+            self.beta,
+            self.log_weights,
+        )
+        size = max(1, 200_000 // labels.shape[1])
+
+        def update(rows: Array) -> int:
+            return sum(map_chunks(lambda part: _sweep(rows[part], *arguments), len(rows), size))
+
+        for sweep in range(MOST_SWEEPS):
+            moves = 0
+            with stage(None, 1 - 0.7**sweep, 1 - 0.7 ** (sweep + 1)):
+                for first in range(_ROW_PERIOD):
+                    moves += update(np.arange(first, len(labels), _ROW_PERIOD))
+            if not moves:
+                break
+        return sweep + 1
+
+
+def check_potts(order: int | None, beta: float | None, weights: Mapping[int, float] | None) -> None:
+    if order is not None:
+        stencil(order)
+    if beta is not None:
+        check_number("beta", beta, above=0)
+    for code, weight in (weights or {}).items():
+        check_number(f"The weight of class {code}", weight, above=0)
+
+
+def log_class_weights(weights: Mapping[int, float] | None, codes: Array) -> Array:
+    weights = weights or {}
+    if absent := set(weights) - set(codes.tolist()):
+        raise InputError(
+            f"There is a weight for class {listing(absent)}, but the map's classes are "
+            f"{listing(codes, limit=40)}."
+        )
+    return np.log([weights.get(code, 1.0) for code in codes.tolist()])
+
+
+def with_errors(log_weights: Array, error_rate: float) -> Array:
+    """The table for `Potts`, when a wrong observation is equally likely to be any other class."""
+    count = len(log_weights)
+    likelihood = np.full((count + 1, count), error_rate / max(count - 1, 1))
+    np.fill_diagonal(likelihood, 1 - error_rate)
+    likelihood[-1] = 1
+    return np.asarray(np.log(np.maximum(likelihood, 1e-300)) + log_weights)
+
+
+def estimate(
+    labels: Array,
+    observed: Array,
+    order: int,
+    log_weights: Array,
+    *,
+    beta: float | None = None,
+    error_rate: float | None = 0.0,
+) -> tuple[float, float]:
+    """Maximise the pseudo-likelihood of the observed classes in whichever of the two is None.
+
+    Missing neighbours would inflate β, so the cells with the most known neighbours are used.
+    """
+    from scipy.optimize import minimize
+
+    cells = np.flatnonzero(observed >= 0)
+    if len(cells) > 4 * _SAMPLE:  # steps of the golden ratio fall in with no pattern of the map
+        cells = np.sort(cells[(np.arange(4 * _SAMPLE) * 0.6180339887 % 1 * len(cells)).astype(int)])
+    counts = _neighbour_counts(labels, cells, stencil(order), len(log_weights))
+    known = counts.sum(axis=1)
+    used = np.flatnonzero(known >= max(1, np.sort(known)[-min(len(known), 1000)]))
+    used = used[:: 1 + len(used) // _SAMPLE]
+    counts, classes = counts[used], observed.ravel()[cells[used]]
+    weights = np.exp(log_weights)
+    highest_rate = max(1 - 1 / len(weights) - 0.01, 1e-6)
+    bounds = [
+        (1e-3, LARGEST_BETA) if beta is None else (beta, beta),
+        (1e-6, highest_rate) if error_rate is None else (error_rate, error_rate),
+    ]
+    start = np.clip([0.5, 0.1], *np.transpose(bounds))
+    if not len(used) or len(weights) == 1:
+        return float(start[0]), error_rate or 0.0
+    found = minimize(
+        lambda x: _pseudo_loss(counts, classes, weights, *x), start, jac=True, bounds=bounds
+    )
+    return float(found.x[0]), float(found.x[1])
+
+
+@kernel
+def _pseudo_loss(
+    counts: Array, classes: Array, weights: Array, beta: float, error_rate: float
+) -> tuple[float, Array]:
+    """Minus the mean log of Σ_k P(k | neighbours) f(y | k), and its gradient."""
+    powers = np.exp(-beta * np.arange(13))
+    wrong = 1 / (len(weights) - 1)
+    loss, gradient = 0.0, np.zeros(2)
+    for n in range(len(classes)):
+        most = 0
+        for k in range(len(weights)):
+            most = max(most, counts[n, k])
+        total = moment = 0.0
+        for k in range(len(weights)):
+            term = weights[k] * powers[most - counts[n, k]]
+            total += term
+            moment += term * counts[n, k]
+        own = counts[n, classes[n]]
+        p = weights[classes[n]] * powers[most - own] / total
+        chance = max(p * (1 - error_rate) + (1 - p) * error_rate * wrong, 1e-300)
+        loss -= np.log(chance)
+        gradient[0] -= p * (own - moment / total) * (1 - error_rate - error_rate * wrong) / chance
+        gradient[1] -= ((1 - p) * wrong - p) / chance
+    return loss / len(classes), gradient / len(classes)
+
+
+@kernel
+def _neighbour_counts(labels: Array, cells: Array, offsets: Array, class_count: int) -> Array:
+    height, width = labels.shape
+    counts = np.zeros((len(cells), class_count), np.int8)
+    for n in range(len(cells)):
+        row, column = divmod(cells[n], width)
+        for i in range(len(offsets)):
+            r, c = row + offsets[i, 0], column + offsets[i, 1]
+            if 0 <= r < height and 0 <= c < width and labels[r, c] >= 0:
+                counts[n, labels[r, c]] += 1
+    return counts
+
+
+@kernel
+def _sweep(
+    rows: Array,
+    labels: Array,
+    observed: Array,
+    free: Array,
+    pending: Array,
+    offsets: Array,
+    beta: float,
+    log_weights: Array,
+) -> int:
+    height, width = labels.shape
+    counts = np.zeros(log_weights.shape[1])
+    moves = 0
+    for row in rows:
+        for column in range(width):
+            if not pending[row, column]:
+                continue
+            pending[row, column] = False
+            for i in range(len(offsets)):
+                r, c = row + offsets[i, 0], column + offsets[i, 1]
+                if 0 <= r < height and 0 <= c < width and labels[r, c] >= 0:
+                    counts[labels[r, c]] += 1
+            seen, best = observed[row, column], labels[row, column]
+            highest = beta * counts[best] + log_weights[seen, best] + 1e-9
+            for k in range(len(counts)):
+                score = beta * counts[k] + log_weights[seen, k]
+                counts[k] = 0
+                if score > highest:
+                    best, highest = k, score
+            if best != labels[row, column]:
+                labels[row, column] = best
+                moves += 1
+                for i in range(len(offsets)):
+                    r, c = row + offsets[i, 0], column + offsets[i, 1]
+                    if 0 <= r < height and 0 <= c < width and free[r, c]:
+                        pending[r, c] = True
+    return moves

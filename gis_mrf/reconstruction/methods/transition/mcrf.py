@@ -1,0 +1,38 @@
+"""The Markov chain random field."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gis_mrf.reconstruction.methods.transition.transitions import (
+    Predictor,
+    TransitionMethod,
+    Transitions,
+)
+from gis_mrf.reconstruction.scene import Scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class MCRF(TransitionMethod):
+    """The Markov chain random field of Li (2007).
+
+    A site has class k with probability proportional to p_{k_1,k}(h_1) Π_i p_{k,k_i}(h_i), over the
+    nearest known site in each quadrant; the first is the nearest of them. Sites on different sides
+    are far closer to independent than the nearest few are, which `MCS` takes.
+
+    Parameters
+    ----------
+    model, fit, anisotropy
+        As for `MCS`.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> gappy = gis_mrf.Raster([[1, 1, 0, 1, 2, 2, 0, 2]], nodata=0)
+    >>> gis_mrf.reconstruct(gappy, method=MCRF()).classes.values.tolist()
+    [[1, 1, 1, 1, 2, 2, 2, 2]]
+    """
+
+    name: ClassVar[str] = "mcrf"
+
+    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+        return lambda cells: transitions.product(scene.search.around(cells), from_nearest=True)

@@ -1,0 +1,122 @@
+"""Multinomial categorical simulation: every neighbour is independent evidence for a class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_neighbours
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import map_chunks
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.geostatistics.transiograms.models import TransitionModel
+from gis_mrf.reconstruction.methods.method import softmax
+from gis_mrf.reconstruction.methods.transition.transitions import (
+    Predictor,
+    TransitionMethod,
+    Transitions,
+)
+from gis_mrf.reconstruction.scene import GridScene, Scene
+
+
+@dataclass(frozen=True, kw_only=True)
+class MCS(TransitionMethod):
+    """The Markovian-type prediction of Allard, D'Or and Froidevaux (2011).
+
+    A cell has class k with probability proportional to p_k Π_i p_{k,k_i}(h_i), over known cells i
+    of class k_i at lag h_i.
+
+    Parameters
+    ----------
+    neighbours
+        How many of the nearest known cells to use, with any that are as near as the last. None
+        lets validation choose. "all" is the published form. It counts correlated cells as
+        independent, so on a dense map it errs more than copying the nearest cell does; its memory
+        grows with the cells times the square of the number of classes.
+    model, fit, anisotropy
+        The transition model, as in `transiogram`; or a model that is already fitted, with the
+        classes in the order of their codes. The Markov chain is fitted by "mean-length" unless
+        told otherwise, since near neighbours need only the start of the curves.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> gappy = gis_mrf.Raster([[1, 1, 0, 1, 2, 2, 0, 2]], nodata=0)
+    >>> gis_mrf.reconstruct(gappy, method=MCS(neighbours=2)).classes.values.tolist()
+    [[1, 1, 1, 1, 2, 2, 2, 2]]
+    """
+
+    neighbours: int | Literal["all"] | None = None
+    name: ClassVar[str] = "mcs"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_neighbours(self.neighbours, or_all=True)
+
+    def candidates(self) -> Sequence[Self]:
+        return [self] if self.neighbours else [replace(self, neighbours=n) for n in (2, 3, 4)]
+
+    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+        count = self.neighbours
+        if count == "all" and isinstance(scene, GridScene):
+            if scene.whole:
+                raise InputError(
+                    "MCS over all cells takes up to 4 million. Give a number of neighbours."
+                )
+            scores = _scores_from_all(scene, transitions.model)
+            return lambda cells: softmax(scores.T[cells])
+        wanted = (
+            count if isinstance(count, int | np.integer) else np.count_nonzero(scene.labels >= 0)
+        )
+
+        def probabilities(cells: Array) -> Array:
+            pieces = np.array_split(cells, 1 + len(cells) * wanted // 1_000_000)
+            found = (scene.search.nearest(piece, int(wanted)) for piece in pieces)
+            return np.concatenate([transitions.product(each) for each in found])
+
+        return probabilities
+
+
+def _scores_from_all(scene: Scene, model: TransitionModel) -> Array:
+    """The log of the product over all known cells, K x cells: a sum of K² convolutions.
+
+    The evidence is the same at opposite lags, so the half of the lags with no step to the left is
+    enough, and its transform is real. Only differences matter, so the first class's is left at 0.
+    """
+    from scipy import fft
+
+    (height, width), count = scene.labels.shape, scene.class_count
+    shape = [fft.next_fast_len(2 * side - 1, real=True) for side in (height, width)]
+    distinct = height * width * (1 if model.anisotropy.ratio == 1 else 2)
+    size = 8 * (distinct * count**2 + shape[0] * shape[1] * (2 * count + 16))
+    check_memory("MCS over all known cells", size, "Give a number of neighbours instead.")
+    down = np.rint(np.fft.fftfreq(shape[0], 1 / shape[0])).clip(-height, height)
+    lags = down[:, None, None] * scene.steps[0] + np.arange(width)[:, None] * scene.steps[1]
+    table, index = model.log_table(lags)
+    spectra = [_padded_transform(scene.labels == j, shape) for j in range(count)]
+    scores = np.zeros((count, height * width))
+
+    def transform(j: int, k: int) -> Array:
+        half = (table[:, j, k] - table[:, j, 0]).take(index)
+        half[:, 1:] *= 2
+        return np.asarray(_padded_transform(half, shape).real)
+
+    def add_up(others: slice) -> None:
+        for k in range(others.start + 1, others.stop + 1):
+            total = sum(transform(j, k) * spectra[j] for j in range(count))
+            rows = fft.ifft(total, axis=0, overwrite_x=True)[:height]
+            scores[k] = fft.irfft(rows, shape[1])[:, :width].ravel()
+
+    map_chunks(add_up, count - 1, 1 + 200_000 // scores.size)
+    return np.asarray(scores + np.log(model.proportions)[:, None])
+
+
+def _padded_transform(values: Array, shape: list[int]) -> Array:
+    """The two-dimensional transform after padding with zeros, which skips the empty rows."""
+    from scipy import fft
+
+    return np.asarray(
+        fft.fft(fft.rfft(values.astype(float, copy=False), shape[1]), shape[0], axis=0)
+    )

@@ -1,0 +1,74 @@
+"""Keeping each gap to the known sites of its own zone, whatever the method."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.classes import UNKNOWN
+from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.text import count
+from gis_mrf.reconstruction.methods.method import Posterior, Rule
+from gis_mrf.reconstruction.scene import Scene
+
+
+def reachable(known: Array, zones: Array | None) -> Array:
+    """True at the sites whose zone holds a known one."""
+    if zones is None:
+        return np.full(known.shape, known.any())
+    return np.asarray((np.bincount(zones[known], minlength=zones.max() + 1) > 0)[zones])
+
+
+def report_unserved(left: int, site: str) -> None:
+    if left:
+        warn(f"Left {count(left, site)} without a class, in zones where none is known.")
+
+
+class _Split:
+    """A scene for each zone, made when first needed, in which other zones' sites are outside."""
+
+    def __init__(self, scene: Scene, zones: Array) -> None:
+        self._scene, self.zones = scene, zones.ravel()
+        self._order = np.argsort(self.zones, kind="stable")
+        self._ends = np.cumsum(np.bincount(self.zones))
+        self.part = cache(self._part)
+
+    def _part(self, zone: int) -> tuple[Scene, Array, Array]:
+        """The scene; and the zone's sites by their indices in the whole, and in it."""
+        members = self._order[self._ends[zone - 1] if zone else 0 : self._ends[zone]]
+        part, local = self._scene.enclosing(members)
+        own = np.asarray(part.zones == zone)
+        labels = np.where(own, part.labels, np.int16(UNKNOWN))
+        return replace(part, labels=labels, gaps=part.gaps & own, zones=None), members, local
+
+
+def by_zone(scene: Scene, cells: Array, function: Callable[[Scene, Array], Array]) -> Array:
+    """The rows of ``function(scene, cells)``, with each site seeing only its zone."""
+    zones = scene.zones
+    if zones is None or not len(cells):
+        return function(scene, cells)
+    split: _Split = scene.remember("zones", lambda: _Split(scene, zones))
+    order = np.argsort(split.zones[cells], kind="stable")
+    present, starts = np.unique(split.zones[cells[order]], return_index=True)
+    results = []
+    for zone, wanted in zip(present.tolist(), np.split(cells[order], starts[1:]), strict=True):
+        part, members, local = split.part(zone)
+        results.append(function(part, local[np.searchsorted(members, wanted)]))
+    return np.concatenate(results)[np.argsort(order)]
+
+
+def predict(rule: Rule, scene: Scene) -> Posterior:
+    if scene.zones is None:
+        return rule(scene)
+    within = cache(rule)
+    first = by_zone(scene, scene.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
+
+    def probabilities(cells: Array) -> Array:
+        return by_zone(scene, cells, lambda part, local: within(part).probabilities(local))
+
+    def labels(cells: Array) -> Array:
+        return by_zone(scene, cells, lambda part, local: within(part).likeliest(local))
+
+    return Posterior(probabilities, first.parameters, labels if first.labels else None)

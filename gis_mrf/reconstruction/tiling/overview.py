@@ -1,0 +1,161 @@
+"""A large map in blocks: where its gaps are, and what to say of those too wide for a tile to see across."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.windows import Window, squares, tile_side
+from gis_mrf.core.runtime.errors import GisMrfWarning
+from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.runtime.tasks import map_tasks
+from gis_mrf.reconstruction.estimating import estimate
+from gis_mrf.reconstruction.methods.method import Method
+from gis_mrf.reconstruction.methods.zones import by_zone, reachable
+from gis_mrf.reconstruction.scene import GridScene
+from gis_mrf.reconstruction.tiling.sheet import Sheet
+
+#: From this many cells away from known ones the overview has a say, and from twice as many the only one.
+FAR = 64
+#: Blocks times classes.
+_MOST_NUMBERS = 12_000_000
+
+
+def remoteness(scene: GridScene, cells: Array) -> Array:
+    """The weight of the overview at each cell, from 0 to 1."""
+    return _say(by_zone(scene, cells, _clearance))
+
+
+def _say(moves: Array) -> Array:
+    return np.clip(moves / np.float32(FAR) - 1, 0, 1)
+
+
+def _clearance(scene: Any, cells: Array) -> Array:
+    return np.asarray(scene.clearance.take(cells))
+
+
+def joined(scenes: Sequence[GridScene], join: Callable[[list[Array]], Array]) -> GridScene:
+    """One scene from several, with the same function applied to each of their arrays."""
+    first = scenes[0]
+    return replace(
+        first,
+        labels=join([scene.labels for scene in scenes]),
+        gaps=join([scene.gaps for scene in scenes]),
+        zones=None if first.zones is None else join([np.asarray(scene.zones) for scene in scenes]),
+        covariates=first.covariates.joined([scene.covariates for scene in scenes], join),
+        corner=(0, 0),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """`scene` has one cell of each block: a known one if possible, as near the middle as can be.
+
+    `counts` has each block's cells of each class, and last its gaps.
+    """
+
+    block: int
+    scene: GridScene
+    counts: Array
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> Self:
+        shape, classes, side = sheet.raster.shape, len(sheet.codes), sheet.side
+        blocks = min(tile_side() ** 2, _MOST_NUMBERS / classes)
+        block = 2 ** int(np.ceil(np.log2(np.prod(shape, dtype=float) / blocks) / 2))
+        block = min(block, side // 2)
+
+        size = np.prod(shape, dtype=float) / block**2 * (12 * classes + 40)
+        check_memory("The overview of this map", size, "Fill it in parts.")
+
+        def reduce(tile: Window) -> tuple[GridScene, Array]:
+            scene = sheet.scene(tile)
+            counts, chosen = _survey(scene.labels, scene.gaps, block, classes)
+            return joined([scene], lambda own: own[0].take(chosen)), counts
+
+        footprint = side**2 * (sheet.bytes_per_cell + 10)
+        scenes, counts = zip(*map_tasks(reduce, squares(shape, side), footprint), strict=True)
+        across = -(-shape[1] // side)
+
+        def join(pieces: Sequence[Array]) -> Array:
+            rows = range(0, len(pieces), across)
+            return np.concatenate([np.concatenate(pieces[at : at + across], 1) for at in rows])
+
+        scene = joined(scenes, join)
+        gaps = scene.gaps & reachable(scene.labels >= 0, scene.zones)
+        scene = replace(scene, gaps=gaps, steps=block * scene.steps, whole=None)
+        return cls(block, scene, join(counts))
+
+    def moves(self) -> Array:
+        """About how many cells each block's gaps lie from known ones."""
+        scene, moves = self.scene, np.zeros(self.scene.labels.shape, np.float32)
+        if len(cells := scene.gap_cells):
+            moves.put(cells, by_zone(scene, cells, _clearance))
+        return moves * self.block
+
+
+@kernel
+def _survey(labels: Array, gaps: Array, block: int, classes: int) -> tuple[Array, Array]:
+    height, width = labels.shape
+    shape = (-(-height // block), -(-width // block))
+    counts = np.zeros((*shape, classes + 1), np.int32)
+    chosen, best = np.zeros(shape, np.int64), np.full(shape, -block - 1)
+    for row in range(height):
+        i, down = divmod(row, block)
+        for j in range(shape[1]):
+            for column in range(j * block, min((j + 1) * block, width)):
+                label, gap = labels[row, column], gaps[row, column]
+                counts[i, j, label] += label >= 0 or gap
+                score = 2 * block * (2 * (label >= 0) + gap) - abs(down - block // 2)
+                score -= abs(column - j * block - block // 2)
+                if score > best[i, j]:
+                    best[i, j], chosen[i, j] = score, row * width + column
+    return counts, chosen
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    """Probabilities by block, with none where the overview has none to give."""
+
+    block: int
+    values: Array
+    zones: Array | None
+    #: The share of all gaps that it answers for, and the accuracy to expect of them.
+    share: float
+    accuracy: float
+
+    @classmethod
+    def of(cls, overview: Overview, method: str | Method, *, validated: bool) -> Self | None:
+        """The gaps of the overview are filled like those of any small map. None if no gap is that wide."""
+        scene, moves = overview.scene, overview.moves()
+        if moves.max() + overview.block <= FAR:
+            return None
+        values = overview.counts[..., :-1].astype(np.float32)
+        values /= np.maximum(values.sum(axis=2, keepdims=True), 1)
+        if len(scene.gap_cells):
+            with warnings.catch_warnings():  # they would speak of blocks as if of cells
+                warnings.simplefilter("ignore", GisMrfWarning)
+                found = estimate(scene, method, validated=validated)
+            values[scene.gaps] = found.posterior.reduce(scene.gap_cells, lambda p: p)
+        gaps = overview.counts[..., -1]
+        weights = gaps * _say(moves)
+        accuracy = float(np.sum(weights * values.max(axis=2)) / max(weights.sum(), 1e-9))
+        share = float(weights.sum() / gaps.sum())
+        return cls(overview.block, values.astype(np.float16), scene.zones, share, accuracy)
+
+    def at(self, places: Array, zones: Array | None) -> Array:
+        """Interpolated between the four nearest blocks of the same zone; not normalised."""
+        last = np.array(self.values.shape[:2]) - 1
+        exact = np.clip((places + 0.5) / self.block - 0.5, 0, last)
+        first, result = exact.astype(int), np.zeros((len(places), self.values.shape[2]), np.float32)
+        for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            weights = np.prod(1 - np.abs(first + corner - exact), axis=1) + 1e-3
+            index = tuple(np.minimum(first + corner, last).T)
+            if self.zones is not None:
+                weights *= self.zones[index] == zones
+            result += weights[:, None].astype(np.float32) * self.values[index]
+        return result

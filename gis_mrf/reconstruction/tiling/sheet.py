@@ -1,0 +1,139 @@
+"""A class map of any size with all that lies on its grid, from which scenes are cut."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.alignment import on_grid, zones_on_grid
+from gis_mrf.core.rasters.classes import MAX_CLASSES, count_classes, label_cells, tally
+from gis_mrf.core.rasters.lazy import cell_count, demands, hiding, mapped, part, sharing, total
+from gis_mrf.core.rasters.raster import Raster, cell_steps
+from gis_mrf.core.rasters.windows import Window, is_large, tile_side
+from gis_mrf.reconstruction.covariates import Covariates, check_coverage, coverage, raster_covariate
+from gis_mrf.reconstruction.layouts import RasterLayout
+from gis_mrf.reconstruction.methods.zones import report_unserved
+from gis_mrf.reconstruction.scene import GridScene, Whole
+
+#: The role of a cell.
+OUTSIDE, GAP, KNOWN = np.arange(3, dtype=np.uint8)
+
+
+def roles_of(known: Array, gaps: Array) -> Raster:
+    return Raster(known * KNOWN + gaps * GAP)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`zone_counts` is a sparse table of the known cells by zone and class."""
+
+    raster: Raster
+    roles: Raster
+    codes: Array
+    totals: Whole
+    zones: Raster | None
+    zone_counts: Any
+    layers: Mapping[str, Raster]
+    seed: int
+    large: bool
+
+    @classmethod
+    def of(
+        cls, raster: Raster, roles: Raster, covariates: Mapping[str, Any], zones: Any, seed: int
+    ) -> Self:
+        """Checks that the classes, zones and covariates can be used, and aligns them."""
+        known = hiding(raster, lambda role: role != KNOWN, roles)
+        codes, counts = count_classes(known)
+        by_zone = None
+        if zones is not None:
+            zones = zones_on_grid("the zones", zones, raster)
+            by_zone = _counts_by_zone(known, codes, zones)
+            roles = _with_donors(roles, zones, np.flatnonzero(by_zone.sum(axis=1)))
+        layers = {name: _aligned(name, layer, raster) for name, layer in covariates.items()}
+        covered = total(
+            lambda role, *own: coverage(
+                [layer.bands for layer in own], role.values == KNOWN, role.values == GAP
+            ),
+            roles,
+            *layers.values(),
+        )
+        check_coverage(layers, covered)
+        totals = Whole(counts, int(covered[0, 1]))
+        return cls(
+            raster, roles, codes, totals, zones, by_zone, layers, seed, is_large(raster.shape)
+        )
+
+    @property
+    def side(self) -> int:
+        return min(tile_side(len(self.codes)), demands(self._rasters)[0])
+
+    @property
+    def bytes_per_cell(self) -> float:
+        """To read a cell of everything."""
+        side, size = demands(self._rasters)
+        return size / side**2
+
+    @property
+    def _rasters(self) -> list[Raster]:
+        return [self.raster, self.roles, *filter(None, [self.zones]), *self.layers.values()]
+
+    def layout(self, window: Window) -> RasterLayout:
+        with sharing():
+            own, roles = part(self.raster, window), part(self.roles, window).values
+        labels = label_cells(own.values, roles == KNOWN, self.codes)
+        return RasterLayout(own, roles == GAP, self.codes, labels)
+
+    def everything(self) -> tuple[RasterLayout, GridScene]:
+        window = Window.whole(self.raster.shape)
+        layout = self.layout(window)
+        return layout, self.scene(window, layout)
+
+    def scene(self, window: Window, layout: RasterLayout | None = None) -> GridScene:
+        """`layout` is the window's, if that is at hand."""
+        with sharing():
+            layout = layout or self.layout(window)
+            layers = {name: part(layer, window).bands for name, layer in self.layers.items()}
+            zones = self.zones and part(self.zones, window).values
+        return GridScene(
+            layout.labels,
+            layout.gaps,
+            self.codes,
+            cell_steps(self.raster),
+            window.corner,
+            covariates=Covariates.of(layers),
+            zones=np.ascontiguousarray(zones) if self.zones and self.totals.gap_count else None,
+            seed=self.seed,
+            whole=self.totals if self.large else None,
+        )
+
+
+def _aligned(name: str, covariate: Any, grid: Raster) -> Raster:
+    raster, convert = raster_covariate(name, covariate)
+    floats = on_grid(f"The covariate {name!r}", raster, grid)
+    return mapped(lambda own: Raster(convert(own.bands)), floats)
+
+
+def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
+    from scipy.sparse import csr_array
+
+    def keys(own: Raster, zone: Raster) -> Raster:
+        labels = label_cells(own.values, ~own.missing, codes)
+        return Raster(zone.values.astype(np.int32) * MAX_CLASSES + labels, mask=labels < 0)
+
+    found = tally(mapped(keys, known, zones), np.inf)
+    rows, columns = np.divmod(found.values, MAX_CLASSES)
+    return csr_array((found.counts, (rows, columns)), (rows[-1] + 1, len(codes)))
+
+
+def _with_donors(roles: Raster, zones: Raster, served: Array) -> Raster:
+    def left(role: Raster, zone: Raster) -> Array:
+        return np.asarray((role.values == GAP) & ~np.isin(zone.values, served, kind="table"))
+
+    report_unserved(cell_count(left, roles, zones), "cell")
+    return mapped(
+        lambda role, zone: replace(role, values=np.where(left(role, zone), OUTSIDE, role.values)),
+        roles,
+        zones,
+    )

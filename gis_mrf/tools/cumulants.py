@@ -1,0 +1,57 @@
+"""The tool that maps spatial cumulants."""
+
+from typing import Annotated, Any
+
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+
+
+@tool(
+    "Measure the patterns of a class",
+    group=shared.CLASS_MAPS,
+    numbers={"proportion": "Proportion", "connectivity": "Connectivity"},
+)
+def cumulants(
+    input: Annotated[
+        str, Parameter("Class map", "A class map, or realisations with a band for each.", "raster")
+    ],
+    *,
+    indicator: Annotated[
+        str | None,
+        Parameter("Indicator class", "Its code or name. By default the second commonest."),
+    ] = None,
+    reference: Annotated[
+        str | None,
+        Parameter("Reference", "A map to compare with, such as the training image.", "raster"),
+    ] = None,
+    lags: Annotated[int, Parameter("Lags", "The longest distance, in cells.", advanced=True)] = 20,
+    band: shared.Band = None,
+    nodata: shared.Nodata = None,
+) -> Outcome:
+    """Map the third- and fourth-order cumulants of a class, and measure how well it is connected.
+
+    They show whether realisations keep patterns, such as channels, that a transiogram cannot see. The
+    report has the maps.
+    """
+    import gis_mrf
+    from gis_mrf.reporting.html import Section
+
+    raster = gis_mrf.read_raster(input, band=band, nodata=nodata)
+    other = gis_mrf.read_raster(reference) if reference else None
+    with shared.working_on(input):
+        result = gis_mrf.cumulants(raster, indicator=indicator, reference=other, lags=lags)
+
+    def values(own: Any) -> dict[str, Any]:
+        return {
+            name: getattr(own, name) for name in ("proportion", "connectivity", "third", "fourth")
+        }
+
+    compared = {
+        "reference": result.reference and values(result.reference),
+        "differences": result.differences,
+    }
+    return Outcome(
+        result.summary(),
+        {"code": result.code, **values(result), **compared},
+        lambda: [Section("Patterns", [result.summary(), result.plot()])],
+    )

@@ -1,0 +1,134 @@
+"""Running a tool: outputs checked before the work, and published together after it."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gis_mrf.core.runtime.errors import GisMrfWarning, InputError, OutputError
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import resources
+from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
+from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
+from gis_mrf.tools.framework.declaration import Outcome, Tool
+
+_LAYER_SUFFIXES = (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES)
+_SUFFIXES = {
+    "raster_output": RASTER_SUFFIXES,
+    "layer_output": _LAYER_SUFFIXES,
+    "data_output": RASTER_SUFFIXES + _LAYER_SUFFIXES,
+    "table_output": SPREADSHEET_SUFFIXES,
+    "model_output": (".json",),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. `values` is ready for JSON, and holds `outputs` and `warnings` too."""
+
+    summary: str
+    values: dict[str, Any]
+
+
+def run_tool(
+    tool: Tool,
+    arguments: Mapping[str, Any],
+    *,
+    overwrite: bool = False,
+    on_warning: Callable[[str], object] = lambda message: None,
+) -> Run:
+    """Run a tool. Unless it succeeds, no file is made or changed."""
+    arguments = dict(arguments)
+    outputs = _plan_outputs(tool, arguments, overwrite)
+    settings = {**arguments, **outputs}
+    report = settings.pop("report", None)
+    messages: list[str] = []
+
+    def record(message: Warning | str, category: type[Warning], *details: Any) -> None:
+        if issubclass(category, GisMrfWarning) and str(message) not in messages:
+            messages.append(str(message))
+            on_warning(str(message))
+
+    means = resources(
+        memory=settings.pop("memory", None), scheduler=settings.pop("scheduler", None) or None
+    )
+    with warnings.catch_warnings(), means, transaction(overwrite=overwrite):
+        warnings.simplefilter("always", GisMrfWarning)
+        warnings.showwarning = record  # type: ignore[assignment]
+        try:
+            with stage("Reading", 0.0, 0.9 if report else 1.0):
+                outcome = tool.function(**settings)
+            if report:
+                with stage("Writing the report", 0.9, 1.0):
+                    _write_report(Path(report), tool, settings, outcome, messages)
+        except MemoryError:
+            raise InputError("The memory ran out. Try a smaller part of the data.") from None
+        except Exception as error:
+            if _hides_interrupt(error):
+                raise KeyboardInterrupt from None
+            raise
+    values = {"tool": tool.name, **outcome.values, "outputs": outputs, "warnings": messages}
+    return Run(outcome.summary, _plain(values))
+
+
+def _hides_interrupt(error: BaseException | None) -> bool:
+    """Compiled code and imports turn Ctrl-C into errors of their own."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _plan_outputs(tool: Tool, arguments: Mapping[str, Any], overwrite: bool) -> dict[str, str]:
+    outputs: dict[str, str] = {}
+    taken = set()
+    for parameter in tool.parameters:
+        location = arguments.get(parameter.name)
+        if not location and parameter.beside:
+            location = str(Path(outputs["output"]).with_suffix("")) + parameter.beside
+        if not (parameter.is_output and location):
+            continue
+        path, layer = split_layer(location)
+        # Whether a layer is new to its GeoPackage is the writer's to find out.
+        check_target(path, overwrite=overwrite or layer is not None)
+        if parameter.kind in _SUFFIXES:
+            check_suffix(path, _SUFFIXES[parameter.kind])
+        if (path.resolve(), layer) in taken:
+            raise OutputError(f"Two outputs are both called {location}; give each its own name.")
+        taken.add((path.resolve(), layer))
+        outputs[parameter.name] = str(location)
+    return outputs
+
+
+def _write_report(
+    path: Path, tool: Tool, settings: Mapping[str, Any], outcome: Outcome, messages: list[str]
+) -> None:
+    from gis_mrf.reporting.html import render_report
+
+    shown = {
+        parameter.label: _file_names(value) if parameter.is_file else value
+        for parameter in tool.parameters
+        if (value := settings.get(parameter.name)) not in (None, (), [])
+    }
+    page = render_report(tool.title, outcome.report, shown, messages)
+    with staged(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _file_names(value: str | Sequence[str]) -> list[str]:
+    """Without their folders, since reports get passed on."""
+    return [Path(path).name for path in ([value] if isinstance(value, str) else value)]
+
+
+def _plain(value: Any) -> Any:
+    """The same value in JSON's types, with null for numbers that JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -1,0 +1,197 @@
+"""The options that the tools which predict classes share."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.progress import stage
+from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.options import shared
+
+if TYPE_CHECKING:
+    from gis_mrf.reconstruction.results import Prediction
+
+Beta = Annotated[
+    float | None,
+    Parameter(
+        "Beta", "For ICM, how strongly neighbours agree. Estimated unless given.", advanced=True
+    ),
+]
+Zones = Annotated[
+    str | None,
+    Parameter(
+        "Zones",
+        "Polygons or a raster of zones; each is predicted from its own known sites only.",
+        "data",
+    ),
+]
+Validate = Annotated[
+    bool,
+    Parameter(
+        "Validate", "Score, choose and calibrate the method on hidden known sites.", advanced=True
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings:
+    order: Annotated[
+        int | None,
+        Parameter(
+            "Order",
+            "For ICM, 1, 2 or 3 for 4, 8 or 12 neighbours. Chosen unless given.",
+            advanced=True,
+        ),
+    ] = None
+    beta: Beta = None
+    class_weight: shared.ClassWeights = ()
+    start: Annotated[
+        Literal["vote", "nearest"] | None,
+        Parameter("Start", "For ICM, the map to start from. Chosen unless given.", advanced=True),
+    ] = None
+    neighbours: Annotated[
+        str | None,
+        Parameter(
+            "Neighbours",
+            "For a published method other than ICM and MCRF, how many known sites to use; for MCS, also all.",
+            advanced=True,
+        ),
+    ] = None
+    model: Annotated[
+        shared.TransitionModel | None,
+        Parameter(
+            "Transiogram model",
+            "For the methods with transiograms; markov-chain unless given.",
+            advanced=True,
+        ),
+    ] = None
+    fit: Annotated[
+        shared.ChainFit | None,
+        Parameter(
+            "Fit", "How to fit the Markov chain. Each method has its usual way.", advanced=True
+        ),
+    ] = None
+    anisotropy: Annotated[
+        bool,
+        Parameter(
+            "Anisotropy",
+            "For the methods with transiograms, let patches be longer in one direction.",
+            advanced=True,
+        ),
+    ] = False
+
+    rule: Annotated[
+        str | None,
+        Parameter(
+            "Contact rule",
+            "For the Gaussian methods, codes in strips that touch, as in '1 | 2 3 | 4'. Chosen unless given.",
+            advanced=True,
+        ),
+    ] = None
+    training_image: Annotated[
+        str | None,
+        Parameter(
+            "Training image",
+            "For multiple-point, a class map with the patterns. By default the map's known part.",
+            "raster",
+            advanced=True,
+        ),
+    ] = None
+    grids: Annotated[
+        int | None,
+        Parameter(
+            "Grids",
+            "For multiple-point, how many ever finer grids to draw on; 4 unless given.",
+            advanced=True,
+        ),
+    ] = None
+
+    def method(self, name: str) -> Any:
+        """The named method with the settings that were given, which must all be its own."""
+        from gis_mrf.io.rasters import read_raster
+        from gis_mrf.reconstruction.estimating import METHODS
+
+        settings = {
+            "order": self.order,
+            "beta": self.beta,
+            "class_weights": shared.parse_class_weights(self.class_weight),
+            "start": self.start,
+            "neighbours": shared.number_or_word(self.neighbours, int),
+            "model": self.model,
+            "fit": self.fit,
+            "anisotropy": self.anisotropy or None,
+            "rule": self.rule or None,
+            "training_image": read_raster(self.training_image) if self.training_image else None,
+            "grids": self.grids,
+        }
+        given = {key: value for key, value in settings.items() if value is not None}
+        for key in given:
+            owners = [
+                other for other, kind in METHODS.items() if key in {f.name for f in fields(kind)}
+            ]
+            if name not in owners:
+                raise InputError(
+                    f"The setting {key.replace('_', ' ')} needs --method {' or '.join(owners)}; "
+                    f"the method is {name}."
+                )
+        return METHODS[name](**given) if given else name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Realisations:
+    draw: Annotated[
+        str | None,
+        Parameter(
+            "Random maps",
+            "Write realisations with realistic patches, a band for each.",
+            "raster_output",
+            style="input",
+        ),
+    ] = None
+    areas: Annotated[
+        str | None,
+        Parameter(
+            "Class areas",
+            "Write each class's area with a 90% interval.",
+            "table_output",
+        ),
+    ] = None
+    realisations: Annotated[
+        int | None,
+        Parameter(
+            "Realisations",
+            "How many to draw: 1 unless given, or 30 for areas.",
+            advanced=True,
+            minimum=1,
+        ),
+    ] = None
+
+    @property
+    def count(self) -> int:
+        from gis_mrf.reconstruction.results import DEFAULT_REALISATIONS
+
+        if self.areas and self.realisations == 1:
+            raise InputError("Areas need at least 2 realisations, and 30 serve well.")
+        return self.realisations or (DEFAULT_REALISATIONS if self.areas else int(bool(self.draw)))
+
+    @property
+    def work_share(self) -> float:
+        """The part of the progress that the prediction stands for, before the realisations."""
+        return 1 / (1 + self.count / 5)
+
+    def write(self, result: "Prediction", seed: int) -> Any:
+        """Returns the table of areas, if there are realisations enough for one."""
+        if not self.count:
+            return None
+        from gis_mrf.io.raster_output import write_raster
+
+        with stage(None, self.work_share * shared.WORK_ENDS, shared.WORK_ENDS):
+            draws = result.draw(seed, realisations=self.count)
+        if self.draw:
+            write_raster(self.draw, draws)
+        table = result.areas(draws).reset_index() if self.count > 1 else None
+        if self.areas:
+            from gis_mrf.io.layer_output import write_layer
+
+            write_layer(self.areas, table)
+        return table

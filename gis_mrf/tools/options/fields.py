@@ -1,0 +1,171 @@
+"""The options that say which Markov field, on which sites; shared by `fit` and `simulate`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.io.locations import is_vector, split_layer
+from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.weights import WeightsOptions
+
+MarkovModel = Literal["autologistic", "potts", "derin-elliott", "auto-binomial", "auto-normal"]
+Stencil = Literal["rook", "bishop", "queen", "order-1", "order-2", "order-3"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    coding: Annotated[
+        Literal["plus-minus", "zero-one", "centred"] | None,
+        Parameter(
+            "Coding",
+            "For autologistic, the values of the two classes; plus-minus unless given.",
+            advanced=True,
+        ),
+    ] = None
+    interactions: Annotated[
+        Literal["single", "direction", "order"] | None,
+        Parameter(
+            "Interactions",
+            "On a grid, one in all (the default), by direction or by order.",
+            advanced=True,
+        ),
+    ] = None
+    trend: Annotated[
+        int | None,
+        Parameter("Trend", "The degree, 1 or 2, of a trend across the map.", advanced=True),
+    ] = None
+    pairs: Annotated[
+        bool,
+        Parameter(
+            "Class pairs", "For potts, an interaction for each pair of classes.", advanced=True
+        ),
+    ] = False
+    trials: Annotated[
+        int | None,
+        Parameter("Trials", "For auto-binomial; the largest count unless given.", advanced=True),
+    ] = None
+
+    def model(self, name: str, **more: Any) -> Any:
+        from gis_mrf.fields.models.definitions import MODELS
+
+        given = {
+            key: value
+            for key, value in vars(self).items()
+            if value is not None and value is not False
+        }
+        if foreign := given.keys() - {item.name for item in fields(MODELS[name])}:
+            raise InputError(f"--{min(foreign)} does not apply to the model {name}.")
+        return MODELS[name](**given, **more)
+
+
+@dataclass(frozen=True)
+class SiteData:
+    """A Raster or a layer, with what `fit` and `simulate` take beside it."""
+
+    data: Any
+    field: str | None
+    neighbourhood: Any
+    covariates: Any
+    #: For points that were put on a grid.
+    lattice: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteOptions:
+    field: Annotated[
+        str | None, Parameter("Field", "For a layer, the field with the values.", "field")
+    ] = None
+    covariate: Annotated[
+        Sequence[str], Parameter("Covariate fields", "For a layer, a covariate.", "field")
+    ] = ()
+    covariate_raster: Annotated[
+        Sequence[str],
+        Parameter(
+            "Covariate rasters",
+            "For a raster, a covariate on the same grid, named after its file.",
+            "raster",
+        ),
+    ] = ()
+    stencil: Annotated[
+        Stencil | None,
+        Parameter("Grid neighbours", "For a grid; rook, the four nearest cells, unless given."),
+    ] = None
+    edges: Annotated[
+        Literal["free", "torus"] | None,
+        Parameter(
+            "Edges", "For a grid: free (the default), or joined into a torus.", advanced=True
+        ),
+    ] = None
+    weights: WeightsOptions
+    band: shared.Band = None
+    nodata: shared.Nodata = None
+    x: shared.X = None
+    y: shared.Y = None
+    crs: shared.Crs = None
+
+    def read(self, location: str) -> SiteData:
+        """Points on a regular grid become a raster, unless weights are asked for."""
+        from gis_mrf.io.rasters import read_raster
+
+        if not is_vector(location):
+            return self.on_grid(read_raster(location, band=self.band, nodata=self.nodata))
+        from gis_mrf.io.lattices import Lattice
+        from gis_mrf.io.layers import read_layer, read_points
+
+        if self.covariate_raster:
+            raise InputError("The covariates of a layer are its fields; use --covariate.")
+        only_table = self.weights.weights_file and not (self.x or self.y)
+        layer = (
+            read_layer(location)
+            if only_table
+            else read_points(location, x=self.x, y=self.y, crs=self.crs)
+        )
+        rule = self.weights.rule(layer)
+        if rule is None and self.field and (lattice := Lattice.of(layer)):
+            covariates = {name: lattice.raster(name) for name in self.covariate}
+            return SiteData(
+                lattice.raster(self.field, text_allowed=True),
+                None,
+                self.stencil,
+                covariates,
+                lattice,
+            )
+        if self.stencil:
+            raise InputError("--stencil is for grids; a layer's neighbours are set by --weights.")
+        return SiteData(layer, self.field, rule, list(self.covariate) or None)
+
+    def on_grid(self, grid: Any) -> SiteData:
+        from gis_mrf.io.rasters import read_raster
+
+        if self.field or self.covariate:
+            raise InputError("A raster has no fields. For covariates, use --covariate-raster.")
+        kind = self.weights.weights
+        if self.weights != WeightsOptions(weights=kind) or kind not in (None, "rook", "queen"):
+            raise InputError(
+                "The options for weights are for layers; a grid's neighbours are set by --stencil."
+            )
+        covariates = {
+            Path(split_layer(path)[0]).stem: read_raster(path) for path in self.covariate_raster
+        }
+        if len(covariates) < len(self.covariate_raster):
+            raise InputError("Two covariate rasters have the same file name; rename one.")
+        return SiteData(grid, None, self.stencil or kind, covariates)
+
+
+def write_on_sites(location: str, values: Any, where: SiteData) -> None:
+    """Write a Raster as it is, or add a DataFrame's fields to the layer of the sites."""
+    import gis_mrf
+
+    layer = where.data
+    if where.lattice and is_vector(location):
+        layer, values = where.lattice.points, where.lattice.at_points(values)
+    if isinstance(values, gis_mrf.Raster):
+        gis_mrf.write_raster(location, values)
+        return
+    from gis_mrf.core.vectors.columns import with_fields
+    from gis_mrf.io.layer_output import write_layer
+
+    write_layer(location, with_fields(layer, dict(values.items())))

@@ -1,0 +1,112 @@
+"""The options that choose a neighbourhood, for every tool that works on units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.tools.framework.declaration import Parameter
+
+Kind = Literal[
+    "queen", "rook", "nearest", "distance-band", "inverse-distance", "group", "cliff-ord", "dacey",
+    "bodson-peeters",
+]  # fmt: skip
+_expert = partial(Parameter, advanced=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightsOptions:
+    weights: Annotated[
+        Kind | None,
+        _expert(
+            "Neighbourhood",
+            "Which units are neighbours; queen, or for points nearest, unless given.",
+        ),
+    ] = None
+    weights_file: Annotated[
+        str | None, _expert("Weights file", "A GAL or GWT file to use instead.", "file")
+    ] = None
+    weights_field: Annotated[
+        str | None,
+        _expert(
+            "Neighbourhood field", "The field with the groups, or with the file's ids.", "field"
+        ),
+    ] = None
+    standardise: Annotated[
+        Literal["rows", "none"] | None,
+        _expert(
+            "Standardise",
+            "Whether each unit's weights sum to one. The method decides unless given.",
+        ),
+    ] = None
+    islands: Annotated[
+        Literal["keep", "nearest", "error"],
+        _expert("Islands", "Keep units without neighbours, link them to the nearest, or stop."),
+    ] = "keep"
+    snap: Annotated[
+        float | None, _expert("Snap", "The widest gap between polygons that still touch.")
+    ] = None
+    neighbours: Annotated[
+        int | None, _expert("Number of neighbours", "For nearest; 6 unless given.")
+    ] = None
+    distance: Annotated[
+        float | None,
+        _expert("Distance", "The reach of distance weights, in map units, or metres for degrees."),
+    ] = None
+    power: Annotated[
+        float | None,
+        _expert("Distance power", "For inverse-distance and cliff-ord; 1 unless given."),
+    ] = None
+    border_power: Annotated[
+        float | None, _expert("Border power", "For cliff-ord; 1 unless given.")
+    ] = None
+    channel: Annotated[
+        Sequence[str], _expert("Channels", "For bodson-peeters, a channel's constants as K,B,C.")
+    ] = ()
+
+    def rule(self, layer: Any) -> Any:
+        """A `Neighbourhood`, or None if every option has its default."""
+        from gis_mrf.core.weights.neighbourhoods import Neighbourhood, usual_kind
+        from gis_mrf.io.weights_files import read_weights
+
+        if self == WeightsOptions():
+            return None
+        if self.weights and self.weights_file:
+            raise InputError("Give a kind of neighbourhood or a weights file, not both.")
+        try:
+            channels = [[float(part) for part in text.split(",")] for text in self.channel]
+        except ValueError:
+            raise InputError(f"A channel is written as in 1,1,0.001; got {self.channel}.") from None
+        file = self.weights_file
+        if file and layer is None:
+            raise InputError("A weights file needs a layer; got a raster.")
+        return Neighbourhood(
+            read_weights(file, layer, self.weights_field)
+            if file
+            else self.weights or usual_kind(layer),
+            standardise=None if self.standardise is None else self.standardise == "rows",
+            islands=self.islands,
+            snap=self.snap,
+            neighbours=self.neighbours,
+            distance=self.distance,
+            power=self.power,
+            border_power=self.border_power,
+            group=None if file else self.weights_field,
+            channels=channels or None,
+        )
+
+
+def parse_neighbourhood(text: str) -> Any:
+    """A kind, with after a colon its number of neighbours or its distance."""
+    from gis_mrf.core.weights.neighbourhoods import Neighbourhood
+
+    kind, _, size = text.partition(":")
+    try:
+        setting = (
+            {"neighbours": int(size or 0)} if kind == "nearest" else {"distance": float(size or 0)}
+        )
+    except ValueError:
+        raise InputError(f"A neighbourhood is written as in nearest:8; got {text!r}.") from None
+    settings: dict[str, Any] = setting if size else {}
+    return Neighbourhood(kind, **settings)
