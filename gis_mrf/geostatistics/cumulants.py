@@ -8,8 +8,9 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.classes import class_named, count_classes
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, vector_kernel
 from gis_mrf.core.runtime.resources import check_memory

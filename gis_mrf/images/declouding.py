@@ -9,10 +9,10 @@ import numpy as np
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.alignment import cells_in
-from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.conversion import as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, hiding, is_lazy, load, mapped, previews
 from gis_mrf.core.rasters.patches import reaching_edge
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, listing

@@ -8,9 +8,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.conversion import as_raster, exporter
 from gis_mrf.core.rasters.lazy import is_lazy, load, mapped, previews, total
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import is_large, tile_side
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage

@@ -12,8 +12,9 @@ import rasterio
 from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import blank, is_lazy, scan
-from gis_mrf.core.rasters.raster import Raster, as_raster, marked
+from gis_mrf.core.rasters.raster import Raster, marked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import quietly
 from gis_mrf.core.runtime.parallel import thread_count

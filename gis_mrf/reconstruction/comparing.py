@@ -8,7 +8,8 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.alignment import cells_in, on_grid, sampler
 from gis_mrf.core.rasters.classes import MAX_CLASSES, UNKNOWN, encode_classes
-from gis_mrf.core.rasters.raster import Raster, as_raster, grid_mismatch
+from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.raster import Raster, grid_mismatch
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, listing, table

@@ -8,7 +8,8 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN, holds_classes, label_cells
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.classes import encode_classes
-from gis_mrf.core.rasters.data_arrays import exporter
-from gis_mrf.core.rasters.raster import as_raster, cell_steps
+from gis_mrf.core.rasters.conversion import as_raster, exporter
+from gis_mrf.core.rasters.raster import cell_steps
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory

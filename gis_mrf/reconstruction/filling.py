@@ -7,9 +7,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Seed
 from gis_mrf.core.rasters.alignment import cells_in
-from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.conversion import as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, is_lazy, load, mapped
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage

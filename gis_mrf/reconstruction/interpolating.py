@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Seed
-from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.conversion import exporter
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import is_large
 from gis_mrf.core.runtime.errors import InputError

@@ -9,9 +9,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.rasters.data_arrays import Export, exporter
+from gis_mrf.core.rasters.conversion import Export, as_raster, exporter
 from gis_mrf.core.rasters.lazy import previews
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.runtime.progress import stage

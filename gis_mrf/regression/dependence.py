@@ -8,7 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.rasters.raster import as_raster
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, show, show_p, table

@@ -3,34 +3,13 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import jinja2
 
 import gis_mrf
 from gis_mrf.core.text import show
-
-
-@dataclass(frozen=True)
-class Swatch:
-    """A table cell that shows a colour, given as red, green and blue from 0 to 255."""
-
-    colour: Sequence[int]
-
-
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-
-
-@dataclass(frozen=True)
-class Section:
-    """A heading over paragraphs (strings), tables and matplotlib figures."""
-
-    title: str
-    content: Sequence[Any]
+from gis_mrf.reporting.sections import Section, Swatch, Table
 
 
 def render_report(

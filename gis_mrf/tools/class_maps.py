@@ -125,7 +125,7 @@ def denoise(
     the map is, so it leaves a clean map nearly alone. Nodata cells stay nodata.
     """
     import gis_mrf
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
 
     weights = shared.parse_class_weights(class_weight)
     raster = gis_mrf.read_raster(input, band=band, nodata=nodata)

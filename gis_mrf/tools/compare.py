@@ -46,7 +46,7 @@ def compare(
     """
     import gis_mrf
     from gis_mrf.io.areas import read_area
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
     from gis_mrf.tools.fill_outcomes import scores
 
     layers = {}

@@ -34,7 +34,7 @@ def cumulants(
     report has the maps.
     """
     import gis_mrf
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
 
     raster = gis_mrf.read_raster(input, band=band, nodata=nodata)
     other = gis_mrf.read_raster(reference) if reference else None

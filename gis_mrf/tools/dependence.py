@@ -235,7 +235,7 @@ def _write_fields(path: str, layer: Any, fields: Any) -> None:
 
 def _outcome(result: Any, values: dict[str, Any]) -> Outcome:
     def sections() -> list[Any]:
-        from gis_mrf.reporting.html import Section, Table
+        from gis_mrf.reporting.sections import Section, Table
 
         tables = [Table(*table) for table in result._tables()]
         return [

@@ -57,7 +57,7 @@ def prediction_outcome(result: Prediction, values: dict[str, Any], areas: Any) -
     header, rows = [name.capitalize() for name in areas.columns], areas.to_numpy().tolist()
 
     def sections() -> list[Any]:
-        from gis_mrf.reporting.html import Section, Table
+        from gis_mrf.reporting.sections import Section, Table
 
         why = "The mapped areas overstate common classes. The estimates are means of realisations."
         return [
@@ -71,7 +71,7 @@ def prediction_outcome(result: Prediction, values: dict[str, Any], areas: Any) -
 
 def prediction_sections(result: Prediction, headline: Any) -> list[Any]:
     """The report, opening with the summary and the plot of `headline`."""
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
 
     sections = [Section("Result", [headline.summary(), headline.plot()])]
     on_grid = isinstance(result.classes, Raster)
@@ -84,8 +84,8 @@ def prediction_sections(result: Prediction, headline: Any) -> list[Any]:
 
 
 def _validation(result: Prediction, check: Validation, names: list[str]) -> list[Any]:
-    from gis_mrf.reporting.html import Table
     from gis_mrf.reporting.plots import confusion_matrices
+    from gis_mrf.reporting.sections import Table
 
     tried = list(check.candidates)
     if all(method != Nearest() for method, _ in tried):
@@ -103,8 +103,8 @@ def _validation(result: Prediction, check: Validation, names: list[str]) -> list
 
 
 def _class_sizes(result: Prediction, names: list[str]) -> Any:
-    from gis_mrf.reporting.html import Swatch, Table
     from gis_mrf.reporting.maps import class_colours
+    from gis_mrf.reporting.sections import Swatch, Table
 
     codes, rasters = result.codes, [result.classes]
     if isinstance(result, Reconstruction):

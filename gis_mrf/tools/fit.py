@@ -181,8 +181,8 @@ def _sections(result: Any, comparison: Any) -> list[Any]:
     from gis_mrf.fields.estimators import checking
     from gis_mrf.fields.markov_field import describe
     from gis_mrf.fields.samplers.simulations import can_map
-    from gis_mrf.reporting.html import Section, Table
     from gis_mrf.reporting.plots import histograms
+    from gis_mrf.reporting.sections import Section, Table
 
     maps = [result.plot()] if can_map(result._observed.law.sites) else []
     sections = [Section("Fit", [describe(result), Table(*parameter_table(result)), *maps])]

@@ -45,7 +45,7 @@ def quantize(
     The output is a class raster with a colour table, numbered from dark to bright.
     """
     import gis_mrf
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
 
     bands = _band_numbers(rgb)
     image = gis_mrf.read_raster(input, nodata=nodata)
@@ -131,7 +131,7 @@ def decloud(
     """
     import gis_mrf
     from gis_mrf.io.areas import read_area
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
     from gis_mrf.tools.fill_outcomes import fill_values, prediction_sections
 
     bands, grouping = _band_numbers(rgb), _read_groups(groups) if groups else None
@@ -199,7 +199,7 @@ def _palette_values(result: "Quantization") -> dict[str, Any]:
 def _palette_table(
     result: "Quantization", band_names: Sequence[str], groups: dict[int, str]
 ) -> Any:
-    from gis_mrf.reporting.html import Swatch, Table
+    from gis_mrf.reporting.sections import Swatch, Table
 
     bands = [name or f"band {number}" for number, name in enumerate(band_names, start=1)]
     rows = [

@@ -54,7 +54,7 @@ def variogram(
     The report has the plot.
     """
     import gis_mrf
-    from gis_mrf.reporting.html import Section
+    from gis_mrf.reporting.sections import Section
 
     data = source.read(input)
     with shared.working_on(input):
@@ -223,9 +223,9 @@ def krige(
 
 def _sections(result: "Kriging") -> list[Any]:
     from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
-    from gis_mrf.reporting.html import Section
     from gis_mrf.reporting.kriging_maps import variogram_plot
     from gis_mrf.reporting.plots import scatter
+    from gis_mrf.reporting.sections import Section
 
     places, values, model = result._points.coordinates, result._kriger.residuals, result.variogram
     azimuths = (

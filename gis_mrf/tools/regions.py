@@ -211,8 +211,8 @@ def robustness(
         write_layer(output, result.table)
 
     def sections() -> list[Any]:
-        from gis_mrf.reporting.html import Section
         from gis_mrf.reporting.plots import histograms
+        from gis_mrf.reporting.sections import Section
 
         label = "IRS of unrelated rankings"
         chance = (

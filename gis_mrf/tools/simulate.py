@@ -226,8 +226,8 @@ def _markov(
 
 def _sections(result: Any, summary: str, correlations: Any) -> list[Any]:
     from gis_mrf.fields.samplers.simulations import can_map
-    from gis_mrf.reporting.html import Section, Table
     from gis_mrf.reporting.plots import line
+    from gis_mrf.reporting.sections import Section, Table
 
     sections = [Section("Result", [summary, *([result.plot()] if can_map(result._sites) else [])])]
     if len(result.trace):

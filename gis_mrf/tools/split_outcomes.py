@@ -58,8 +58,8 @@ def _verdict(result: Disaggregation, errors: dict[str, float]) -> str:
 def _sections(
     fine: Any, result: Disaggregation, truth: str | None, errors: dict[str, float] | None
 ) -> list[Any]:
-    from gis_mrf.reporting.html import Section, Table
     from gis_mrf.reporting.plots import scatter
+    from gis_mrf.reporting.sections import Section, Table
 
     has_map = hasattr(fine, "crs") and not (fine.geometry.isna() | fine.geometry.is_empty).any()
     models = [

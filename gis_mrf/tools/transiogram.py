@@ -79,7 +79,7 @@ def _sections(result: "Transiogram") -> list[Any]:
         class_rows,
         describe_model,
     )
-    from gis_mrf.reporting.html import Section, Table
+    from gis_mrf.reporting.sections import Section, Table
 
     reading = (
         "Each panel shows the chance of the column's class at a distance from the row's class: "

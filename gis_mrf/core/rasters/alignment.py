@@ -10,6 +10,7 @@ from affine import Affine
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import few_whole_numbers, tally
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import (
     any_cell,
     band_count,
@@ -21,13 +22,7 @@ from gis_mrf.core.rasters.lazy import (
     sharing,
     window_transform,
 )
-from gis_mrf.core.rasters.raster import (
-    Raster,
-    as_raster,
-    check_same_grid,
-    grid_mismatch,
-    on_grid_of,
-)
+from gis_mrf.core.rasters.raster import Raster, check_same_grid, grid_mismatch, on_grid_of
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import InputError, quietly, warn
 from gis_mrf.core.text import listing

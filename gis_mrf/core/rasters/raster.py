@@ -114,14 +114,6 @@ class Raster:
         return missing
 
 
-def as_raster(data: Any) -> Raster:
-    if isinstance(data, Raster):
-        return data
-    from gis_mrf.core.rasters.data_arrays import from_data_array, is_data_array
-
-    return from_data_array(data) if is_data_array(data) else Raster(data)
-
-
 def on_grid_of(raster: Raster, values: Array, **details: Any) -> Raster:
     """New values in the same place, with none of the old values' nodata or legend."""
     return Raster(values, transform=raster.transform, crs=raster.crs, **details)

@@ -9,8 +9,9 @@ from affine import Affine
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters import alignment
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import lazy, mapped
-from gis_mrf.core.rasters.raster import Raster, as_raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.vectors.points import check_layer, inner_points

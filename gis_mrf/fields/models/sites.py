@@ -9,8 +9,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count
-from gis_mrf.core.rasters.raster import Raster, as_raster, check_same_grid, on_grid_of
+from gis_mrf.core.rasters.raster import Raster, check_same_grid, on_grid_of
 from gis_mrf.core.rasters.stencils import RINGS
 from gis_mrf.core.rasters.windows import Shape, Window
 from gis_mrf.core.runtime.errors import InputError, warn

@@ -8,8 +8,8 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters import alignment
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count
-from gis_mrf.core.rasters.raster import as_raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.columns import matching_columns, numeric_column

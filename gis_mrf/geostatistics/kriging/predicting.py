@@ -8,7 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_neighbours, check_number
-from gis_mrf.core.rasters.data_arrays import exporter
+from gis_mrf.core.rasters.conversion import exporter
 from gis_mrf.core.rasters.lazy import derived, is_lazy
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, tile_side

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.rasters.data_arrays import Export
+from gis_mrf.core.rasters.conversion import Export
 from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.text import count, show

@@ -8,8 +8,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import class_names, count_classes, label_cells
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import mapped
-from gis_mrf.core.rasters.raster import Raster, as_raster, cell_steps, distance_unit
+from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import table

@@ -9,8 +9,9 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.classes import class_named
+from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count, scan
-from gis_mrf.core.rasters.raster import Raster, as_raster, cell_steps, distance_unit
+from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, listing, show
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column

@@ -9,7 +9,8 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours, check_number
 from gis_mrf.core.rasters.classes import count_classes, label_cells
-from gis_mrf.core.rasters.raster import as_raster, cell_steps
+from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.raster import cell_steps
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory

@@ -1,12 +1,13 @@
-"""xarray's arrays as rasters, and results as arrays with the same coordinates."""
+"""Whatever users give as a raster, and results in the form that the input had."""
 
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.lazy import blank, demands, is_lazy, lazy, part
@@ -14,9 +15,32 @@ from gis_mrf.core.rasters.raster import Raster, marked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import InputError
 
+
+class DataArray(Protocol):
+    """An `xarray.DataArray`, as a type checker knows it even where xarray is not installed."""
+
+    @property
+    def dims(self) -> Any: ...
+    @property
+    def coords(self) -> Any: ...
+    @property
+    def chunksizes(self) -> Any: ...
+
+
+#: Bare values, as an array or as lists.
+Cells: TypeAlias = Array | Sequence[Sequence[float]] | Sequence[Sequence[Sequence[float]]]
+RasterLike: TypeAlias = Raster | DataArray | Cells
+#: The form of a result's maps: a function of `Map | Cells` gives DataArrays for one, else Rasters.
+Map = TypeVar("Map", bound=Raster | DataArray, default=Raster)
 #: Gives a result the form that the input had.
 Export = Callable[[Any], Any]
 _OF_THE_VALUES = ("_FillValue", "long_name", "flag_values", "flag_meanings", "grid_mapping")
+
+
+def as_raster(data: Any) -> Raster:
+    if isinstance(data, Raster):
+        return data
+    return from_data_array(data) if is_data_array(data) else Raster(data)
 
 
 def is_data_array(data: Any) -> bool:
