@@ -1,7 +1,7 @@
-"""Numbers, lists and tables as plain text, for summaries and messages."""
+"""Numbers, lists and tables as plain text for summaries and messages, and as JSON's values."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -67,3 +67,16 @@ def parameter_table(fit: Any) -> tuple[Sequence[str], list[tuple[Any, ...]]]:
     """The header and rows for anything with `parameters` and `standard_errors`."""
     rows = [(name, float(x), fit.standard_errors.get(name)) for name, x in fit.parameters.items()]
     return ("Parameter", "Estimate", "Standard error"), rows
+
+
+def plain(value: Any) -> Any:
+    """The same value in JSON's types, with null for numbers that JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

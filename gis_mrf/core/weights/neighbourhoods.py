@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,26 @@ KINDS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "bodson-peeters": (rules.bodson_peeters, ("distance", "channels")),
 }
 ISLAND_POLICIES = ("keep", "nearest", "error")
+WeightsKind: TypeAlias = Literal[
+    "queen", "rook", "nearest", "distance-band", "inverse-distance", "group", "cliff-ord", "dacey",
+    "bodson-peeters",
+]  # fmt: skip
+
+
+class Graph(Protocol):
+    """A libpysal `Graph` or `W`, which bring no types of their own."""
+
+    @property
+    def sparse(self) -> Any: ...
+
+
+class SparseMatrix(Protocol):
+    """A SciPy sparse array or matrix."""
+
+    def tocsr(self) -> Any: ...
+
+
+NeighbourhoodLike: TypeAlias = "Neighbourhood | WeightsKind | Graph | SparseMatrix"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Running a tool: outputs checked before the work, and published together after it."""
 
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 from gis_mrf.core.runtime.errors import GisMrfWarning, InputError, OutputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import resources
+from gis_mrf.core.text import plain
 from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
 from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
 from gis_mrf.tools.framework.declaration import Outcome, Tool
@@ -70,7 +70,7 @@ def run_tool(
                 raise KeyboardInterrupt from None
             raise
     values = {"tool": tool.name, **outcome.values, "outputs": outputs, "warnings": messages}
-    return Run(outcome.summary, _plain(values))
+    return Run(outcome.summary, plain(values))
 
 
 def _hides_interrupt(error: BaseException | None) -> bool:
@@ -119,16 +119,3 @@ def _write_report(
 def _file_names(value: str | Sequence[str]) -> list[str]:
     """Without their folders, since reports get passed on."""
     return [Path(path).name for path in ([value] if isinstance(value, str) else value)]
-
-
-def _plain(value: Any) -> Any:
-    """The same value in JSON's types, with null for numbers that JSON lacks."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
