@@ -1,6 +1,6 @@
 """Gaussian fields that are defined by a recipe for drawing them."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -135,7 +135,8 @@ class GaussianField:
             draw = self._convolved if self.kind == "convolution" else self._embedded
             fields = np.array([draw(template, generator).ravel() for _ in range(realisations)])
         states = np.where(present, self.mean + np.sqrt(self.variance) * fields, np.nan)
-        return as_simulation(self.kind, where, Draws(states, "exact", 0), None)
+        result = as_simulation(self.kind, where, Draws(states, "exact", 0), None)
+        return result if self.filter is None else replace(result, _correlations=self.correlations)
 
     def _from_matrix(self, sites: Sites, noise: Array) -> Array:
         from gis_mrf.core.weights.neighbourhoods import row_standardised

@@ -1,16 +1,17 @@
 """A model with values for its parameters: fitted, loaded or made up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, listing, parameter_table, table
+from gis_mrf.core.text import count, listing, parameter_table, plain, table
 from gis_mrf.fields.estimators.checking import FitCheck, check_fit
 from gis_mrf.fields.models.definitions import Model
 from gis_mrf.fields.models.discrete import DiscreteLaw
@@ -20,9 +21,11 @@ from gis_mrf.fields.models.sites import EDGES, as_template, graph_ids
 from gis_mrf.fields.samplers.simulations import (
     Simulation,
     as_simulation,
+    can_map,
     check_realisations,
     site_maps,
 )
+from gis_mrf.reporting.sections import Section, Table
 
 _METHOD_NAMES = {
     "mple": "maximum pseudo-likelihood",
@@ -94,6 +97,35 @@ class MarkovField:
     def summary(self) -> str:
         """The model, how it was fitted, and its parameters."""
         return f"{describe(self)}\n{table(*parameter_table(self))}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model and its fit in JSON's types, as ``gis-mrf fit --json`` prints them."""
+        return plain(
+            {
+                "model": self.model.name,
+                "options": asdict(self.model),
+                "coding": getattr(self.model, "coding", None),
+                "method": self.method,
+                "classes": self.classes,
+                "edges": self.edges,
+                "site_count": self.site_count,
+                "parameters": self.parameters,
+                "standard_errors": self.standard_errors,
+                "log_likelihood": self.log_likelihood,
+                "details": {name: x for name, x in self.details.items() if name != "sample"},
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The parameters and maps of the fit, and for "amle" the accepted sample."""
+        maps = [self.plot()] if self._observed and can_map(self._observed.law.sites) else []
+        sections = [Section("Fit", [describe(self), Table(*parameter_table(self)), *maps])]
+        if "sample" in self.details:
+            draws = dict(zip(self.parameters, self.details["sample"].T, strict=True))
+            text = "The accepted parameter values. The estimate is the mode of their joint kernel density."
+            figure = reporting.plots.histograms(draws, self.parameters, "estimate")
+            sections.append(Section("ABC sample", [text, figure]))
+        return sections
 
     def simulate(
         self,

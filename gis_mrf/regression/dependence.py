@@ -1,6 +1,6 @@
 """Testing a map for spatial dependence."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,12 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import count, show, show_p, table
+from gis_mrf.core.text import count, plain, show, show_p, table
 from gis_mrf.regression import local, overall
 from gis_mrf.regression.links import Links
 from gis_mrf.regression.overall import Statistic
 from gis_mrf.regression.subjects import Band, Field, Subject
+from gis_mrf.reporting.sections import Section, Table
 
 KINDS = ("auto", "numbers", "classes")
 TITLES = {
@@ -98,6 +99,23 @@ class Autocorrelation:
     def summary(self) -> str:
         """The verdict, and the statistics in tables."""
         return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The statistics in JSON's types, as ``gis-mrf autocorrelation --json`` prints them."""
+        groups = {"statistics": self.statistics, "joins": self.joins, "comparison": self.comparison}
+        return plain(
+            {
+                **{name: found.value for name, found in self.statistics.items()},
+                "p_value": next(iter(self.statistics.values())).p_value,
+                **{key: {n: asdict(x) for n, x in group.items()} for key, group in groups.items()},
+                "clusters": self.clusters,
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary's paragraphs and tables, and the maps."""
+        tables = [Table(*each) for each in self._tables()]
+        return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
 
     def plot(self) -> Any:
         """A matplotlib figure of the clusters; for numbers, with hot spots and the Moran scatterplot."""

@@ -1,15 +1,16 @@
 """What a spatial regression returns."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
 
-from gis_mrf.core.text import count, show, show_p, table
+from gis_mrf.core.text import count, plain, show, show_p, table
 from gis_mrf.regression.diagnostics import TITLES, Outcome
 from gis_mrf.regression.effects import KINDS
 from gis_mrf.regression.problem import Fit
+from gis_mrf.reporting.sections import Section, Table
 
 _METHODS = {"ml": "maximum likelihood", "gmm": "instruments and moments", "ols": "least squares"}
 
@@ -124,6 +125,25 @@ class Regression:
     def summary(self) -> str:
         """How the model was chosen, its parameters and effects, and the tests."""
         return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fit in JSON's types, as ``gis-mrf regress --json`` prints it."""
+        names = ("model", "method", "decisions", "parameters", "standard_errors", "p_values")
+        figures = ("variance", "log_likelihood", "aic", "r_squared")
+        return plain(
+            {
+                **{name: getattr(self, name) for name in (*names, *figures)},
+                "tests": {name: asdict(test) for name, test in self.tests.items()},
+                "effects": self.effects.to_dict("index"),
+                "regimes": None if self.regimes is None else self.regimes.to_dict("index"),
+                "weights": self._weights.values(),
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary's paragraphs and tables, and the maps."""
+        tables = [Table(*each) for each in self._tables()]
+        return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
 
     def plot(self) -> Any:
         """A matplotlib figure: maps of the response, trend and residuals; or without geometry a scatter."""

@@ -9,10 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.text import listing, table
+from gis_mrf.core.text import listing, plain, table
 from gis_mrf.fields.estimators.monte_carlo import check_simulable
 from gis_mrf.fields.models.observations import Observed
 from gis_mrf.fields.models.sites import Sites
+from gis_mrf.reporting.sections import Section, Table
 
 HEADER = ("Feature", "Observed", "Simulated 2.5%", "97.5%", "p")
 
@@ -43,6 +44,15 @@ class FitCheck:
     def summary(self) -> str:
         """The features beside their simulated ranges, and which of them the model misses."""
         return f"{verdict(self)}\n{table(HEADER, rows(self))}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """`observed` and `p_values` in JSON's types."""
+        return plain({"observed": self.observed, "p_values": self.p_values})
+
+    def report_sections(self) -> list[Section]:
+        """The verdict, the table and the histograms."""
+        content = [verdict(self), Table(HEADER, rows(self)), self.plot()]
+        return [Section("Check against simulations", content)]
 
     def plot(self) -> Any:
         """A histogram of the simulations for each feature, with the observed value."""

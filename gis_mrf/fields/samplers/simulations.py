@@ -1,17 +1,20 @@
 """What a simulation returns, and drawing values on any sites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, show
+from gis_mrf.core.text import count, plain, show
 from gis_mrf.fields.models.laws import Draws
 from gis_mrf.fields.models.sites import Sites
+from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +41,7 @@ class Simulation:
     _sites: Sites
     _states: Array
     _classes: list[Any] | None
+    _correlations: Callable[[], Array] | None = None
 
     def __repr__(self) -> str:
         return self.summary()
@@ -56,6 +60,27 @@ class Simulation:
             text
             + f"Shares: {', '.join(f'{c}: {s:.1%}' for c, s in zip(self._classes, shares, strict=True))}.{like}"
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """`sampler`, `sweeps`, `trace` and a convolution's `correlations`, in JSON's types."""
+        correlations = self._correlations() if self._correlations else None
+        drawn = {"sampler": self.sampler, "sweeps": self.sweeps, "trace": self.trace}
+        return plain({**drawn, "correlations": correlations})
+
+    def report_sections(self) -> list[Section]:
+        """The summary and maps; and where they exist, the trace and the correlations."""
+        maps = [self.plot()] if can_map(self._sites) else []
+        sections = [Section("Result", [self.summary(), *maps])]
+        if len(self.trace):
+            text = "The chain has settled once this curve has levelled off."
+            sweeps, shares = self.trace.T
+            curve = reporting.plots.line(sweeps, shares, "Sweep", "Share of like neighbours")
+            sections.append(Section("Convergence", [text, curve]))
+        if self._correlations:
+            rows = [(down, *row.round(3)) for down, row in enumerate(self._correlations()[:7, :7])]
+            header = ("Rows \\ columns", *map(str, range(7)))
+            sections.append(Section("Theoretical correlations", [Table(header, rows)]))
+        return sections
 
     def plot(self) -> Any:
         """Maps of the first three realisations."""
