@@ -12,9 +12,10 @@ from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.raster import Raster, grid_mismatch
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, listing, table
+from gis_mrf.core.text import count, listing, plain, table
 from gis_mrf.core.vectors.points import class_points
-from gis_mrf.reconstruction.validation.agreement import Agreement, class_table
+from gis_mrf.reconstruction.validation.agreement import Agreement, class_table, scores
+from gis_mrf.reporting.sections import Section
 
 #: Each site's place among the classes, or -1; and the classes.
 Labelling = tuple[Array, list[Any]]
@@ -56,6 +57,23 @@ class Comparison(Agreement):
         return confusion_matrices(
             {"Percent of each true class": self.confusion}, self.codes, self._names
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scores, the confusion matrix, and how many sites were `compared` and `skipped`, for JSON."""
+        values = {
+            **scores(self),
+            "codes": self.codes,
+            "confusion": self.confusion,
+            "recall": self.recall,
+            "precision": self.precision,
+            "compared": self.confusion.sum(),
+            "skipped": self.skipped,
+        }
+        return dict(plain(values))
+
+    def report_sections(self) -> list[Section]:
+        """The summary and the plot, for a report."""
+        return [Section("Agreement", [self.summary(), self.plot()])]
 
 
 def compare(

@@ -1,17 +1,20 @@
 """Predicting classes from survey points."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.arrays import Seed
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.conversion import exporter
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import is_large
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import count
+from gis_mrf.core.text import count, plain
 from gis_mrf.core.vectors.design import named
 from gis_mrf.core.vectors.points import ClassPoints, class_points
 from gis_mrf.core.vectors.targets import target_grid
@@ -52,6 +55,11 @@ class Interpolation(Prediction):
         if outside := self._census.size - done:
             lines.append(f"Left {count(outside, site)} outside the area without a class.")
         return "\n".join(lines + self._how_well("point", "in cross-validation"))
+
+    def to_dict(self, areas: pd.DataFrame | None = None) -> dict[str, Any]:
+        """The method, its validation, on a grid the classes' `names`, and any `areas`, for JSON."""
+        names = {"names": plain(self._classes.names)} if isinstance(self._classes, Raster) else {}
+        return super().to_dict(areas) | names
 
     def plot(self) -> Any:
         """A matplotlib figure of the points, the result and the entropy."""

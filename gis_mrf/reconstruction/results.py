@@ -1,5 +1,7 @@
 """What predicting or cleaning classes returns."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,21 +11,24 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import pd
+from gis_mrf.core.rasters.classes import class_names
 from gis_mrf.core.rasters.conversion import Export, as_raster, exporter
 from gis_mrf.core.rasters.lazy import previews
-from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.raster import Raster, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, show
-from gis_mrf.reconstruction import areas
+from gis_mrf.core.text import count, plain, show, table
+from gis_mrf.reconstruction import areas, report
 from gis_mrf.reconstruction.covariates import describe_covariates
 from gis_mrf.reconstruction.methods import sequential
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.tiling.pieces import Piece, Work
 from gis_mrf.reconstruction.tiling.sheet import GAP
-from gis_mrf.reconstruction.validation.scoring import Validation
+from gis_mrf.reconstruction.validation.scoring import Validation, validation_values
+from gis_mrf.reporting.sections import Section, Table
 
 DEFAULT_REALISATIONS = 30
 
@@ -176,6 +181,54 @@ class Prediction(ClassEstimate):
         filled = totals(mapped.values, layout.gaps)
         return areas.area_table(layout.names, known, filled, expected, drawn)
 
+    def to_dict(self, areas: pd.DataFrame | None = None) -> dict[str, Any]:
+        """The method, its parameters and its validation, and any table from `areas`, for JSON."""
+        values: dict[str, Any] = {
+            "method": self.method.name,
+            "settings": self.method.settings(),
+            "parameters": self.parameters,
+            "codes": self.codes,
+            "covariates": self.covariates,
+            "expected_accuracy": self.expected_accuracy,
+            "validation": self.validation and validation_values(self.validation),
+        }
+        if areas is not None:
+            values["areas"] = areas.reset_index().to_dict("records")
+        return dict(plain(values))
+
+    def report_sections(self, areas: pd.DataFrame | None = None) -> list[Section]:
+        """The result, its validation and its classes, and any table from `areas`, for a report."""
+        sections = [Section("Result", [self.summary(), self.plot()]), *self._detail_sections()]
+        if areas is not None:
+            why = "The mapped areas overstate common classes. The estimates are means of realisations."
+            sections.append(Section("Areas", [why, *self._area_parts(areas)]))
+        return sections
+
+    def area_summary(self, areas: pd.DataFrame) -> str:
+        """A table from `areas` as text, under a line that gives its unit."""
+        caption, shown = self._area_parts(areas)
+        return f"{caption}\n{table(shown.header, shown.rows)}"
+
+    def _area_parts(self, areas: pd.DataFrame) -> tuple[str, Table]:
+        unit, flat = distance_unit(self._classes), areas.reset_index()
+        caption = f"Areas in {unit}s{'' if unit == 'cell' else ' squared'}, with 90% intervals:"
+        return caption, Table(
+            [name.capitalize() for name in flat.columns], flat.to_numpy().tolist()
+        )
+
+    def _detail_sections(self) -> list[Section]:
+        """What follows the opening section of a report."""
+        classes, codes, sections = self._classes, self.codes, []
+        on_grid = isinstance(classes, Raster)
+        names = class_names(classes, codes) if on_grid else list(map(str, codes))
+        if self.validation:
+            sections.append(report.validation_section(self.validation, codes, names))
+        if on_grid:
+            sections.append(
+                report.classes_section(classes, getattr(self, "_roles", None), codes, names)
+            )
+        return sections
+
     def _how_well(self, site: str, hidden: str) -> list[str]:
         check = self.validation
         tried = len(check.candidates) if check else 1
@@ -216,6 +269,10 @@ class Reconstruction(Prediction):
             lines.append(f"Left {count(outside, 'cell')} outside the area to fill as they were.")
         return "\n".join(lines + (self._how_well("cell", "hidden like the gaps") if filled else []))
 
+    def to_dict(self, areas: pd.DataFrame | None = None) -> dict[str, Any]:
+        """The method, its validation, the number of cells `filled` and any `areas`, for JSON."""
+        return super().to_dict(areas) | {"filled": self._census.gaps}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Denoising(ClassEstimate):
@@ -235,3 +292,12 @@ class Denoising(ClassEstimate):
             f"Beta {show(self.parameters['beta'])}; "
             f"error rate of the input {self.parameters['error_rate']:.1%}."
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `codes`, the number of cells `changed` and the `parameters`, for JSON."""
+        values = {"codes": self.codes, "changed": self.changed.sum(), "parameters": self.parameters}
+        return dict(plain(values))
+
+    def report_sections(self) -> list[Section]:
+        """The summary and the plot, for a report."""
+        return [Section("Result", [self.summary(), self.plot()])]

@@ -56,6 +56,10 @@ class Agreement:
         return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0
 
 
+def scores(agreement: Agreement) -> dict[str, float]:
+    return {"accuracy": agreement.accuracy, "adjusted_rand_index": agreement.adjusted_rand_index}
+
+
 def class_table(
     agreement: Agreement, names: Sequence[str]
 ) -> tuple[Sequence[str], list[Sequence[Any]]]:

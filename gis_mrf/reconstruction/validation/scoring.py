@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from gis_mrf.reconstruction.methods.method import CHUNK, Method
 from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.methods.zones import predict
 from gis_mrf.reconstruction.scene import GridScene, Scene
-from gis_mrf.reconstruction.validation.agreement import Agreement
+from gis_mrf.reconstruction.validation.agreement import Agreement, scores
 from gis_mrf.reconstruction.validation.calibration import Calibration
 from gis_mrf.reconstruction.validation.trials import FOLDS, Hiding, Trial, depths
 
@@ -44,6 +45,20 @@ class Validation(Agreement):
     coverage: float
 
 
+def validation_values(check: Validation) -> dict[str, Any]:
+    return {
+        **scores(check),
+        "confusion": check.confusion.round(3),
+        "cells": check.cells,
+        "coverage": check.coverage,
+        "baseline": {**scores(check.baseline), "confusion": check.baseline.confusion.round(3)},
+        "candidates": [
+            {"method": method.name, "settings": method.settings(), **scores(agreement)}
+            for method, agreement in check.candidates
+        ],
+    }
+
+
 def validate(scene: Scene, methods: Sequence[Method]) -> tuple[Validation, Calibration] | None:
     """No method is fitted to the sites that it is scored on. The calibration is the winner's."""
     with stage(None, 0.0, 0.1):
@@ -62,15 +77,15 @@ def validate(scene: Scene, methods: Sequence[Method]) -> tuple[Validation, Calib
         ):
             answers.append(_guess(method, scene, trials))
     truth = np.concatenate([trial.truth for trial in trials])
-    scores = [Agreement.of(truth, guess, scene.class_count, weights) for guess, _ in answers]
-    order = sorted(range(len(methods)), key=lambda index: -round(scores[index].accuracy, 12))
-    best, (guess, claimed) = scores[order[0]], answers[order[0]]
+    agreements = [Agreement.of(truth, guess, scene.class_count, weights) for guess, _ in answers]
+    order = sorted(range(len(methods)), key=lambda index: -round(agreements[index].accuracy, 12))
+    best, (guess, claimed) = agreements[order[0]], answers[order[0]]
     if best.adjusted_rand_index < 0.1:
         warn("The result is little better than chance: the gaps are much wider than the patches.")
     validation = Validation(
         best.confusion,
-        scores[contenders.index(Nearest())],
-        [(methods[index], scores[index]) for index in order],
+        agreements[contenders.index(Nearest())],
+        [(methods[index], agreements[index]) for index in order],
         int(np.count_nonzero(weights)),
         coverage,
     )
