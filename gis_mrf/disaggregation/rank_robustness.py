@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import advance
-from gis_mrf.core.text import count, show
+from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.columns import group_labels, numeric_column, with_fields
 from gis_mrf.core.weights.neighbourhoods import resolve
+from gis_mrf.reporting.sections import Section
 
 #: Whether each unit in one array lies in the area of the unit at the same place in another.
 Together = Callable[[Array, Array], Array]
@@ -83,14 +85,26 @@ class Robustness:
 
     def plot(self) -> Any:
         """Maps of both rankings and of the shifts; without geometry, one rank against the other."""
-        from gis_mrf.reporting.layer_maps import value_maps
-        from gis_mrf.reporting.plots import scatter
-
         first, second, shift = (self._fields[name] for name in ("rank_1", "rank_2", "shift"))
         if not hasattr(self._layer, "crs"):
-            return scatter(first, second, "First rank", "Second rank")
+            return reporting.plots.scatter(first, second, "First rank", "Second rank")
         groups = [{"First rank": first, "Second rank": second}, {"Places gained": shift}]
-        return value_maps(self._layer.geometry, groups, ranks=True)
+        return reporting.layer_maps.value_maps(self._layer.geometry, groups, ranks=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The indices, the moves and the p-values, in JSON's types."""
+        indices = ("irs", "irs_bounded", "irs_distance")
+        names = (*indices, "moves", "mean_shift", "p_value", "p_value_local")
+        return plain({name: getattr(self, name) for name in names})
+
+    def report_sections(self) -> list[Section]:
+        """The summary, the plot and the IRS of unrelated rankings, for a report."""
+        content, label = [self.summary(), self.plot()], "IRS of unrelated rankings"
+        if len(self.chance):
+            content.append(
+                reporting.plots.histograms({label: self.chance}, {label: self.irs}, "observed")
+            )
+        return [Section("Result", content)]
 
 
 def robustness(

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, parameter_table, show, table
+from gis_mrf.core.text import count, parameter_table, plain, show, table
 from gis_mrf.core.vectors.columns import numeric_column, with_fields
 from gis_mrf.core.weights.neighbourhoods import Weights
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.rank_robustness import robustness
 from gis_mrf.disaggregation.regions import FINE
+from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +66,12 @@ class Disaggregation:
 
         The estimate is the naive term, from the covariates, plus the gain that makes it add up.
         """
-        return with_fields(self._fine, new_fields(self))
+        return with_fields(self._fine, self.new_fields)
+
+    @property
+    def new_fields(self) -> dict[str, Array]:
+        """The columns that `table` adds, by name, in the order of the fine layer's rows."""
+        return new_fields(self)
 
     def compare(self, truth: str) -> dict[str, float]:
         """Errors against a field of the fine layer that holds the true values.
@@ -104,6 +111,15 @@ class Disaggregation:
             "moves": stability.moves,
         }
 
+    def verdict(self, truth: str) -> str:
+        """The chief errors of `compare`, in a sentence."""
+        errors = self.compare(truth)
+        return (
+            f"Against the true values: mean absolute error {show(errors['mae'])}, or {errors['mape']:.2f}% "
+            f"a unit; {errors['coverage']:.0%} lie in their {self.level:.0%} intervals; "
+            f"IRS {errors['irs']:.3f} with {errors['moves']:,} moves."
+        )
+
     def summary(self) -> str:
         """What was split, by which models, and the heaviest model's parameters."""
         return f"{describe(self)}\n{table(*parameter_table(self))}"
@@ -111,19 +127,81 @@ class Disaggregation:
     def plot(self, truth: str | None = None) -> Any:
         """Maps of the estimate and its relative error; or, given the true field, of both values."""
         from gis_mrf.core.weights.borders import geometry_of
-        from gis_mrf.reporting.layer_maps import value_maps
 
         estimate, shapes = self._prediction.estimate, geometry_of(self._fine)
         if truth is None:
             relative = (
                 100 * self._prediction.standard_error / np.where(estimate, np.abs(estimate), np.nan)
             )
-            return value_maps(
+            return reporting.layer_maps.value_maps(
                 shapes, [{f"Estimated {self.value}": estimate}, {"Standard error (%)": relative}]
             )
         actual = numeric_column(self._fine, truth, FINE, allow_missing=True)
         error = 100 * (estimate - actual) / np.where(actual, np.abs(actual), np.nan)
-        return value_maps(shapes, [{"True": actual, "Estimated": estimate}, {"Error (%)": error}])
+        return reporting.layer_maps.value_maps(
+            shapes, [{"True": actual, "Estimated": estimate}, {"Error (%)": error}]
+        )
+
+    def to_dict(self, truth: str | None = None) -> dict[str, Any]:
+        """The models, the heaviest one's values and, given the true field, `compare`; in JSON's types."""
+        names = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
+        models = [
+            {"method": fit.method, "size": fit.size, "weight": weight}
+            | {name: getattr(fit, name) for name in names}
+            for fit, weight in self.fits
+        ]
+        return plain(
+            {
+                **{name: models[0][name] for name in names},
+                "models": models,
+                "weights": self._weights and self._weights.values(),
+                "missing": np.isnan(self._prediction.estimate).sum(),
+                "comparison": self.compare(truth) if truth else None,
+            }
+        )
+
+    def report_sections(self, truth: str | None = None) -> list[Section]:
+        """The maps and the models, for a report; given the true field, the errors too."""
+        fine, predicted = self._fine, self._prediction
+        has_map = hasattr(fine, "crs") and not (fine.geometry.isna() | fine.geometry.is_empty).any()
+        models = [
+            (
+                str(fit),
+                f"{weight:.0%}",
+                fit.r_squared,
+                round(fit.log_likelihood, 1),
+                round(fit.aic, 1),
+            )
+            for fit, weight in self.fits
+        ]
+        caution = (
+            "The estimates add up to the regional figures. They and their intervals assume that the "
+            "covariates act within regions as they do between them, which those figures cannot confirm."
+        )
+        if len(models) > 1 and self._problem.is_sum:
+            caution += (
+                " Chow-Lin models need clearly better evidence to gain weight, since they can fit the "
+                "regions well and still be far off for small units."
+            )
+        content = [
+            describe(self),
+            *([self.plot()] if has_map else []),
+            caution,
+            Table(("Model", "Weight", "R²", "Log-likelihood", "AIC"), models),
+            f"Parameters of {self.fits[0][0]}:",
+            Table(*parameter_table(self)),
+        ]
+        sections = [Section(self.value, content)]
+        if truth:
+            actual = numeric_column(fine, truth, FINE, allow_missing=True)
+            labels, bounds = (
+                ("True", "Estimated, with interval"),
+                (predicted.lower, predicted.upper),
+            )
+            dots = reporting.plots.scatter(actual, predicted.estimate, *labels, bounds)
+            compared = [self.verdict(truth), *([self.plot(truth)] if has_map else []), dots]
+            sections.append(Section(f"{self.value} against the true values", compared))
+        return sections
 
 
 def _mean(values: Array) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.classes import class_named, count_classes
@@ -14,7 +15,8 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, vector_kernel
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, table
+from gis_mrf.core.text import count, plain, table
+from gis_mrf.reporting.sections import Section
 
 #: Of a larger map, only some rows start a template.
 _MOST_CELLS = 2_000_000
@@ -71,15 +73,26 @@ class Cumulants:
 
     def plot(self) -> Any:
         """A matplotlib figure of the cumulant maps, beside the reference's."""
-        from gis_mrf.reporting.plots import lag_maps
-
         sides = self._sides().items()
-        return lag_maps(
+        return reporting.plots.lag_maps(
             [
                 {f"{side}, {name} order": getattr(own, name) for side, own in sides}
                 for name in ("third", "fourth")
             ]
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The class and its statistics, with the reference's and the differences, in JSON's types."""
+        names = ("proportion", "connectivity", "third", "fourth")
+        own = {name: getattr(self, name) for name in names}
+        other = self.reference and {name: getattr(self.reference, name) for name in names}
+        return plain(
+            {"code": self.code, **own, "reference": other, "differences": self.differences}
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary and the maps, for a report."""
+        return [Section("Patterns", [self.summary(), self.plot()])]
 
     def _sides(self) -> dict[str, "Cumulants"]:
         return {"Map": self} | ({"Reference": self.reference} if self.reference else {})

@@ -1,13 +1,17 @@
 """From a cloudy image to a complete class map."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.alignment import cells_in
 from gis_mrf.core.rasters.conversion import as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, hiding, is_lazy, load, mapped, previews
@@ -15,7 +19,7 @@ from gis_mrf.core.rasters.patches import reaching_edge
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import count, listing
+from gis_mrf.core.text import count, listing, plain
 from gis_mrf.images.display import Display, without_collar
 from gis_mrf.images.grouping import (
     CLOUD,
@@ -29,6 +33,7 @@ from gis_mrf.reconstruction.filling import fill
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Reconstruction
 from gis_mrf.reconstruction.tiling.sheet import GAP, KNOWN, roles_of
+from gis_mrf.reporting.sections import Section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +78,7 @@ class Declouding:
 
     def plot(self) -> Any:
         """A matplotlib figure of the image and of the classes, with and without clouds."""
-        from gis_mrf.reporting import maps
-
+        maps = reporting.maps
         filled, codes = self.reconstruction, self.reconstruction.codes
         image, picture, classes, roles = previews(
             self._image, self._picture, filled._classes, filled._roles
@@ -87,6 +91,29 @@ class Declouding:
         maps.draw_classes(panels[3], classes, codes)
         maps.class_legend(figure, classes, codes)
         return figure
+
+    def palette_table(self) -> pd.DataFrame:
+        """A row for each colour: its number as `colour`, its `class`, its `cells` and its bands."""
+        table = self.quantization._palette_table(self.groups)
+        return pd.DataFrame(table.rows, columns=list(table.header)).drop(columns="look")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values of both steps, and the `groups`, in JSON's types."""
+        steps = self.reconstruction.to_dict() | self.quantization.to_dict()
+        return steps | {"groups": plain(self.groups)}
+
+    def report_sections(self) -> list[Section]:
+        """The plot, the palette, the validation and the classes, for a report."""
+        advice = (
+            "To correct the grouping, write this table with the palette output, edit its class field "
+            "(cloud marks the colours to fill), and give it back as the grouping, with the same "
+            "number of colours, mask and seed."
+        )
+        return [
+            Section("Result", [self.summary(), self.plot()]),
+            Section("Palette", [advice, self.quantization._palette_table(self.groups)]),
+            *self.reconstruction._detail_sections(),
+        ]
 
 
 def decloud(

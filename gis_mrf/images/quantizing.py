@@ -1,11 +1,12 @@
 """Reducing an image to a few colours."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.conversion import as_raster, exporter
@@ -15,9 +16,10 @@ from gis_mrf.core.rasters.windows import is_large, tile_side
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, show
+from gis_mrf.core.text import count, plain, show
 from gis_mrf.images.display import Display, sample_rows, without_collar
 from gis_mrf.images.medoids import assign
+from gis_mrf.reporting.sections import Section, Swatch, Table
 
 MOST_COLOURS = 255
 
@@ -62,8 +64,7 @@ class Quantization:
 
     def plot(self) -> Any:
         """A matplotlib figure of the image beside its reduction."""
-        from gis_mrf.reporting import maps
-
+        maps = reporting.maps
         image, classes = previews(self._image, self._classes)
         figure, (before, after) = maps.panels(
             classes, ["Image", count(len(self.palette), "colour")]
@@ -71,6 +72,28 @@ class Quantization:
         maps.draw_picture(before, self._display.picture(image))
         maps.draw_classes(after, classes, np.arange(1, len(self.palette) + 1))
         return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        """The palette, the counts and the mean distance, in JSON's types."""
+        return plain(
+            {"palette": self.palette, "counts": self.counts, "mean_distance": self.mean_distance}
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary, the plot and the palette, for a report."""
+        return [
+            Section("Result", [self.summary(), self.plot()]),
+            Section("Palette", [self._palette_table({})]),
+        ]
+
+    def _palette_table(self, groups: Mapping[int, str]) -> Table:
+        names = self._image.band_names or [""] * self.palette.shape[1]
+        bands = [name or f"band {number}" for number, name in enumerate(names, 1)]
+        rows = [
+            (n, Swatch(self._classes.colours[n]), *([groups[n]] if groups else []), cells, *values)
+            for n, (cells, values) in enumerate(zip(self.counts, self.palette, strict=True), 1)
+        ]
+        return Table(("colour", "look", *(["class"] if groups else []), "cells", *bands), rows)
 
 
 def quantize(

@@ -6,15 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.conversion import Export
 from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.text import count, show
+from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.points import Measurements
 from gis_mrf.geostatistics.kriging.kinds import Kriger
 from gis_mrf.geostatistics.variograms.measuring import describe_model
 from gis_mrf.geostatistics.variograms.models import VariogramModel
+from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
+from gis_mrf.reporting.sections import Section
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +132,36 @@ class Kriging:
 
     def plot(self) -> Any:
         """A matplotlib figure of the points, the estimate and its standard error."""
-        from gis_mrf.reporting.kriging_maps import kriging_maps
+        return reporting.kriging_maps.kriging_maps(self._points, self._maps, self._targets)
 
-        return kriging_maps(self._points, self._maps, self._targets)
+    def to_dict(self) -> dict[str, Any]:
+        """The method, the variogram and the scores of the cross-validation, in JSON's types."""
+        check, scores = self.validation, ("rmse", "bias", "coverage", "baseline")
+        return plain(
+            {
+                "method": self.method,
+                "variogram": self.variogram.name,
+                "parameters": self.parameters,
+                "neighbours": self.neighbours,
+                "validation": check and {name: getattr(check, name) for name in scores},
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The maps, the variogram and the cross-validation, for a report."""
+        places, values, model = self._points.coordinates, self._kriger.residuals, self.variogram
+        axes = [None] if model.ratio == 1 else [round(model.azimuth + t) % 180 for t in (0, 90)]
+        edges = lag_edges(places, DEFAULT_LAGS, None)
+        curves = [measure(places, values, values, edges, azimuth) for azimuth in axes]
+        sections = [
+            Section("Result", [self.summary(), self.plot()]),
+            Section(
+                "Variogram",
+                [reporting.kriging_maps.variogram_plot(curves, model, self._points.unit)],
+            ),
+        ]
+        if check := self.validation:
+            labels = "Measured", "Predicted from the other points"
+            figure = reporting.plots.scatter(check.observed, check.estimate, *labels)
+            sections.append(Section("Validation", [figure]))
+        return sections

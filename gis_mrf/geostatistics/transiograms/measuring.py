@@ -1,11 +1,12 @@
 """Transiograms of a class map or of points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import class_names, count_classes, label_cells
 from gis_mrf.core.rasters.conversion import as_raster
@@ -13,7 +14,7 @@ from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import table
+from gis_mrf.core.text import plain, table
 from gis_mrf.core.vectors.points import class_points
 from gis_mrf.geostatistics.transiograms.fitting import (
     DEFAULT_LAGS,
@@ -23,6 +24,7 @@ from gis_mrf.geostatistics.transiograms.fitting import (
 )
 from gis_mrf.geostatistics.transiograms.models import TransitionModel
 from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Lags, Pairs, PointPairs, check_lags
+from gis_mrf.reporting.sections import Section, Table
 
 CLASS_HEADER = ("Class", "Proportion", "Mean patch length", "Range")
 _MOST_PLOTTED = 8
@@ -70,8 +72,6 @@ class Transiogram:
 
     def plot(self, classes: Sequence[Any] | None = None) -> Any:
         """The K x K figure, for the given classes or else the eight commonest."""
-        from gis_mrf.reporting.plots import curve_matrix
-
         shown = np.sort(np.argsort(-self.proportions, kind="stable")[:_MOST_PLOTTED])
         if classes is not None:
             if absent := [name for name in classes if name not in self.classes]:
@@ -89,7 +89,40 @@ class Transiogram:
             )
             series.append((label, lags.distances, measured, h, fitted))
         names = [self.names[index] for index in shown]
-        return curve_matrix(series, names, self.proportions[shown], f"Distance ({self.unit})")
+        return reporting.plots.curve_matrix(
+            series, names, self.proportions[shown], f"Distance ({self.unit})"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model, the figures of each class and the measured curves, in JSON's types."""
+        model = self.model
+        return plain(
+            {
+                "classes": self.classes,
+                "unit": self.unit,
+                "model": model.name,
+                "parameters": {**model.parameters, "anisotropy": asdict(model.anisotropy)},
+                "proportions": self.proportions,
+                "mean_lengths": self.mean_lengths,
+                "ranges": self.ranges,
+                "misfit": self.misfit,
+                "empirical": [
+                    {**asdict(lags), "probabilities": lags.probabilities} for lags in self.empirical
+                ],
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The table of classes and the plot, for a report."""
+        reading = (
+            "Each panel shows the chance of the column's class at a distance from the row's class: "
+            "measured (dots), modelled (line), and far away (dotted). Up to eight classes are shown, "
+            "the commonest."
+        )
+        return [
+            Section("Classes", [describe_model(self), Table(CLASS_HEADER, class_rows(self))]),
+            Section("Transiograms", [reading, self.plot()]),
+        ]
 
 
 def describe_model(result: Transiogram) -> str:

@@ -1,11 +1,12 @@
 """Variograms of measurements, and of indicators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.classes import class_named
@@ -13,7 +14,7 @@ from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count, scan
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, listing, show
+from gis_mrf.core.text import count, listing, plain, show
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.vectors.keys import as_text
 from gis_mrf.core.vectors.points import located, unit_of
@@ -26,6 +27,7 @@ from gis_mrf.geostatistics.variograms.semivariances import (
     lag_edges,
     measure,
 )
+from gis_mrf.reporting.sections import Section
 
 #: A raster is measured at this many random cells, at the most.
 _CELLS = 20_000
@@ -71,9 +73,25 @@ class Variogram:
 
     def plot(self) -> Any:
         """A matplotlib figure of the measured values and the model."""
-        from gis_mrf.reporting.kriging_maps import variogram_plot
+        curves = self.empirical[1:] or self.empirical
+        return reporting.kriging_maps.variogram_plot(curves, self.model, self.unit)
 
-        return variogram_plot(self.empirical[1:] or self.empirical, self.model, self.unit)
+    def to_dict(self) -> dict[str, Any]:
+        """The model and the measured curves, in JSON's types."""
+        return plain(
+            {
+                "model": self.model.name,
+                "parameters": self.parameters,
+                "misfit": self.misfit,
+                "unit": self.unit,
+                "site_count": self.site_count,
+                "empirical": [asdict(curve) for curve in self.empirical],
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary and the plot, for a report."""
+        return [Section("Variogram", [self.summary(), self.plot()])]
 
 
 def describe_model(model: VariogramModel) -> str:
