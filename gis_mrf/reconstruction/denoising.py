@@ -69,7 +69,7 @@ def denoise(
             strength, rate = potts.estimate(
                 labels, observed, order, weights, beta=beta, error_rate=error_rate
             )
-            model = potts.Potts(order, share * strength, potts.with_errors(weights, rate))
+            model = potts.PottsPrior(order, share * strength, potts.with_errors(weights, rate))
             model.climb(labels, observed, known)
     if error_rate is None and (labels == observed).all():
         warn(

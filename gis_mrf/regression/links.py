@@ -8,6 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.raster import Raster, cell_steps
+from gis_mrf.core.rasters.stencils import Stencil
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance, stage
@@ -126,7 +127,7 @@ def _count(
 class StencilLinks(Links):
     """The sites are the `present` cells. W is the stencil's ones, each row scaled on request."""
 
-    def __init__(self, present: Array, stencil: Array, standardised: bool) -> None:
+    def __init__(self, present: Array, stencil: Stencil, standardised: bool) -> None:
         self._present, self._stencil, self._standardised = present, stencil, standardised
         self.sizes = self._sums(np.ones(np.count_nonzero(present))).astype(np.int32)
         self._scale = 1 / np.maximum(self.sizes, 1) if standardised else np.ones(len(self.sizes))
@@ -138,25 +139,13 @@ class StencilLinks(Links):
                 "A raster's neighbourhood is 'queen', 'rook' or 'distance-band', and keeps its "
                 f"islands; got {rule.name!r}."
             )
-        steps = cell_steps(raster) if rule.name == "distance-band" else np.eye(2)
-        lengths = np.hypot(*steps.T)
-        distance = {"queen": 1.5, "rook": 1.0}.get(rule.name, rule.distance or lengths.max())
-        reach = int(distance * (1 + 1e-9) / lengths.min())
-        if not 1 <= reach <= _WIDEST_REACH:
-            raise InputError(
-                f"The distance must span 1 to {_WIDEST_REACH} cells of {lengths.min():g}; got {distance:g}."
-            )
-        offsets = np.moveaxis(np.mgrid[-reach : reach + 1, -reach : reach + 1], 0, -1)
-        apart = np.linalg.norm(offsets @ steps, axis=-1)
-        stencil = (apart > 0) & (apart <= distance * (1 + 1e-9))
-        return cls(~raster.missing, stencil.astype(float), rule.standardise is not False)
+        stencil = _band(raster, rule) if rule.name == "distance-band" else Stencil.named(rule.name)
+        return cls(~raster.missing, stencil, rule.standardise is not False)
 
     def _sums(self, values: Array) -> Array:
-        from scipy.ndimage import correlate
-
         grid = np.zeros(self._present.shape)
         grid[self._present] = values
-        return np.asarray(correlate(grid, self._stencil, mode="constant")[self._present])
+        return self._stencil.sums(grid)[self._present]
 
     def lag(self, values: Array) -> Array:
         return np.asarray(self._scale * self._sums(values))
@@ -186,3 +175,16 @@ class StencilLinks(Links):
                 above[own] = draws - np.searchsorted(ordered, sums[own] - slack)
             advance(size / self.sizes.max())
         return below, above
+
+
+def _band(raster: Raster, rule: Neighbourhood) -> Stencil:
+    """The cells within the rule's distance, which by default is a cell's longer side."""
+    steps = cell_steps(raster)
+    lengths = np.hypot(*steps.T)
+    distance = rule.distance or lengths.max()
+    reach = int(distance * (1 + 1e-9) / lengths.min())
+    if not 1 <= reach <= _WIDEST_REACH:
+        raise InputError(
+            f"The distance must span 1 to {_WIDEST_REACH} cells of {lengths.min():g}; got {distance:g}."
+        )
+    return Stencil.within(distance * (1 + 1e-9), steps, reach)

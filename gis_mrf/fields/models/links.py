@@ -5,7 +5,6 @@ graph each site has a pattern of its own. On a grid the whole interior shares on
 cells is ever built. A site whose state is negative is a hole, and is skipped.
 """
 
-from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -13,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.stencils import Stencil
+from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.core.runtime.resources import check_memory
-
-Offset = tuple[int, int]
 
 
 class Links(NamedTuple):
@@ -33,16 +32,10 @@ class Links(NamedTuple):
 
 
 def grid_links(
-    shape: tuple[int, int],
-    half: Sequence[Offset],
-    kinds: Sequence[int],
-    *,
-    torus: bool,
-    cliques: bool,
+    shape: Shape, stencil: Stencil, kinds: Array, *, torus: bool, cliques: bool
 ) -> Links:
-    """`half` holds one of each opposite pair of offsets, and `kinds` their interactions."""
-    steps = np.array([*half, *((-down, -across) for down, across in half)])
-    reach = int(np.abs(steps).max())
+    """Spread a stencil over a grid. `kinds` gives the interaction of each of its offsets."""
+    steps, reach = stencil.offsets, stencil.reach
     if torus and min(shape) <= 2 * reach:
         raise InputError(f"A torus needs at least {2 * reach + 1} rows and columns; got {shape}.")
     adjacent = set(map(tuple, steps.tolist()))
@@ -61,9 +54,9 @@ def grid_links(
     members: list[list[list[int]]] = []
     for cell in ((row, column) for row in rows for column in columns):
         there = (cell + steps) % shape if torus else cell + steps
-        inside = ((there >= 0) & (there < shape)).all(axis=1)
+        inside: Any = ((there >= 0) & (there < shape)).all(axis=1)
         flat = (there - cell) @ (shape[1], 1)
-        links.append([(flat[n], kinds[n % len(half)]) for n in range(len(steps)) if inside[n]])
+        links.append([(flat[n], kinds[n]) for n in range(len(steps)) if inside[n]])
         members.append([[*flat[list(g)], 0][:3] for g in groups if inside[list(g)].all()])
     pattern = (row_class * len(columns)).astype(np.int32)[:, None] + column_class.astype(np.int32)
     offsets, types = (

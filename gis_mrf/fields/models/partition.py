@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.stencils import Stencil
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.core.runtime.progress import advance
@@ -107,7 +108,8 @@ def _recursion(
 
 
 def _is_plain_ising_torus(sites: Sites, family: Family) -> bool:
-    if not sites.torus or sites.stencil != {(0, 1): 0, (1, 0): 0} or family.layout.classes != 2:
+    rook = sites.stencil and np.array_equal(sites.stencil.offsets, Stencil.named("rook").offsets)
+    if not (rook and sites.torus and family.layout.classes == 2):
         return False
     only = family.layout.pair(0, np.array([[1, -1], [-1, 1]]))[None]
     return bool(

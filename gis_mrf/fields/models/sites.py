@@ -12,7 +12,7 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import band_count
 from gis_mrf.core.rasters.raster import Raster, check_same_grid, on_grid_of
-from gis_mrf.core.rasters.stencils import RINGS
+from gis_mrf.core.rasters.stencils import RINGS, Stencil
 from gis_mrf.core.rasters.windows import Shape, Window
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
@@ -20,15 +20,6 @@ from gis_mrf.core.text import count
 from gis_mrf.core.vectors.design import covariate_columns
 from gis_mrf.fields.models.links import Adjacency, Links, adjacency, graph_links, grid_links
 
-#: The orders of neighbours that each name stands for.
-STENCILS = {
-    "rook": (1,),
-    "bishop": (2,),
-    "queen": (1, 2),
-    "order-1": (1,),
-    "order-2": (1, 2),
-    "order-3": (1, 2, 3),
-}
 EDGES = ("free", "torus")
 INTERACTIONS = ("single", "direction", "order")
 #: Where a tile lies, and the shape of the whole grid.
@@ -47,8 +38,8 @@ _DIRECTIONS = {
 class Sites:
     """`template` is the Raster or the pandas table that gives results their form.
 
-    `interactions` names each kind of link. `present` is false at holes. On a grid, `stencil` holds
-    one of each opposite pair of offsets, with its kind.
+    `interactions` names each kind of link. `present` is false at holes. On a grid, `stencil_kinds`
+    gives the kind of each of the stencil's offsets.
     """
 
     template: Any
@@ -56,7 +47,8 @@ class Sites:
     interactions: list[str]
     present: Array
     covariates: dict[str, Array]
-    stencil: dict[tuple[int, int], int] | None = None
+    stencil: Stencil | None = None
+    stencil_kinds: Array | None = None
     torus: bool = False
 
     @property
@@ -143,40 +135,29 @@ def make_sites(
         return Sites(template, links, ["interaction"], present, terms)
 
     name = "rook" if neighbourhood is None else neighbourhood
-    check_choice(
-        "A grid's neighbourhood", name if isinstance(name, str) else type(name).__name__, STENCILS
-    )
-    suffixes = {
-        offset: {"single": "", "direction": f"_{_DIRECTIONS[offset]}", "order": f"_order_{order}"}[
-            interactions
-        ]
-        for order in STENCILS[name]
-        for offset in RINGS[order]
-    }
-    kinds = list(dict.fromkeys(suffixes.values()))
-    stencil = {offset: kinds.index(suffix) for offset, suffix in suffixes.items()}
-    links = grid_links(
-        template.shape,
-        list(stencil),
-        list(stencil.values()),
-        torus=edges == "torus",
-        cliques=cliques,
-    )
+    stencil = Stencil.named(name if isinstance(name, str) else type(name).__name__)
+    names, kinds = _interactions(stencil, interactions)
+    links = grid_links(template.shape, stencil, kinds, torus=edges == "torus", cliques=cliques)
     terms = {}
     for name, raster in raster_covariates(template, covariates).items():
         terms[name], lacking = raster.values.ravel(), raster.missing.ravel() & present
         report_lacking(name, int(lacking.sum()))
         present = present & ~lacking
-    names = [f"interaction{suffix}" for suffix in kinds]
-    return Sites(
-        template,
-        links,
-        names,
-        present,
-        terms | _trend(template, trend, place),
-        stencil,
-        edges == "torus",
-    )
+    terms |= _trend(template, trend, place)
+    return Sites(template, links, names, present, terms, stencil, kinds, edges == "torus")
+
+
+def _interactions(stencil: Stencil, split: str) -> tuple[list[str], Array]:
+    """The names of the interactions, and for each of the stencil's offsets its place among them."""
+    orders = {offset: order for order, ring in RINGS.items() for offset in ring}
+    suffixes = [
+        {"single": "", "direction": f"_{_DIRECTIONS[pair]}", "order": f"_order_{orders[pair]}"}[
+            split
+        ]
+        for pair in (max((down, across), (-down, -across)) for down, across in stencil.offsets)
+    ]
+    distinct = list(dict.fromkeys(suffixes))
+    return [f"interaction{s}" for s in distinct], np.array([*map(distinct.index, suffixes)])
 
 
 def _graph(template: Any, neighbourhood: Any, symmetric: bool) -> Any:

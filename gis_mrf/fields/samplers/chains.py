@@ -186,26 +186,22 @@ class _StripChain:
         return (
             sites.stencil is not None
             and not sites.torus
-            and sites.template.shape[0] > LANES * np.abs(list(sites.stencil)).max()
+            and sites.template.shape[0] > LANES * sites.stencil.reach
         )
 
     def __init__(
         self, sites: Sites, form: PottsForm, start: Array, free: Array, rng: np.random.Generator
     ) -> None:
-        stencil = sites.stencil or {}
-        (height, width), pad = sites.template.shape, int(np.abs(list(stencil)).max())
+        assert sites.stencil and sites.stencil_kinds is not None
+        (height, width), pad = sites.template.shape, sites.stencil.reach
         self._shape, self._width, self._margin = (
             (height, width),
             width + pad,
             pad * (width + pad + 1),
         )
         self._length = length = -(-(height * self._width + 2 * self._margin) // LANES)
-        links = sorted(
-            (kind, side * (down * self._width + across))
-            for (down, across), kind in stencil.items()
-            for side in (1, -1)
-        )
-        kinds, steps = np.transpose(links)
+        steps = sites.stencil.offsets @ (self._width, 1)
+        kinds, steps = np.transpose(sorted(zip(sites.stencil_kinds, steps, strict=True)))
         strip, place = np.divmod(np.arange(length)[:, None] + steps, length)
         self._runs = Runs(
             np.r_[0, np.cumsum(np.tile(np.bincount(kinds), length))],

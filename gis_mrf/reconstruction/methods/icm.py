@@ -74,9 +74,11 @@ class ICM(Method):
             ("beta", order, *weights),
             lambda: potts.estimate(grid.labels, grid.labels, order, weights)[0],
         )
-        return partial(self._posterior, potts.Potts(order, beta, potts.with_errors(weights, 0.0)))
+        return partial(
+            self._posterior, potts.PottsPrior(order, beta, potts.with_errors(weights, 0.0))
+        )
 
-    def _posterior(self, prior: potts.Potts, sites: Scene) -> Posterior:
+    def _posterior(self, prior: potts.PottsPrior, sites: Scene) -> Posterior:
         scene, place = sites.on_grid()
         labels = scene.labels.copy()
         with stage(None, 0.0, 0.7):

@@ -11,7 +11,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.rasters.stencils import stencil
+from gis_mrf.core.rasters.stencils import Stencil
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
@@ -27,7 +27,7 @@ _ROW_PERIOD = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Potts:
+class PottsPrior:
     """`log_weights[y, k]` is log(w_k f(y | k)). Its last row is for cells with no observation."""
 
     order: int
@@ -35,7 +35,7 @@ class Potts:
     log_weights: Array
 
     def probabilities(self, labels: Array, observed: Array, cells: Array) -> Array:
-        counts = _neighbour_counts(labels, cells, stencil(self.order), self.log_weights.shape[1])
+        counts = Stencil.of_order(self.order).counts(labels, cells, self.log_weights.shape[1])
         scores = self.beta * counts + self.log_weights[observed.ravel()[cells]]
         # Of classes that tie, the one that the cell has must come out first.
         scores[np.arange(len(cells)), labels.ravel()[cells]] += 1e-6
@@ -46,16 +46,8 @@ class Potts:
 
         Each move raises the joint probability, and only cells beside a move are looked at again.
         """
-        pending = free.copy()
-        arguments = (
-            labels,
-            observed,
-            free,
-            pending,
-            stencil(self.order),
-            self.beta,
-            self.log_weights,
-        )
+        pending, offsets = free.copy(), Stencil.of_order(self.order).offsets
+        arguments = (labels, observed, free, pending, offsets, self.beta, self.log_weights)
         size = max(1, 200_000 // labels.shape[1])
 
         def update(rows: Array) -> int:
@@ -73,7 +65,7 @@ class Potts:
 
 def check_potts(order: int | None, beta: float | None, weights: Mapping[int, float] | None) -> None:
     if order is not None:
-        stencil(order)
+        Stencil.of_order(order)
     if beta is not None:
         check_number("beta", beta, above=0)
     for code, weight in (weights or {}).items():
@@ -91,7 +83,7 @@ def log_class_weights(weights: Mapping[int, float] | None, codes: Array) -> Arra
 
 
 def with_errors(log_weights: Array, error_rate: float) -> Array:
-    """The table for `Potts`, when a wrong observation is equally likely to be any other class."""
+    """The table for `PottsPrior`, when a wrong observation is equally likely to be any other class."""
     count = len(log_weights)
     likelihood = np.full((count + 1, count), error_rate / max(count - 1, 1))
     np.fill_diagonal(likelihood, 1 - error_rate)
@@ -117,7 +109,7 @@ def estimate(
     cells = np.flatnonzero(observed >= 0)
     if len(cells) > 4 * _SAMPLE:  # steps of the golden ratio fall in with no pattern of the map
         cells = np.sort(cells[(np.arange(4 * _SAMPLE) * 0.6180339887 % 1 * len(cells)).astype(int)])
-    counts = _neighbour_counts(labels, cells, stencil(order), len(log_weights))
+    counts = Stencil.of_order(order).counts(labels, cells, len(log_weights))
     known = counts.sum(axis=1)
     used = np.flatnonzero(known >= max(1, np.sort(known)[-min(len(known), 1000)]))
     used = used[:: 1 + len(used) // _SAMPLE]
@@ -161,19 +153,6 @@ def _pseudo_loss(
         gradient[0] -= p * (own - moment / total) * (1 - error_rate - error_rate * wrong) / chance
         gradient[1] -= ((1 - p) * wrong - p) / chance
     return loss / len(classes), gradient / len(classes)
-
-
-@kernel
-def _neighbour_counts(labels: Array, cells: Array, offsets: Array, class_count: int) -> Array:
-    height, width = labels.shape
-    counts = np.zeros((len(cells), class_count), np.int8)
-    for n in range(len(cells)):
-        row, column = divmod(cells[n], width)
-        for i in range(len(offsets)):
-            r, c = row + offsets[i, 0], column + offsets[i, 1]
-            if 0 <= r < height and 0 <= c < width and labels[r, c] >= 0:
-                counts[n, labels[r, c]] += 1
-    return counts
 
 
 @kernel
