@@ -1,6 +1,6 @@
 """Maximum pseudo-likelihood for discrete fields (Besag 1975), a piece of the sites at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
@@ -13,6 +13,7 @@ from gis_mrf.core.text import listing
 from gis_mrf.fields.models.laws import Estimate, Over, Part, invert_information, summed
 from gis_mrf.fields.models.links import Links
 from gis_mrf.fields.models.potentials import Family
+from gis_mrf.fields.pseudo_likelihood import Configurations, distinct, log_conditionals
 
 #: The numbers that one piece of work holds in its largest array.
 _PIECE = 600_000
@@ -22,16 +23,16 @@ def maximise_pseudo_likelihood(
     family_at: Callable[[Array], Family], names: list[str], over: Over, *, errors: bool
 ) -> Estimate:
     """Newton's method with step halving. Without covariates, equal neighbourhoods count once."""
-    theta, distinct = np.zeros(len(names)), None
+    theta, merged = np.zeros(len(names)), None
     family = family_at(theta)
     if not family.layout.covariates:
         with stage(None, 0.0, 0.3):
-            distinct = reduce(lambda *two: _merged(two), over(partial(_distinct_cases, theta)))
+            merged = reduce(lambda *two: distinct(two), over(partial(_distinct_cases, theta)))
 
     def evaluate(theta: Array) -> list[Array]:
-        if not distinct:
+        if not merged:
             return summed(over(partial(_derivatives_of_part, theta)))
-        cases, own = distinct, family_at(theta)
+        cases, own = merged, family_at(theta)
         return summed(
             map_chunks(
                 lambda part: _derivatives(own, theta, *(a[part] for a in cases)),
@@ -40,7 +41,7 @@ def maximise_pseudo_likelihood(
             )
         )
 
-    with stage(None, 0.3 * bool(distinct), 0.3):
+    with stage(None, 0.3 * bool(merged), 0.3):
         value, gradient, information, count = evaluate(theta)
     covariance = invert_information(information, names)
     # Sizes that compare across parameters: in units of one site's standard error at the start.
@@ -77,30 +78,21 @@ def _piece_size(family: Family) -> int:
     return 1 + _PIECE // (parameters * classes + rows)
 
 
-Cases = tuple[Array, Array, Array]
-
-
-def _cases(family: Family, part: Part, sites: Array) -> Cases:
+def _cases(family: Family, part: Part, sites: Array) -> Configurations:
     """Evidence, own class and multiplicity, which is 0 for a site that is not counted."""
     labels = np.maximum(part.state[sites], 0)
-    return family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
+    return Configurations(
+        family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
+    )
 
 
-def _merged(groups: Sequence[Cases]) -> Cases:
-    evidence, labels, counts = (np.concatenate(column) for column in zip(*groups, strict=True))
-    mixer = np.random.default_rng(0).random(evidence.shape[1] + 1)
-    keys = np.einsum("ne,e->n", evidence, mixer[1:]) + labels * mixer[0]
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    return evidence[first], labels[first], np.bincount(group, counts)
-
-
-def _distinct_cases(theta: Array, part: Part) -> Cases:
+def _distinct_cases(theta: Array, part: Part) -> Configurations:
     family = part.law.family_at(theta)
 
-    def piece(span: slice) -> Cases:
-        return _merged([_cases(family, part, np.arange(span.start, span.stop))])
+    def piece(span: slice) -> Configurations:
+        return distinct([_cases(family, part, np.arange(span.start, span.stop))])
 
-    return _merged(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
+    return distinct(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
 
 
 def _derivatives_of_part(theta: Array, part: Part) -> list[Array]:
@@ -135,31 +127,7 @@ def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array
     terms = (evidence @ family.basis.transpose(1, 2, 0).reshape(rows, -1)).reshape(
         -1, classes, parameters
     )
-    logs = evidence @ family.tables(theta)
-    _normalise(logs, terms)
-    return logs, terms
-
-
-@kernel
-def _normalise(logs: Array, terms: Array) -> None:
-    count, classes, parameters = terms.shape
-    chances = np.empty(classes)
-    for n in range(count):
-        highest, total = -np.inf, 0.0
-        for k in range(classes):
-            highest = max(highest, logs[n, k])
-        for k in range(classes):
-            chances[k] = np.exp(logs[n, k] - highest)
-            total += chances[k]
-        shift = highest + np.log(total)
-        for k in range(classes):
-            logs[n, k] -= shift
-        for p in range(parameters):
-            mean = 0.0
-            for k in range(classes):
-                mean += chances[k] * terms[n, k, p]
-            for k in range(classes):
-                terms[n, k, p] -= mean / total
+    return log_conditionals(evidence @ family.tables(theta), terms)
 
 
 def _score_variance(theta: Array, part: Part) -> Array:

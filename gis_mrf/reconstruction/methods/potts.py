@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
@@ -16,6 +17,7 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
+from gis_mrf.fields.pseudo_likelihood import Configurations, distinct, log_conditionals
 from gis_mrf.reconstruction.methods.method import softmax
 
 #: Estimates stop here. A map in which no cell differs from its neighbours would give infinity.
@@ -104,8 +106,6 @@ def estimate(
 
     Missing neighbours would inflate β, so the cells with the most known neighbours are used.
     """
-    from scipy.optimize import minimize
-
     cells = np.flatnonzero(observed >= 0)
     if len(cells) > 4 * _SAMPLE:  # steps of the golden ratio fall in with no pattern of the map
         cells = np.sort(cells[(np.arange(4 * _SAMPLE) * 0.6180339887 % 1 * len(cells)).astype(int)])
@@ -113,46 +113,47 @@ def estimate(
     known = counts.sum(axis=1)
     used = np.flatnonzero(known >= max(1, np.sort(known)[-min(len(known), 1000)]))
     used = used[:: 1 + len(used) // _SAMPLE]
-    counts, classes = counts[used], observed.ravel()[cells[used]]
-    weights = np.exp(log_weights)
-    highest_rate = max(1 - 1 / len(weights) - 0.01, 1e-6)
+    highest_rate = max(1 - 1 / len(log_weights) - 0.01, 1e-6)
     bounds = [
         (1e-3, LARGEST_BETA) if beta is None else (beta, beta),
         (1e-6, highest_rate) if error_rate is None else (error_rate, error_rate),
     ]
     start = np.clip([0.5, 0.1], *np.transpose(bounds))
-    if not len(used) or len(weights) == 1:
+    if not len(used) or len(log_weights) == 1:
         return float(start[0]), error_rate or 0.0
-    found = minimize(
-        lambda x: _pseudo_loss(counts, classes, weights, *x), start, jac=True, bounds=bounds
-    )
+    weights = np.exp(log_weights - log_weights.max())
+    sample = _by_count(counts[used], observed.ravel()[cells[used]], weights)
+    arguments = (sample, 1 / (len(log_weights) - 1))
+    found = scipy.optimize.minimize(_loss, start, arguments, jac=True, bounds=bounds)
     return float(found.x[0]), float(found.x[1])
 
 
-@kernel
-def _pseudo_loss(
-    counts: Array, classes: Array, weights: Array, beta: float, error_rate: float
-) -> tuple[float, Array]:
-    """Minus the mean log of Σ_k P(k | neighbours) f(y | k), and its gradient."""
-    powers = np.exp(-beta * np.arange(13))
-    wrong = 1 / (len(weights) - 1)
-    loss, gradient = 0.0, np.zeros(2)
-    for n in range(len(classes)):
-        most = 0
-        for k in range(len(weights)):
-            most = max(most, counts[n, k])
-        total = moment = 0.0
-        for k in range(len(weights)):
-            term = weights[k] * powers[most - counts[n, k]]
-            total += term
-            moment += term * counts[n, k]
-        own = counts[n, classes[n]]
-        p = weights[classes[n]] * powers[most - own] / total
-        chance = max(p * (1 - error_rate) + (1 - p) * error_rate * wrong, 1e-300)
-        loss -= np.log(chance)
-        gradient[0] -= p * (own - moment / total) * (1 - error_rate - error_rate * wrong) / chance
-        gradient[1] -= ((1 - p) * wrong - p) / chance
-    return loss / len(classes), gradient / len(classes)
+def _by_count(counts: Array, labels: Array, weights: Array) -> Configurations:
+    """Pool the classes that have equally many neighbours, which leaves few configurations.
+
+    The evidence is each pool's weight and then the cell's own class's, and the label is its pool.
+    """
+    cells, width = np.arange(len(labels)), int(counts.max()) + 2
+    places = (width * cells[:, None] + counts).ravel()
+    pools = np.bincount(places, np.tile(weights, len(cells)), width * len(cells)).reshape(-1, width)
+    pools[:, -1] = weights[labels]
+    return distinct([Configurations(pools, counts[cells, labels], np.ones(len(cells)))])
+
+
+def _loss(point: Array, sample: Configurations, wrong: float) -> tuple[float, Array]:
+    """Minus the mean log of Σ_k P(k | neighbours) f(y | k), and its gradient in β and the error rate.
+
+    `wrong` is the share of the errors that each other class takes.
+    """
+    (beta, rate), pools = point, sample.evidence[:, :-1]
+    counts = np.indices(pools.shape, float)[1]
+    with np.errstate(divide="ignore"):
+        logs, slopes = log_conditionals(beta * counts + np.log(pools), counts[..., None])
+    own, shares = (np.arange(len(pools)), sample.labels), sample.sizes / sample.sizes.sum()
+    p = np.exp(logs[own]) * sample.evidence[:, -1] / pools[own]
+    chance = np.maximum(p * (1 - rate) + (1 - p) * rate * wrong, 1e-300)
+    changes = np.array([p * slopes[own][:, 0] * (1 - rate - rate * wrong), (1 - p) * wrong - p])
+    return -np.sum(shares * np.log(chance)), -np.sum(shares * changes / chance, axis=1)
 
 
 @kernel
