@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import psutil
     import pyarrow
+    import pyogrio
     import pyproj
     import rasterio
     import rioxarray
@@ -57,6 +58,7 @@ else:
     pd = _Deferred("pandas")
     psutil = _Deferred("psutil")
     pyarrow = _Deferred("pyarrow")
+    pyogrio = _Deferred("pyogrio")
     pyproj = _Deferred("pyproj")
     rasterio = _Deferred("rasterio")
     rioxarray = _Deferred("rioxarray")
@@ -69,6 +71,6 @@ else:
 
 __all__ = [
     "cloudpickle", "dask", "distributed", "gpd", "libpysal", "matplotlib", "openpyxl", "pd", "psutil",
-    "pyarrow", "pyproj", "rasterio", "rioxarray", "shapely", "sklearn", "spreg", "threadpoolctl",
+    "pyarrow", "pyogrio", "pyproj", "rasterio", "rioxarray", "shapely", "sklearn", "spreg", "threadpoolctl",
     "tqdm", "xarray",
 ]  # fmt: skip

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gis_mrf import io
 from gis_mrf.core.rasters.alignment import cells_in
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.io.locations import PathLike, is_vector
@@ -13,9 +14,7 @@ from gis_mrf.io.rasters import read_raster
 def read_raster_or_layer(location: PathLike) -> Any:
     if not is_vector(location):
         return read_raster(location)
-    from gis_mrf.io.layers import read_layer
-
-    return read_layer(location)
+    return io.read_layer(location)
 
 
 def read_area(location: PathLike, grid: Raster) -> Raster:

@@ -8,6 +8,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_mrf.core.runtime.errors import OutputError, warn
+from gis_mrf.core.vectors.columns import with_fields
 from gis_mrf.io.locations import (
     LAYER_DRIVERS,
     SPREADSHEET_SUFFIXES,
@@ -19,6 +20,11 @@ from gis_mrf.io.spreadsheets import write_table
 from gis_mrf.io.staging import check_suffix, may_overwrite, staged
 
 _SHAPEFILE_NAME_BYTES = 10
+
+
+def write_fields(location: PathLike, layer: Any, fields: Any) -> None:
+    """Write a layer with new fields after its own: a DataFrame's, or arrays by name."""
+    write_layer(location, with_fields(layer, dict(fields.items())))
 
 
 def write_layer(location: PathLike, table: Any) -> None:

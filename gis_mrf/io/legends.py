@@ -10,6 +10,7 @@ import rasterio.shutil
 from rasterio.enums import ColorInterp
 from rasterio.io import MemoryFile
 
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError, warn
 
 # GDAL's codes for what a column of an attribute table means, and for its type.
@@ -97,10 +98,8 @@ def _dbase_columns(file: Path) -> list[_Column]:
     """The table that ArcGIS keeps beside a raster."""
     if not file.exists():
         return []
-    from gis_mrf.io.vector_files import read_vector
-
     try:
-        table = read_vector(file, None)
+        table = io.read_vector(file, None)
     except InputError as error:
         warn(f"The attribute table is left out. {error}")
         return []

@@ -2,11 +2,11 @@
 
 import os
 import re
-from contextlib import closing
 from pathlib import Path
 from typing import TypeAlias
 
-from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.deferred import pyogrio, rasterio
+from gis_mrf.core.runtime.errors import InputError, quietly
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: What can be written.
@@ -62,17 +62,17 @@ def is_vector(location: PathLike) -> bool:
 
 
 def _holds_only_rasters(geopackage: Path, layer: str | None) -> bool:
-    import sqlite3
-
+    """GDAL is asked, since QGIS's Python on Windows has no sqlite3 outside QGIS."""
+    name = f'GPKG:"{geopackage}":{layer}' if layer else geopackage
     try:
-        with closing(
-            sqlite3.connect(f"{geopackage.resolve().as_uri()}?immutable=1", uri=True)
-        ) as file:
-            tables = file.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
-    except sqlite3.Error:
+        with quietly():
+            rasterio.open(name).close()
+    except rasterio.errors.RasterioError:
         return False
-    kinds = {kind for name, kind in tables if layer in (None, name) and name != STYLES}
-    return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
+    try:
+        return bool(layer) or all(name == STYLES for name, _ in pyogrio.list_layers(geopackage))
+    except pyogrio.errors.DataSourceError:
+        return True
 
 
 def existing_file(location: PathLike) -> tuple[Path, str | None]:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,9 @@ import rasterio
 from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import blank, is_lazy, scan
-from gis_mrf.core.rasters.raster import Raster, marked
+from gis_mrf.core.rasters.raster import Raster, marked, stacked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import quietly
 from gis_mrf.core.runtime.parallel import thread_count
@@ -26,14 +26,37 @@ from gis_mrf.io.staging import check_suffix, naming, staged, transaction
 _CACHE = 64 * 2**20
 
 
-def write_raster(path: PathLike, raster: Any, *, overwrite: bool = False) -> None:
+def write_raster(path: PathLike, raster: RasterLike, *, overwrite: bool = False) -> None:
     """Write a `Raster` or DataArray as a tiled, compressed GeoTIFF; a BigTIFF if it may pass 4 GB.
 
     A lazy raster is computed and written tile by tile. Class names and attributes go beside the file, in
     an .aux.xml that QGIS reads. The file appears only when it is complete, and replaces another only with
     `overwrite`.
+
+    Parameters
+    ----------
+    path
+        A name that ends in .tif or .tiff.
+    raster
+        What to write, with its grid, nodata value and legend.
+    overwrite
+        Whether a file that exists may be replaced.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, gis_mrf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "map.tif")
+    ...     write_raster(path, Raster([[1, 2], [2, 2]], names={1: "wood", 2: "field"}))
+    ...     gis_mrf.read_raster(path).names
+    {1: 'wood', 2: 'field'}
     """
     write_rasters({path: as_raster(raster)}, overwrite=overwrite)
+
+
+def write_bands(path: PathLike, rasters: Sequence[Raster]) -> None:
+    """Rasters on one grid, as the bands of one file."""
+    write_rasters({path: stacked(rasters)})
 
 
 def write_rasters(rasters: Mapping[Any, Raster], *, overwrite: bool = False) -> None:

@@ -43,6 +43,16 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
     nodata
         The value of missing cells, for a file that does not say. Cells that hold the file's own
         nodata value stay missing.
+
+    Returns
+    -------
+    Raster
+        The cells, with the file's scale and offset applied, and its grid, colours and class names.
+
+    Examples
+    --------
+    >>> read_raster("sample_data/olinda_classes.tif").names[10]
+    'Water'
     """
     file, layer = existing_file(path)
     driver = "NETCDF" if file.suffix.lower() == ".nc" else "GPKG"

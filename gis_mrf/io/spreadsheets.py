@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from gis_mrf.core.deferred import openpyxl, pd
 from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.text import count
 from gis_mrf.io.locations import SPREADSHEET_SUFFIXES, PathLike
@@ -42,9 +43,7 @@ def _write_csv(table: Any, file: Path) -> None:
 
 
 def _write_xlsx(table: Any, file: Path) -> None:
-    import pandas as pd
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
+    illegal = openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE
     if len(table) >= _MOST_ROWS:
         raise OutputError(
             f"A sheet holds {_MOST_ROWS:,} rows, and there are {len(table):,}. Write .csv."
@@ -53,7 +52,7 @@ def _write_xlsx(table: Any, file: Path) -> None:
     def storable(cell: Any) -> Any:
         if getattr(cell, "tzinfo", None):
             return cell.isoformat()
-        return ILLEGAL_CHARACTERS_RE.sub("\ufffd", cell) if isinstance(cell, str) else cell
+        return illegal.sub("\ufffd", cell) if isinstance(cell, str) else cell
 
     with pd.ExcelWriter(file, engine="openpyxl") as book:
         table.astype(object).map(storable).rename(columns=storable).to_excel(book, index=False)

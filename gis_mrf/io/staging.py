@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gis_mrf.core.deferred import psutil
 from gis_mrf.core.runtime.errors import GisMrfError, OutputError
 from gis_mrf.io.locations import root_cause
 
@@ -66,8 +67,6 @@ def staged(target: Path, *, overwrite: bool = False, adding: bool = False) -> It
 
 def _new_folder(parent: Path) -> Path:
     """It is named for its machine and process, so that what a killed job left can be cleared away."""
-    import psutil
-
     prefix = f".gis-mrf-{zlib.crc32(platform.node().encode()):08x}-"
     for old in parent.glob(f"{prefix}*-*"):
         process = old.name.removeprefix(prefix).split("-")[0]

@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from gis_mrf.core.deferred import openpyxl
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, listing
@@ -79,8 +80,6 @@ def _text_cells(file: Path) -> tuple[Rows, str]:
 
 
 def _sheet_cells(file: Path, sheet: str | None) -> Rows:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())

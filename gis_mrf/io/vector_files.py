@@ -10,6 +10,7 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from gis_mrf.core.deferred import pyarrow
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
@@ -113,9 +114,7 @@ def _decoded(data: bytes, encoding: str) -> str:
 
 
 def _read_parquet(file: Path) -> Any:
-    from pyarrow.parquet import read_metadata
-
-    found = read_metadata(file)
+    found = pyarrow.parquet.read_metadata(file)
     _check_size(file, found.num_rows, found.num_columns)
     table = (gpd if b"geo" in (found.metadata or {}) else pd).read_parquet(file)
     table = table.reset_index(drop=not any(table.index.names))
