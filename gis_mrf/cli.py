@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 import gis_mrf
+from gis_mrf.core.deferred import tqdm
 from gis_mrf.core.runtime.errors import Cancelled, GisMrfError
 from gis_mrf.core.runtime.progress import progress
 from gis_mrf.tools import TOOLS
@@ -42,10 +43,8 @@ def _option(parameter: Parameter) -> click.Parameter:
 
 def _command(tool: Tool) -> click.Command:
     def run(as_json: bool, overwrite: bool, **arguments: Any) -> None:
-        from tqdm import tqdm
-
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-        bar = tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0)
+        bar = tqdm.tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0)
 
         def show(label: str, fraction: float) -> None:
             bar.set_description_str(label, refresh=False)

@@ -1,16 +1,25 @@
-"""One file-to-file function for each user task. `declaration` says how to add one."""
+"""One module for each command: a function that reads files, calls one method, and writes.
 
-from gis_mrf.tools.class_maps import denoise, reconstruct
+`framework` derives the command and the QGIS dialogs from a tool's declaration, and runs it; start at
+`framework.declaration`. `options` has the parameters that several tools share.
+"""
+
+from gis_mrf.tools.autocorrelation import autocorrelation
 from gis_mrf.tools.compare import compare
 from gis_mrf.tools.cumulants import cumulants
-from gis_mrf.tools.dependence import autocorrelation, regress
+from gis_mrf.tools.decloud import decloud
+from gis_mrf.tools.denoise import denoise
+from gis_mrf.tools.disaggregate import disaggregate
 from gis_mrf.tools.fit import fit
-from gis_mrf.tools.images import decloud, quantize
 from gis_mrf.tools.interpolate import interpolate
-from gis_mrf.tools.measurements import krige, variogram
-from gis_mrf.tools.regions import disaggregate, robustness
+from gis_mrf.tools.krige import krige
+from gis_mrf.tools.quantize import quantize
+from gis_mrf.tools.reconstruct import reconstruct
+from gis_mrf.tools.regress import regress
+from gis_mrf.tools.robustness import robustness
 from gis_mrf.tools.simulate import simulate
 from gis_mrf.tools.transiogram import transiogram
+from gis_mrf.tools.variogram import variogram
 
 TOOLS = {
     tool.name: tool

@@ -1,7 +1,9 @@
 """The tool that maps spatial cumulants."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
+import gis_mrf
+from gis_mrf import io
 from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.options import shared
 
@@ -33,25 +35,8 @@ def cumulants(
     They show whether realisations keep patterns, such as channels, that a transiogram cannot see. The
     report has the maps.
     """
-    import gis_mrf
-    from gis_mrf.reporting.sections import Section
-
-    raster = gis_mrf.read_raster(input, band=band, nodata=nodata)
-    other = gis_mrf.read_raster(reference) if reference else None
+    raster = io.read_raster(input, band=band, nodata=nodata)
+    other = io.read_raster(reference) if reference else None
     with shared.working_on(input):
         result = gis_mrf.cumulants(raster, indicator=indicator, reference=other, lags=lags)
-
-    def values(own: Any) -> dict[str, Any]:
-        return {
-            name: getattr(own, name) for name in ("proportion", "connectivity", "third", "fourth")
-        }
-
-    compared = {
-        "reference": result.reference and values(result.reference),
-        "differences": result.differences,
-    }
-    return Outcome(
-        result.summary(),
-        {"code": result.code, **values(result), **compared},
-        lambda: [Section("Patterns", [result.summary(), result.plot()])],
-    )
+    return Outcome.of(result)

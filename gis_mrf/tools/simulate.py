@@ -1,13 +1,15 @@
 """The tool that simulates random fields."""
 
-import math
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, get_args
 
+import gis_mrf
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
+from gis_mrf.reporting.sections import Section
+from gis_mrf.tools import steps
 from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.fields import (
@@ -104,7 +106,11 @@ def simulate(
             "--like gives the sites and their known values; --rows, --columns and --extent make a new grid."
         )
     seed = secrets.randbelow(2**31) if seed is None else seed
-    where = sites.read(like) if like else sites.on_grid(_new_grid(rows, columns, extent, sites.crs))
+    where = (
+        sites.read(like)
+        if like
+        else sites.on_grid(steps.new_grid(rows, columns, extent, sites.crs))
+    )
     values = shared.parse_assignments(parameter, "A parameter", "interaction=0.4")
     with shared.working_on():
         if model in get_args(GaussianModel):
@@ -146,48 +152,21 @@ def simulate(
                 rng=seed,
             )
     write_on_sites(output, result.values, where)
-    correlations = field.correlations() if model == "convolution" else None
-    outcome = {
-        "model": model or field.model.name,
-        "parameters": values,
-        "sampler": result.sampler,
-        "sweeps": result.sweeps,
-        "trace": result.trace,
-        "correlations": correlations,
-        "seed": seed,
-    }
-    summary = f"{result.summary()}\nSeed {seed}."
-    return Outcome(summary, outcome, lambda: _sections(result, summary, correlations))
-
-
-def _new_grid(rows: int | None, columns: int | None, extent: str | None, crs: str | None) -> Any:
-    from affine import Affine
-
-    from gis_mrf.fields.models.sites import as_template
-
-    rows = 100 if rows is None else rows
-    if extent is None:
-        return rows, rows if columns is None else columns
-    try:
-        west, south, east, north = map(float, extent.split(","))
-    except ValueError:
-        west = south = east = north = 0
-    if not (0 < east - west < math.inf and 0 < north - south < math.inf):
-        raise InputError(f"An extent is four numbers, WEST,SOUTH,EAST,NORTH; got {extent!r}.")
-    columns = max(1, round(rows * (east - west) / (north - south))) if columns is None else columns
-    grid = as_template((rows, columns), None)
-    return replace(
-        grid,
-        transform=Affine((east - west) / columns, 0, west, 0, (south - north) / rows, north),
-        crs=crs,
+    return Outcome(
+        f"{result.summary()}\nSeed {seed}.",
+        {
+            "model": model or field.model.name,
+            "parameters": values,
+            **result.to_dict(),
+            "seed": seed,
+        },
+        lambda: [*result.report_sections(), Section("Seed", [str(seed)])],
     )
 
 
 def _gaussian(
     kind: Any, values: dict[str, Any], filter: str | None, where: SiteData, edges: str | None
 ) -> Any:
-    import gis_mrf
-
     if unknown := values.keys() - {"rho", "range", "mean", "variance"}:
         raise InputError(
             f"A Gaussian field has rho or range, mean and variance; got {listing(sorted(unknown))}."
@@ -207,8 +186,6 @@ def _markov(
     where: SiteData,
     edges: str | None,
 ) -> Any:
-    import gis_mrf
-
     if file:
         field = gis_mrf.read_model(file)
     else:
@@ -222,32 +199,3 @@ def _markov(
         neighbourhood=where.neighbourhood or field.neighbourhood,
         edges=edges or field.edges,
     )
-
-
-def _sections(result: Any, summary: str, correlations: Any) -> list[Any]:
-    from gis_mrf.fields.samplers.simulations import can_map
-    from gis_mrf.reporting.plots import line
-    from gis_mrf.reporting.sections import Section, Table
-
-    sections = [Section("Result", [summary, *([result.plot()] if can_map(result._sites) else [])])]
-    if len(result.trace):
-        text = "The chain has settled once this curve has levelled off."
-        sections.append(
-            Section(
-                "Convergence",
-                [
-                    text,
-                    line(
-                        result.trace[:, 0], result.trace[:, 1], "Sweep", "Share of like neighbours"
-                    ),
-                ],
-            )
-        )
-    if correlations is not None:
-        rows = [(down, *row.round(3)) for down, row in enumerate(correlations[:7, :7])]
-        sections.append(
-            Section(
-                "Theoretical correlations", [Table(("Rows \\ columns", *map(str, range(7))), rows)]
-            )
-        )
-    return sections

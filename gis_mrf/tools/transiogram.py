@@ -1,13 +1,10 @@
 """The tool that measures transiograms."""
 
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
+import gis_mrf
 from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.options import shared
-
-if TYPE_CHECKING:
-    from gis_mrf.geostatistics.transiograms.measuring import Transiogram
 
 
 @tool(
@@ -43,8 +40,6 @@ def transiogram(
 
     It gives each class's proportion, mean patch length and range. The report has the plots.
     """
-    import gis_mrf
-
     data = source.read(input)
     with shared.working_on(input):
         result = gis_mrf.transiogram(
@@ -57,36 +52,4 @@ def transiogram(
             lags=lags,
             max_distance=max_distance,
         )
-    values = {
-        "classes": result.classes,
-        "unit": result.unit,
-        "model": model,
-        "parameters": {**result.model.parameters, "anisotropy": asdict(result.model.anisotropy)},
-        "proportions": result.proportions,
-        "mean_lengths": result.mean_lengths,
-        "ranges": result.ranges,
-        "misfit": result.misfit,
-        "empirical": [
-            {**asdict(one), "probabilities": one.probabilities} for one in result.empirical
-        ],
-    }
-    return Outcome(result.summary(), values, lambda: _sections(result))
-
-
-def _sections(result: "Transiogram") -> list[Any]:
-    from gis_mrf.geostatistics.transiograms.measuring import (
-        CLASS_HEADER,
-        class_rows,
-        describe_model,
-    )
-    from gis_mrf.reporting.sections import Section, Table
-
-    reading = (
-        "Each panel shows the chance of the column's class at a distance from the row's class: "
-        "measured (dots), modelled (line), and far away (dotted). Up to eight classes are shown, "
-        "the commonest."
-    )
-    return [
-        Section("Classes", [describe_model(result), Table(CLASS_HEADER, class_rows(result))]),
-        Section("Transiograms", [reading, result.plot()]),
-    ]
+    return Outcome.of(result)

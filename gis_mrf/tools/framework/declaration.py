@@ -4,12 +4,12 @@ A tool is a function from files to files. Each argument is annotated with a `Par
 arguments become the command's arguments and keyword-only ones its options. A `Literal` type gives
 the choices, and a `Sequence` type lets the option repeat. A dataclass of such fields stands
 for all of them, so that tools can share a set of options. The docstring is the help. Tool modules
-import the methods inside the function, so that listing the tools loads nothing heavy.
+reach their work through `gis_mrf`, `io` and `steps`, which load on use, so listing them is quick.
 """
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -78,7 +78,12 @@ class Outcome:
 
     summary: str
     values: Mapping[str, Any]
-    report: Callable[[], Sequence[Any]] = field(default=tuple)
+    report: Callable[[], Sequence[Any]]
+
+    @classmethod
+    def of(cls, result: Any) -> "Outcome":
+        """What a method's result says of itself."""
+        return cls(result.summary(), result.to_dict(), result.report_sections)
 
 
 @dataclass(frozen=True)

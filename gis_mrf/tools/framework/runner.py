@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gis_mrf import reporting
 from gis_mrf.core.runtime.errors import GisMrfWarning, InputError, OutputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import resources
@@ -104,14 +105,12 @@ def _plan_outputs(tool: Tool, arguments: Mapping[str, Any], overwrite: bool) -> 
 def _write_report(
     path: Path, tool: Tool, settings: Mapping[str, Any], outcome: Outcome, messages: list[str]
 ) -> None:
-    from gis_mrf.reporting.html import render_report
-
     shown = {
         parameter.label: _file_names(value) if parameter.is_file else value
         for parameter in tool.parameters
         if (value := settings.get(parameter.name)) not in (None, (), [])
     }
-    page = render_report(tool.title, outcome.report, shown, messages)
+    page = reporting.html.render_report(tool.title, outcome.report, shown, messages)
     with staged(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
 

@@ -1,0 +1,1 @@
+"""Parameters that several tools share, by subject. Start at `shared`."""

@@ -1,15 +1,18 @@
 """The options that the tools which predict classes share."""
 
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools import steps
+from gis_mrf.tools.framework.declaration import Outcome, Parameter
 from gis_mrf.tools.options import shared
 
-if TYPE_CHECKING:
-    from gis_mrf.reconstruction.results import Prediction
+#: Realisations, unless the user says how many.
+_FOR_AREAS = 30
 
 Beta = Annotated[
     float | None,
@@ -108,9 +111,6 @@ class MethodSettings:
 
     def method(self, name: str) -> Any:
         """The named method with the settings that were given, which must all be its own."""
-        from gis_mrf.io.rasters import read_raster
-        from gis_mrf.reconstruction.estimating import METHODS
-
         settings = {
             "order": self.order,
             "beta": self.beta,
@@ -121,20 +121,10 @@ class MethodSettings:
             "fit": self.fit,
             "anisotropy": self.anisotropy or None,
             "rule": self.rule or None,
-            "training_image": read_raster(self.training_image) if self.training_image else None,
+            "training_image": io.read_raster(self.training_image) if self.training_image else None,
             "grids": self.grids,
         }
-        given = {key: value for key, value in settings.items() if value is not None}
-        for key in given:
-            owners = [
-                other for other, kind in METHODS.items() if key in {f.name for f in fields(kind)}
-            ]
-            if name not in owners:
-                raise InputError(
-                    f"The setting {key.replace('_', ' ')} needs --method {' or '.join(owners)}; "
-                    f"the method is {name}."
-                )
-        return METHODS[name](**given) if given else name
+        return steps.class_method(name, settings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,30 +158,42 @@ class Realisations:
 
     @property
     def count(self) -> int:
-        from gis_mrf.reconstruction.results import DEFAULT_REALISATIONS
-
         if self.areas and self.realisations == 1:
             raise InputError("Areas need at least 2 realisations, and 30 serve well.")
-        return self.realisations or (DEFAULT_REALISATIONS if self.areas else int(bool(self.draw)))
+        return self.realisations or (_FOR_AREAS if self.areas else int(bool(self.draw)))
 
     @property
     def work_share(self) -> float:
         """The part of the progress that the prediction stands for, before the realisations."""
         return 1 / (1 + self.count / 5)
 
-    def write(self, result: "Prediction", seed: int) -> Any:
+    def write(self, result: Any, seed: int) -> Any:
         """Returns the table of areas, if there are realisations enough for one."""
         if not self.count:
             return None
-        from gis_mrf.io.raster_output import write_raster
-
         with stage(None, self.work_share * shared.WORK_ENDS, shared.WORK_ENDS):
             draws = result.draw(seed, realisations=self.count)
         if self.draw:
-            write_raster(self.draw, draws)
-        table = result.areas(draws).reset_index() if self.count > 1 else None
-        if self.areas:
-            from gis_mrf.io.layer_output import write_layer
-
-            write_layer(self.areas, table)
+            io.write_raster(self.draw, draws)
+        table = result.areas(draws) if self.count > 1 else None
+        if self.areas and table is not None:
+            io.write_layer(self.areas, table.reset_index())
         return table
+
+
+def prediction_outcome(result: Any, areas: Any) -> Outcome:
+    """`areas` is their table, or None."""
+    texts = [result.summary(), *([] if areas is None else [result.area_summary(areas)])]
+    return Outcome("\n".join(texts), result.to_dict(areas), lambda: result.report_sections(areas))
+
+
+def write_estimate(
+    result: Any,
+    maps: Mapping[str, Any],
+    probabilities: str | None,
+    entropy: str | None,
+) -> None:
+    """The probabilities come first, since the other maps follow from them at no cost."""
+    with stage("Writing", shared.work_share(result.classes), 1.0):
+        rasters = {probabilities: result.probabilities} if probabilities else {}
+        io.write_rasters(rasters | ({entropy: result.entropy} if entropy else {}) | dict(maps))

@@ -5,13 +5,22 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import gis_mrf
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.io.locations import is_vector, split_layer
+from gis_mrf.io.locations import split_layer
 from gis_mrf.tools.framework.declaration import Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.weights import WeightsOptions
 
 MarkovModel = Literal["autologistic", "potts", "derin-elliott", "auto-binomial", "auto-normal"]
+_CLASSES = {
+    "autologistic": "Autologistic",
+    "potts": "Potts",
+    "derin-elliott": "DerinElliott",
+    "auto-binomial": "AutoBinomial",
+    "auto-normal": "AutoNormal",
+}
 Stencil = Literal["rook", "bishop", "queen", "order-1", "order-2", "order-3"]
 
 
@@ -49,16 +58,15 @@ class ModelOptions:
     ] = None
 
     def model(self, name: str, **more: Any) -> Any:
-        from gis_mrf.fields.models.definitions import MODELS
-
+        kind = getattr(gis_mrf, _CLASSES[name])
         given = {
             key: value
             for key, value in vars(self).items()
             if value is not None and value is not False
         }
-        if foreign := given.keys() - {item.name for item in fields(MODELS[name])}:
+        if foreign := given.keys() - {item.name for item in fields(kind)}:
             raise InputError(f"--{min(foreign)} does not apply to the model {name}.")
-        return MODELS[name](**given, **more)
+        return kind(**given, **more)
 
 
 @dataclass(frozen=True)
@@ -108,23 +116,18 @@ class SiteOptions:
 
     def read(self, location: str) -> SiteData:
         """Points on a regular grid become a raster, unless weights are asked for."""
-        from gis_mrf.io.rasters import read_raster
-
-        if not is_vector(location):
-            return self.on_grid(read_raster(location, band=self.band, nodata=self.nodata))
-        from gis_mrf.io.lattices import Lattice
-        from gis_mrf.io.layers import read_layer, read_points
-
+        if not io.is_vector(location):
+            return self.on_grid(io.read_raster(location, band=self.band, nodata=self.nodata))
         if self.covariate_raster:
             raise InputError("The covariates of a layer are its fields; use --covariate.")
         only_table = self.weights.weights_file and not (self.x or self.y)
         layer = (
-            read_layer(location)
+            io.read_layer(location)
             if only_table
-            else read_points(location, x=self.x, y=self.y, crs=self.crs)
+            else io.read_points(location, x=self.x, y=self.y, crs=self.crs)
         )
         rule = self.weights.rule(layer)
-        if rule is None and self.field and (lattice := Lattice.of(layer)):
+        if rule is None and self.field and (lattice := io.Lattice.of(layer)):
             covariates = {name: lattice.raster(name) for name in self.covariate}
             return SiteData(
                 lattice.raster(self.field, text_allowed=True),
@@ -138,8 +141,6 @@ class SiteOptions:
         return SiteData(layer, self.field, rule, list(self.covariate) or None)
 
     def on_grid(self, grid: Any) -> SiteData:
-        from gis_mrf.io.rasters import read_raster
-
         if self.field or self.covariate:
             raise InputError("A raster has no fields. For covariates, use --covariate-raster.")
         kind = self.weights.weights
@@ -148,7 +149,7 @@ class SiteOptions:
                 "The options for weights are for layers; a grid's neighbours are set by --stencil."
             )
         covariates = {
-            Path(split_layer(path)[0]).stem: read_raster(path) for path in self.covariate_raster
+            Path(split_layer(path)[0]).stem: io.read_raster(path) for path in self.covariate_raster
         }
         if len(covariates) < len(self.covariate_raster):
             raise InputError("Two covariate rasters have the same file name; rename one.")
@@ -157,15 +158,10 @@ class SiteOptions:
 
 def write_on_sites(location: str, values: Any, where: SiteData) -> None:
     """Write a Raster as it is, or add a DataFrame's fields to the layer of the sites."""
-    import gis_mrf
-
     layer = where.data
-    if where.lattice and is_vector(location):
+    if where.lattice and io.is_vector(location):
         layer, values = where.lattice.points, where.lattice.at_points(values)
     if isinstance(values, gis_mrf.Raster):
-        gis_mrf.write_raster(location, values)
+        io.write_raster(location, values)
         return
-    from gis_mrf.core.vectors.columns import with_fields
-    from gis_mrf.io.layer_output import write_layer
-
-    write_layer(location, with_fields(layer, dict(values.items())))
+    io.write_fields(location, layer, values)

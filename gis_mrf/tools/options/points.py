@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.io.locations import is_vector
+from gis_mrf.tools import steps
 from gis_mrf.tools.framework.declaration import Parameter
 from gis_mrf.tools.options import shared
 
@@ -47,13 +47,8 @@ class Where:
 
     def read(self, points: str, output: str, *, rasters_wanted: bool) -> tuple[Any, dict[str, Any]]:
         """The points, and the library's arguments for where to predict."""
-        from gis_mrf.core.vectors.columns import matching_columns
-        from gis_mrf.io.areas import read_named_rasters, read_raster_or_layer
-        from gis_mrf.io.layers import read_point_layers
-        from gis_mrf.io.rasters import read_raster
-
         at = self.at
-        if bool(at) != is_vector(output):
+        if bool(at) != io.is_vector(output):
             wanted = (
                 "With targets the output is a layer or table"
                 if at
@@ -64,16 +59,16 @@ class Where:
             raise InputError(
                 "With targets, all results are fields of the output, and there are no rasters."
             )
-        layer, *others = read_point_layers(
+        layer, *others = io.read_point_layers(
             [points, at] if at else [points], x=self.x, y=self.y, crs=self.crs
         )
         # On the command line, a field may be named as a covariate too.
-        fields = [n for n in self.covariate if matching_columns(layer, n) and not Path(n).exists()]
-        rasters = read_named_rasters([name for name in self.covariate if name not in fields])
+        fields = steps.fields_among(self.covariate, layer)
+        rasters = io.read_named_rasters([name for name in self.covariate if name not in fields])
         return layer, {
             "resolution": self.resolution,
-            "like": read_raster(self.like, band=1) if self.like else None,
+            "like": io.read_raster(self.like, band=1) if self.like else None,
             "at": others[0] if at else None,
-            "within": read_raster_or_layer(self.within) if self.within else None,
+            "within": io.read_raster_or_layer(self.within) if self.within else None,
             "covariates": rasters | {name: name for name in (*fields, *self.covariate_field)},
         }

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+from gis_mrf import io
+from gis_mrf.core.rasters import windows
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.io.locations import is_vector
 from gis_mrf.tools.framework.declaration import Parameter
 
 CLASS_MAPS = "Class maps"
@@ -126,23 +127,17 @@ class Source:
     crs: Crs = None
 
     def read(self, location: str) -> Any:
-        if is_vector(location):
-            from gis_mrf.io.layers import read_points
-
-            return read_points(location, x=self.x, y=self.y, crs=self.crs)
-        from gis_mrf.io.rasters import read_raster
-
-        return read_raster(location, band=self.band, nodata=self.nodata)
+        if io.is_vector(location):
+            return io.read_points(location, x=self.x, y=self.y, crs=self.crs)
+        return io.read_raster(location, band=self.band, nodata=self.nodata)
 
 
 def work_share(raster: Any) -> float:
     """Where writing starts in a tool's progress. A large raster is computed as it is written."""
-    from gis_mrf.core.rasters.windows import TILE, is_large
-
     shape: Any = getattr(raster, "shape", ())
-    if len(shape) != 2 or not is_large(shape):
+    if len(shape) != 2 or not windows.is_large(shape):
         return WORK_ENDS
-    return min(WORK_ENDS, 0.1 + 20 / (20 + shape[0] * shape[1] / TILE**2) / 2)
+    return min(WORK_ENDS, 0.1 + 20 / (20 + shape[0] * shape[1] / windows.TILE**2) / 2)
 
 
 @contextmanager

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
 
+import gis_mrf
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.tools import steps
 from gis_mrf.tools.framework.declaration import Parameter
 
 Kind = Literal[
@@ -67,9 +70,6 @@ class WeightsOptions:
 
     def rule(self, layer: Any) -> Any:
         """A `Neighbourhood`, or None if every option has its default."""
-        from gis_mrf.core.weights.neighbourhoods import Neighbourhood, usual_kind
-        from gis_mrf.io.weights_files import read_weights
-
         if self == WeightsOptions():
             return None
         if self.weights and self.weights_file:
@@ -81,10 +81,9 @@ class WeightsOptions:
         file = self.weights_file
         if file and layer is None:
             raise InputError("A weights file needs a layer; got a raster.")
-        return Neighbourhood(
-            read_weights(file, layer, self.weights_field)
-            if file
-            else self.weights or usual_kind(layer),
+        return steps.neighbourhood(
+            layer,
+            io.read_weights(file, layer, self.weights_field) if file else self.weights,
             standardise=None if self.standardise is None else self.standardise == "rows",
             islands=self.islands,
             snap=self.snap,
@@ -99,8 +98,6 @@ class WeightsOptions:
 
 def parse_neighbourhood(text: str) -> Any:
     """A kind, with after a colon its number of neighbours or its distance."""
-    from gis_mrf.core.weights.neighbourhoods import Neighbourhood
-
     kind, _, size = text.partition(":")
     try:
         setting = (
@@ -109,4 +106,4 @@ def parse_neighbourhood(text: str) -> Any:
     except ValueError:
         raise InputError(f"A neighbourhood is written as in nearest:8; got {text!r}.") from None
     settings: dict[str, Any] = setting if size else {}
-    return Neighbourhood(kind, **settings)
+    return gis_mrf.Neighbourhood(kind, **settings)

@@ -1,88 +1,24 @@
-"""Tools for measurements at points: variograms and kriging."""
+"""The tool that predicts measurements between points."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
+import gis_mrf
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.points import Where
+from gis_mrf.tools.options.variograms import MODEL_NUMBERS, Anisotropy, Model
 
-if TYPE_CHECKING:
-    from gis_mrf.geostatistics.kriging.results import Kriging
-
-Model = Literal["auto", "spherical", "exponential", "gaussian", "matern", "linear", "power"]
 Method = Literal["ordinary", "simple", "universal", "cokriging", "indicator"]
-Anisotropy = Annotated[bool, Parameter("Anisotropy", "Let the range be longer in one direction.")]
-_NUMBERS = {
-    "parameters.partial_sill": "Partial sill",
-    "parameters.range": "Range",
-    "parameters.nugget": "Nugget",
-}
-
-
-@tool("Measure and fit a variogram", group=shared.MEASUREMENTS, numbers=_NUMBERS)
-def variogram(
-    input: Annotated[
-        str, Parameter("Data", "A point layer, a table of points or a raster.", "data")
-    ],
-    *,
-    field: Annotated[
-        str | None, Parameter("Field", "For points, the field with the values.", "field")
-    ] = None,
-    model: Annotated[
-        Model, Parameter("Model", "The curve to fit; auto takes the closest.")
-    ] = "auto",
-    threshold: Annotated[
-        float | None,
-        Parameter("Threshold", "For an indicator variogram: 1 below this value, and else 0."),
-    ] = None,
-    indicator: Annotated[
-        str | None,
-        Parameter("Indicator class", "For an indicator variogram: 1 in this class, and else 0."),
-    ] = None,
-    azimuth: shared.Azimuths = (),
-    anisotropy: Anisotropy = False,
-    lags: shared.Lags = 15,
-    max_distance: shared.MaxDistance = None,
-    source: shared.Source,
-) -> Outcome:
-    """Measure how much values differ by their distance, and fit a model with nugget, sill and range.
-
-    The report has the plot.
-    """
-    import gis_mrf
-    from gis_mrf.reporting.sections import Section
-
-    data = source.read(input)
-    with shared.working_on(input):
-        result = gis_mrf.variogram(
-            data,
-            field=field,
-            model=model,
-            threshold=threshold,
-            indicator=indicator,
-            azimuths=azimuth,
-            anisotropy=anisotropy,
-            lags=lags,
-            max_distance=max_distance,
-        )
-    values = {
-        "model": result.model.name,
-        **{name: getattr(result, name) for name in ("parameters", "misfit", "unit", "site_count")},
-        "empirical": [asdict(curve) for curve in result.empirical],
-    }
-    return Outcome(
-        result.summary(), values, lambda: [Section("Variogram", [result.summary(), result.plot()])]
-    )
 
 
 @tool(
     "Krige measurements from points",
     group=shared.MEASUREMENTS,
-    numbers={"validation.rmse": "Cross-validation error", **_NUMBERS},
+    numbers={"validation.rmse": "Cross-validation error", **MODEL_NUMBERS},
     scalable=True,
 )
 def krige(
@@ -174,8 +110,6 @@ def krige(
     Give one of a cell size, a raster's grid and targets. Targets get the fields estimate and variance.
     Covariates give universal kriging, secondary fields cokriging, and thresholds indicator kriging.
     """
-    import gis_mrf
-
     if probabilities and not (threshold or method == "indicator"):
         raise InputError("Probabilities come from indicator kriging; give a --threshold.")
     layer, place = where.read(points, output, rasters_wanted=bool(variance or probabilities))
@@ -198,49 +132,14 @@ def krige(
             validate=validate,
             **place,
         )
+    maps: dict[str, Any] = {"estimate": result.estimate, "variance": result.variance}
+    chances: Any = result.probabilities
     with stage("Writing", shared.work_share(result.estimate), 1.0):
         if where.at:
-            from gis_mrf.core.vectors.columns import with_fields
-            from gis_mrf.io.layer_output import write_layer
-
-            write_layer(output, with_fields(place["at"], dict(result._maps.items())))
+            io.write_fields(
+                output, place["at"], maps | dict(() if chances is None else chances.items())
+            )
         else:
-            from gis_mrf.io.raster_output import write_rasters
-
-            wanted = {output: "estimate", variance: "variance", probabilities: "probabilities"}
-            write_rasters({path: getattr(result, name) for path, name in wanted.items() if path})
-    check = result.validation
-    values = {
-        "method": result.method,
-        "variogram": result.variogram.name,
-        "parameters": result.parameters,
-        "neighbours": result.neighbours,
-        "validation": check
-        and {n: getattr(check, n) for n in ("rmse", "bias", "coverage", "baseline")},
-    }
-    return Outcome(result.summary(), values, lambda: _sections(result))
-
-
-def _sections(result: "Kriging") -> list[Any]:
-    from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
-    from gis_mrf.reporting.kriging_maps import variogram_plot
-    from gis_mrf.reporting.plots import scatter
-    from gis_mrf.reporting.sections import Section
-
-    places, values, model = result._points.coordinates, result._kriger.residuals, result.variogram
-    azimuths = (
-        [None] if model.ratio == 1 else [round(model.azimuth + turn) % 180 for turn in (0, 90)]
-    )
-    curves = [
-        measure(places, values, values, lag_edges(places, DEFAULT_LAGS, None), a) for a in azimuths
-    ]
-    sections = [
-        Section("Result", [result.summary(), result.plot()]),
-        Section("Variogram", [variogram_plot(curves, model, result._points.unit)]),
-    ]
-    if check := result.validation:
-        figure = scatter(
-            check.observed, check.estimate, "Measured", "Predicted from the other points"
-        )
-        sections.append(Section("Validation", [figure]))
-    return sections
+            wanted = {output: maps["estimate"], variance: maps["variance"], probabilities: chances}
+            io.write_rasters({path: own for path, own in wanted.items() if path})
+    return Outcome.of(result)

@@ -1,8 +1,11 @@
-"""Tools for regional figures and rankings."""
+"""The tool that splits regional figures over smaller units."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Annotated, Any, Literal
 
+import gis_mrf
+from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
 from gis_mrf.tools.options import shared
@@ -115,18 +118,11 @@ def disaggregate(
     It adds the fields estimate, std_error, lower, upper, naive and gain. With several figures,
     each one's name goes before them, as in gdp_estimate.
     """
-    import gis_mrf
-    from gis_mrf.core.vectors.columns import with_fields
-    from gis_mrf.disaggregation.results import new_fields
-    from gis_mrf.io.layer_output import write_layer
-    from gis_mrf.io.layers import read_layer
-    from gis_mrf.tools.split_outcomes import split_outcome
-
     if truth and len(truth) != len(value):
         raise InputError(
             f"Give a true field for each of the {len(value)} figures; got {len(truth)}."
         )
-    units, regions = read_layer(fine), read_layer(coarse)
+    units, regions = io.read_layer(fine), io.read_layer(coarse)
     with shared.working_on():
         results = gis_mrf.disaggregate(
             units,
@@ -147,88 +143,18 @@ def disaggregate(
     fields = {
         f"{name}_{field}" if len(results) > 1 else field: values
         for name, result in results.items()
-        for field, values in new_fields(result).items()
+        for field, values in result.new_fields.items()
     }
-    write_layer(output, with_fields(units, fields))
-    return split_outcome(method, list(results.values()), truth, units)
+    io.write_fields(output, units, fields)
+    return _outcome(method, list(zip_longest(results.values(), truth)))
 
 
-@tool(
-    "Measure the spatial stability of a ranking (IRS)",
-    group=shared.REGIONS,
-    numbers={"irs": "IRS", "irs_bounded": "Bounded IRS", "moves": "Moves", "p_value": "p-value"},
-)
-def robustness(
-    input: Annotated[str, Parameter("Units", "A layer or table with both rankings.", "layer")],
-    *,
-    first: Annotated[
-        str, Parameter("First ranking", "A field with an indicator or ranks.", "field")
-    ],
-    second: Annotated[str, Parameter("Second ranking", "The field to compare it with.", "field")],
-    group: Annotated[
-        str | None,
-        Parameter(
-            "Group", "The field with each unit's region. Without it, neighbours count.", "field"
-        ),
-    ] = None,
-    lowest_first: Annotated[
-        Literal["neither", "first", "second", "both"],
-        Parameter("Lowest first", "In which fields the lowest value is the best, as with ranks."),
-    ] = "neither",
-    output: Annotated[
-        str | None,
-        Parameter(
-            "Moves", "Write the units with their ranks and shifts.", "layer_output", style="shift"
-        ),
-    ] = None,
-    permutations: Annotated[
-        int, Parameter("Permutations", "How many random rankings to compare with.", advanced=True)
-    ] = 999,
-    neighbourhood: WeightsOptions,
-    seed: shared.Seed = 0,
-) -> Outcome:
-    """Measure how far two rankings differ across areas, ignoring changes within an area.
-
-    The index is 0 when units trade ranks only within their own group or with their neighbours.
-    """
-    import gis_mrf
-    from gis_mrf.io.layer_output import write_layer
-    from gis_mrf.io.layers import read_layer
-
-    layer = read_layer(input)
-    with shared.working_on(input):
-        result = gis_mrf.robustness(
-            layer,
-            first=first,
-            second=second,
-            group=group,
-            weights=neighbourhood.rule(layer),
-            lowest_first=lowest_first,
-            permutations=permutations,
-            rng=seed,
-        )
-    if output:
-        write_layer(output, result.table)
-
-    def sections() -> list[Any]:
-        from gis_mrf.reporting.plots import histograms
-        from gis_mrf.reporting.sections import Section
-
-        label = "IRS of unrelated rankings"
-        chance = (
-            [histograms({label: result.chance}, {label: result.irs}, "observed")]
-            if permutations
-            else []
-        )
-        return [Section("Result", [result.summary(), result.plot(), *chance])]
-
-    names = (
-        "irs",
-        "irs_bounded",
-        "irs_distance",
-        "moves",
-        "mean_shift",
-        "p_value",
-        "p_value_local",
+def _outcome(method: str, figures: list[tuple[Any, str | None]]) -> Outcome:
+    """From each result and its true field. The first one's values also stand at the top level."""
+    values = {result.value: result.to_dict(truth) for result, truth in figures}
+    texts = [r.summary() + (f"\n{r.verdict(truth)}" if truth else "") for r, truth in figures]
+    return Outcome(
+        "\n\n".join(texts),
+        {"method": method, **next(iter(values.values())), "by_value": values},
+        lambda: [section for r, truth in figures for section in r.report_sections(truth)],
     )
-    return Outcome(result.summary(), {name: getattr(result, name) for name in names}, sections)

@@ -1,0 +1,126 @@
+"""The tool that tests for spatial dependence."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import gis_mrf
+from gis_mrf import io
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.options import shared
+from gis_mrf.tools.options.weights import WeightsOptions, parse_neighbourhood
+
+Kind = Literal["auto", "numbers", "classes"]
+
+
+Correction = Literal["fdr", "bonferroni", "none"]
+
+
+Level = Annotated[float, Parameter("Significance level", "Of the tests.", advanced=True)]
+
+
+@tool(
+    "Test for spatial autocorrelation",
+    group=shared.DEPENDENCE,
+    numbers={"moran": "Moran's I", "geary": "Geary's C", "p_value": "p-value"},
+)
+def autocorrelation(
+    input: Annotated[str, Parameter("Map", "Polygons, points or a raster.", "data")],
+    *,
+    field: Annotated[str | None, Parameter("Field", "For a layer, what to test.", "field")] = None,
+    output: Annotated[
+        str | None,
+        Parameter(
+            "Local clusters",
+            "Write the LISA clusters; for a layer, with all the local statistics.",
+            "data_output",
+            style="classes:cluster",
+        ),
+    ] = None,
+    hot_spots: Annotated[
+        str | None,
+        Parameter(
+            "Hot spots",
+            "Write local G's hot and cold spots.",
+            "data_output",
+            style="classes:hot_spot",
+        ),
+    ] = None,
+    statistics: Annotated[
+        str | None,
+        Parameter(
+            "Local statistics",
+            "For a raster, write the local statistics and p-values as bands.",
+            "raster_output",
+            advanced=True,
+        ),
+    ] = None,
+    kind: Annotated[
+        Kind, Parameter("Kind of values", "auto takes text and land-cover rasters for classes.")
+    ] = "auto",
+    correction: Annotated[
+        Correction,
+        Parameter("Correction", "For the many local tests; fdr bounds the share of false finds."),
+    ] = "fdr",
+    level: Level = 0.05,
+    alternative: Annotated[
+        Sequence[str],
+        Parameter(
+            "Other neighbourhoods",
+            "To compare with, as in rook, nearest:8 or distance-band:5000; or none.",
+            advanced=True,
+        ),
+    ] = (),
+    permutations: Annotated[
+        int | None, Parameter("Permutations", "For the local tests.", advanced=True, minimum=19)
+    ] = None,
+    neighbourhood: WeightsOptions,
+    band: shared.Band = None,
+    nodata: shared.Nodata = None,
+    x: shared.X = None,
+    y: shared.Y = None,
+    crs: shared.Crs = None,
+    seed: shared.Seed = 0,
+) -> Outcome:
+    """Test whether neighbours are alike, over the whole map and site by site.
+
+    Numbers get Moran's I, Geary's C and Getis-Ord G, and classes get join counts. The first statistic
+    is also given under other neighbourhoods, since that choice is arbitrary.
+    """
+    is_layer = io.is_vector(input)
+    for path in (output, hot_spots):
+        if path and io.is_vector(path) != is_layer:
+            raise InputError(
+                f"{path} must be a {'layer' if is_layer else 'GeoTIFF'}, as the input is."
+            )
+    if statistics and is_layer:
+        raise InputError("A layer's local statistics are fields of --output.")
+    others = [parse_neighbourhood(text) for text in alternative if text != "none"]
+    if is_layer:
+        data = io.read_units(input, x=x, y=y, crs=crs)
+    else:
+        data = io.read_raster(input, band=band, nodata=nodata)
+    with shared.working_on(input):
+        result = gis_mrf.autocorrelation(
+            data,
+            field=field,
+            kind=kind,
+            weights=neighbourhood.rule(data if is_layer else None),
+            alternatives=others if alternative else None,
+            level=level,
+            correction=correction,
+            permutations=permutations,
+            rng=seed,
+        )
+    if hot_spots and result.joins:
+        raise InputError(
+            "Classes have no hot spots. If the values are amounts, give --kind numbers."
+        )
+    for path, name in ((output, "cluster"), (hot_spots, "hot_spot")):
+        if path and is_layer:
+            io.write_fields(path, data, result.local)
+        elif path:
+            io.write_raster(path, result.local[name])
+    if statistics:
+        io.write_bands(statistics, [r for r in result.local.values() if not r.names])
+    return Outcome.of(result)
