@@ -1,4 +1,4 @@
 """The solvers that several methods share.
 
-Start at `spatial_filter`, which uses `sparse_lu` for I - ρW.
+`dense` is for small systems inside kernels. Start at `spatial_filter`, which uses `sparse_lu` for I - ρW.
 """

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.linalg.dense import eliminate
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import inlined, map_chunks, one_blas_thread, vector_kernel
 from gis_mrf.geostatistics.variograms.models import Curve, VariogramModel, rise
@@ -170,14 +171,9 @@ def _solve(
     count, terms = sites.shape[1], drift.shape[1]
     size = count + terms
     result = np.empty((2, len(targets)))
-    matrix, scaled = np.empty((size + 2, size + 2, _LANES)), np.empty((size, _LANES))
-    inverse, x, y = (
-        np.empty((size, _LANES)),
-        np.empty((count + 1, _LANES)),
-        np.empty((count + 1, _LANES)),
-    )
+    matrix = np.empty((size + 2, size + 2, _LANES))
+    x, y = np.empty((count + 1, _LANES)), np.empty((count + 1, _LANES))
     t, same, level = np.empty(_LANES), np.empty(_LANES), np.zeros((count + 1, _LANES))
-    total, gross = np.empty(_LANES), np.empty(_LANES)
     for start in range(0, len(targets), _LANES):
         for n in range(_LANES):
             own = min(start + n, len(targets) - 1)
@@ -195,7 +191,7 @@ def _solve(
                 for i in range(j + 1):
                     matrix[count + j, count + i, n] = 0
                 matrix[size, count + j, n], matrix[size + 1, count + j, n] = target_drift[own, j], 0
-            matrix[size + 1, size, n] = 0
+            matrix[size + 1, size, n] = matrix[size + 1, size + 1, n] = 0
         for i in range(count + 1):
             a, row = (variables[sites[start, i]], i) if i < count else (0, size)
             for j in range(i + 1):
@@ -212,26 +208,7 @@ def _solve(
                     matrix[row, col, n] = nugget * same[n] + sill * (
                         1 + level[i, n] + level[j, n] - t[n]
                     )
-        for i in range(size + 2):
-            for j in range(min(i, size) + 1):
-                for n in range(_LANES):
-                    total[n] = matrix[i, j, n]
-                for k in range(min(j, size)):
-                    for n in range(_LANES):
-                        total[n] -= scaled[k, n] * matrix[j, k, n]
-                if j < min(i, size):
-                    for n in range(_LANES):
-                        scaled[j, n] = total[n] * inverse[j, n]
-                elif j < size:
-                    for n in range(_LANES):
-                        gross[n] = abs(matrix[i, i, n])
-                    for k in range(j if j >= count else 0):
-                        for n in range(_LANES):
-                            gross[n] += abs(scaled[k, n] * matrix[j, k, n])
-                    for n in range(_LANES):
-                        inverse[j, n] = 1 / total[n] if abs(total[n]) > 1e-11 * gross[n] else 0.0
-                for n in range(_LANES):
-                    matrix[i, j, n] = total[n]
+        eliminate(matrix, size, size + 2, 1e-11, False)
         for n in range(min(_LANES, len(targets) - start)):
             result[0, start + n], result[1, start + n] = (
                 -matrix[size + 1, size, n],
