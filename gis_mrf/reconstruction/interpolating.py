@@ -63,7 +63,7 @@ class Interpolation(Prediction):
 
     def plot(self) -> Any:
         """A matplotlib figure of the points, the result and the entropy."""
-        from gis_mrf.reporting.survey_maps import survey_maps
+        from gis_mrf.reporting.point_maps import survey_maps
 
         return survey_maps(self._points, self._classes, self._entropy, self.codes, self._targets)
 

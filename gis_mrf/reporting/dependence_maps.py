@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
@@ -21,7 +23,7 @@ def dependence_maps(
     data: Any,
     legends: Mapping[str, tuple[Array, Sequence[str], Sequence[str]]],
     scores: tuple[Array, Array] | None,
-) -> Any:
+) -> Figure:
     """A legend is each site's label, and the labels' names and colours. `scores` are z and Wz."""
     legends = legends if isinstance(data, Raster) or hasattr(data, "crs") else {}
     count = max(len(legends) + (scores is not None), 1)
@@ -46,7 +48,7 @@ def dependence_maps(
     return figure
 
 
-def _draw_labels(panel: Any, data: Any, labels: Array, colours: Array) -> None:
+def _draw_labels(panel: Axes, data: Any, labels: Array, colours: Array) -> None:
     if not isinstance(data, Raster):
         outline = 0.2 if len(data) < 1000 else 0
         planar(data).plot(ax=panel, color=colours[labels], ec="0.3", lw=outline, markersize=14)
@@ -57,7 +59,7 @@ def _draw_labels(panel: Any, data: Any, labels: Array, colours: Array) -> None:
     maps.draw_classes(panel, on_grid_of(data, grid, colours=legend), np.arange(len(colours)))
 
 
-def _scatter(panel: Any, z: Array, lag: Array, labels: Array, colours: Array) -> None:
+def _scatter(panel: Axes, z: Array, lag: Array, labels: Array, colours: Array) -> None:
     shown = slice(None, None, 1 + len(z) // _MOST_DOTS)
     panel.scatter(z[shown], lag[shown], 14 if len(z) < 1000 else 3, colours[labels[shown]], lw=0)
     slope = z @ lag / len(z)

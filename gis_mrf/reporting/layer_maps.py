@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colors, ticker
 from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.vectors.points import planar
@@ -19,7 +20,7 @@ def value_maps(
     *,
     ranks: bool = False,
     classes: Mapping[str, Sequence[Any]] | None = None,
-) -> Any:
+) -> Figure:
     """A map for each title and its values. The maps of one group share a colour scale.
 
     `classes` gives the names for the titles whose values are labels.

@@ -1,10 +1,14 @@
 """Maps of rasters."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
@@ -19,13 +23,13 @@ QUALITATIVE = np.concatenate(
 )
 
 
-def panels(raster: Raster, titles: Sequence[str]) -> tuple[Any, Any]:
+def panels(raster: Raster, titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
     """A figure with a titled panel in the raster's shape for each title, and those panels."""
     height, width = np.hypot(*cell_steps(raster).T) * raster.shape
     return panels_of_shape(height / width, titles)
 
 
-def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Any, Any]:
+def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
     """`shape` is a panel's height over its width."""
     shape = float(np.clip(shape, 0.15, 2.0))
     columns = 1 if shape < 0.35 else len(titles) if len(titles) < 4 else 2
@@ -38,7 +42,7 @@ def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Any, Any]:
         panel.set(title=literal(title), xticks=[], yticks=[])
     for panel in axes.flat[len(titles) :]:
         panel.remove()
-    return figure, axes.ravel()[: len(titles)]
+    return figure, list(axes.flat[: len(titles)])
 
 
 def class_colours(raster: Raster, codes: Array) -> Array:
@@ -51,7 +55,7 @@ def class_colours(raster: Raster, codes: Array) -> Array:
     return np.array(own, np.uint8)
 
 
-def draw_classes(panel: Any, raster: Raster, codes: Array) -> None:
+def draw_classes(panel: Axes, raster: Raster, codes: Array) -> None:
     """Draw the cells with one of the sorted `codes`, and leave the others blank."""
     small = previews(raster)[0]
     labels = np.searchsorted(codes, small.values).clip(max=len(codes) - 1)
@@ -59,26 +63,35 @@ def draw_classes(panel: Any, raster: Raster, codes: Array) -> None:
     _draw(panel, raster, _with_opacity(class_colours(raster, codes)[labels], shown))
 
 
-def draw_picture(panel: Any, raster: Raster) -> None:
+def draw_picture(panel: Axes, raster: Raster) -> None:
     """Draw three 8-bit bands as red, green and blue."""
     small = previews(raster)[0]
     _draw(panel, raster, _with_opacity(np.moveaxis(small.bands, 0, -1), ~small.missing))
 
 
 def draw_surface(
-    panel: Any, raster: Raster, limits: tuple[Any, Any] = (None, None), colours: str = "magma"
+    panel: Axes,
+    raster: Raster,
+    limits: tuple[float | None, float | None] = (None, None),
+    colours: str = "magma",
 ) -> None:
+    """Draw one band of numbers, with a colour bar."""
     small = previews(raster)[0]
     values = np.ma.masked_array(small.values, small.missing)
     image = _draw(panel, raster, values, cmap=colours, vmin=limits[0], vmax=limits[1])
-    panel.figure.colorbar(image, cax=panel.inset_axes((1.02, 0.1, 0.03, 0.8)))
+    colour_bar(panel, image)
 
 
-def class_legend(figure: Any, raster: Raster, codes: Array) -> None:
+def colour_bar(panel: Axes, marks: AxesImage | PathCollection) -> None:
+    panel.figure.colorbar(marks, cax=panel.inset_axes((1.02, 0.1, 0.03, 0.8)))
+
+
+def class_legend(figure: Figure, raster: Raster, codes: Array) -> None:
     legend(figure, class_colours(raster, codes) / 255, class_names(raster, codes))
 
 
-def legend(figure: Any, colours: Any, names: Any) -> None:
+def legend(figure: Figure, colours: Array, names: Sequence[str] | Array) -> None:
+    """Below the panels, unless there are too many names."""
     if len(names) > _MOST_IN_LEGEND:
         return
     patches = [Patch(facecolor=colour, edgecolor="0.4") for colour in colours]
@@ -93,10 +106,10 @@ def _with_opacity(colours: Array, shown: Array) -> Array:
     return np.dstack([colours, 255 * shown]).astype(np.uint8)
 
 
-def _draw(panel: Any, raster: Raster, values: Array, **options: Any) -> Any:
+def _draw(panel: Axes, raster: Raster, values: Array, **options: Any) -> AxesImage:
     steps = cell_steps(raster)
     height, width = np.hypot(*steps.T)
-    origin = "lower" if steps[0, 1] > 0 else "upper"
+    origin: Literal["lower", "upper"] = "lower" if steps[0, 1] > 0 else "upper"
     return panel.imshow(
         values, aspect=height / width, origin=origin, interpolation="nearest", **options
     )

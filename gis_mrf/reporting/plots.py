@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 
 from gis_mrf.core.arrays import Array
 
 
-def literal(text: Any, width: int = 40) -> str:
+def literal(text: object, width: int = 40) -> str:
     """Users' text for a label: shortened, and never read as a formula."""
     text = str(text)
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
 
 
-def subplots(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Any, Any]:
+def subplots(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Figure, Any]:
     """A figure and a two-dimensional array of its axes."""
     return pyplot.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
@@ -28,7 +31,7 @@ def curve_matrix(
     names: Sequence[str],
     sills: Array,
     distance_label: str,
-) -> Any:
+) -> Figure:
     """A panel for each pair of classes. A series is a label, dots (x, y) and a line (x, y)."""
     count = len(names)
     side = max(4.5, 1.45 * count + 1)
@@ -51,7 +54,21 @@ def curve_matrix(
     return figure
 
 
-def confusion_matrices(tables: dict[str, Array], codes: Any, names: Sequence[str]) -> Any:
+def variogram_curves(
+    series: Sequence[tuple[str, Array, Array, Array, Array, Array]], distance_label: str
+) -> Figure:
+    """A series is a label, dots (x, y) with their numbers of pairs, and a line (x, y)."""
+    figure, ((panel,),) = subplots(1, 1, (6.5, 4))
+    most = max(pairs.max(initial=1) for _, _, _, pairs, _, _ in series)
+    for index, (label, x, measured, pairs, h, fitted) in enumerate(series):
+        panel.scatter(x, measured, 8 + 50 * pairs / most, f"C{index}", label=label)
+        panel.plot(h, fitted, color=f"C{index}", linewidth=1)
+    panel.set(xlabel=distance_label, ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+    panel.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def confusion_matrices(tables: dict[str, Array], codes: Any, names: Sequence[str]) -> Figure:
     """Each row as percentages of its true class, for the classes that any table holds."""
     used: Any = np.flatnonzero(
         sum(table.sum(axis=0) + table.sum(axis=1) for table in tables.values())
@@ -77,7 +94,9 @@ def confusion_matrices(tables: dict[str, Array], codes: Any, names: Sequence[str
     return figure
 
 
-def scatter(x: Array, y: Array, x_label: str, y_label: str, bounds: Any = None) -> Any:
+def scatter(
+    x: Array, y: Array, x_label: str, y_label: str, bounds: tuple[Array, Array] | None = None
+) -> Figure:
     """Values that should agree, with the line on which they would; `bounds` are those of y."""
     figure, ((panel,),) = subplots(1, 1, (5.5, 5))
     if bounds is not None and len(x) <= 1000:
@@ -92,7 +111,7 @@ def scatter(x: Array, y: Array, x_label: str, y_label: str, bounds: Any = None) 
     return figure
 
 
-def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_label: str) -> Any:
+def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_label: str) -> Figure:
     """A distribution for each name, with a line at its mark."""
     columns = min(len(samples), 3)
     rows = -(-len(samples) // columns)
@@ -108,14 +127,14 @@ def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_la
     return figure
 
 
-def line(x: Array, y: Array, x_label: str, y_label: str) -> Any:
+def line(x: Array, y: Array, x_label: str, y_label: str) -> Figure:
     figure, ((panel,),) = subplots(1, 1, (6.5, 2.8))
     panel.plot(x, y)
     panel.set(xlabel=literal(x_label), ylabel=literal(y_label))
     return figure
 
 
-def lag_maps(rows: Sequence[Mapping[str, Array]]) -> Any:
+def lag_maps(rows: Sequence[Mapping[str, Array]]) -> Figure:
     """Values by the lag down and across. The maps of a row share a scale."""
     figure, axes = subplots(len(rows), len(rows[0]), (3.6 * len(rows[0]) + 1.4, 3.5 * len(rows)))
     for panels, maps in zip(axes, rows, strict=True):

@@ -1,6 +1,6 @@
 """Where to predict from points: on a grid, or at other points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from gis_mrf.core.rasters.lazy import lazy, mapped
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.vectors.design import named
 from gis_mrf.core.vectors.points import check_layer, inner_points
 
 MOST_CELLS = 2e10
@@ -29,6 +30,24 @@ def target_grid(
     if resolution is not None:
         return _covering_grid(points, resolution, within)
     return None if like is None else as_raster(like)
+
+
+def point_covariates(
+    covariates: Any, field: str, *, on_grid: bool, secondary: Sequence[str] = ()
+) -> dict[str, Any]:
+    """By name: rasters, and fields that can help to predict `field` at the targets."""
+    layers = named(covariates)
+    fields = [layer for layer in layers.values() if isinstance(layer, str)]
+    if field.casefold() in map(str.casefold, [*fields, *secondary]):
+        raise InputError(
+            f"The field {field!r} is what is to be predicted, so it cannot help to predict itself."
+        )
+    if fields and on_grid:
+        raise InputError(
+            f"The field {fields[0]!r} is known only at the points. For a grid, give the "
+            "covariate as a raster."
+        )
+    return layers
 
 
 def _covering_grid(layer: Any, resolution: float, within: Any) -> Raster:

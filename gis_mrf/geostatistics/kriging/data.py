@@ -30,10 +30,6 @@ def covariate_values(
             own |= {
                 f"{name}, band {n}" if band_count(raster) > 1 else name: band for n, band in bands
             }
-        elif at is None:
-            raise InputError(
-                f"The field {name!r} is known only at the points. For a grid, give the covariate as a raster."
-            )
         else:
             own[name] = numeric_column(points, layer, "The layer", allow_missing=True)[known.rows]
             values = numeric_column(at, layer, "The target layer", allow_missing=True)[None]

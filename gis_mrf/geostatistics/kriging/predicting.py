@@ -15,12 +15,13 @@ from gis_mrf.core.rasters.windows import Window, tile_side
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count
-from gis_mrf.core.vectors.design import as_names, named
+from gis_mrf.core.vectors.design import as_names
 from gis_mrf.core.vectors.points import Measurements, measurements
 from gis_mrf.core.vectors.targets import (
     area_finder,
     cell_places,
     check_near,
+    point_covariates,
     target_grid,
     target_places,
 )
@@ -94,8 +95,8 @@ def krige(
     >>> result.estimate.round(6).tolist(), result.variance.round(6).tolist()
     ([1.5, 6.0, 9.0], [0.75, 0.5, 1.0])
     """
-    grid, layers = target_grid(points, resolution, like, at, within), named(covariates)
-    secondary = as_names(secondary)
+    grid, secondary = target_grid(points, resolution, like, at, within), as_names(secondary)
+    layers = point_covariates(covariates, field, on_grid=at is None, secondary=secondary)
     options = {
         "simple": {"mean": mean is not None},
         "universal": {"trend": trend is not None, "covariates": bool(layers)},
@@ -109,11 +110,6 @@ def krige(
         check_number(name, value)
     trend = int(method == "universal" and not layers) if trend is None else trend
     check_number("trend", trend, minimum=0, maximum=2, whole=True)
-    fields = [layer for layer in layers.values() if isinstance(layer, str)]
-    if field.casefold() in map(str.casefold, [*fields, *secondary]):
-        raise InputError(
-            f"The field {field!r} is what is to be predicted, so it cannot help to predict itself."
-        )
 
     known = measurements(points, [field, *secondary])
     places = None if at is None else target_places(at, points.crs, known.crs)

@@ -14,7 +14,7 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.points import Measurements
 from gis_mrf.geostatistics.kriging.kinds import Kriger
-from gis_mrf.geostatistics.variograms.measuring import describe_model
+from gis_mrf.geostatistics.variograms.measuring import describe_model, plot_variogram
 from gis_mrf.geostatistics.variograms.models import VariogramModel
 from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
 from gis_mrf.reporting.sections import Section
@@ -132,7 +132,7 @@ class Kriging:
 
     def plot(self) -> Any:
         """A matplotlib figure of the points, the estimate and its standard error."""
-        return reporting.kriging_maps.kriging_maps(self._points, self._maps, self._targets)
+        return reporting.point_maps.kriging_maps(self._points, self._maps, self._targets)
 
     def to_dict(self) -> dict[str, Any]:
         """The method, the variogram and the scores of the cross-validation, in JSON's types."""
@@ -155,10 +155,7 @@ class Kriging:
         curves = [measure(places, values, values, edges, azimuth) for azimuth in axes]
         sections = [
             Section("Result", [self.summary(), self.plot()]),
-            Section(
-                "Variogram",
-                [reporting.kriging_maps.variogram_plot(curves, model, self._points.unit)],
-            ),
+            Section("Variogram", [plot_variogram(curves, model, self._points.unit)]),
         ]
         if check := self.validation:
             labels = "Measured", "Predicted from the other points"

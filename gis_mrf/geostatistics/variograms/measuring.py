@@ -73,8 +73,7 @@ class Variogram:
 
     def plot(self) -> Any:
         """A matplotlib figure of the measured values and the model."""
-        curves = self.empirical[1:] or self.empirical
-        return reporting.kriging_maps.variogram_plot(curves, self.model, self.unit)
+        return plot_variogram(self.empirical[1:] or self.empirical, self.model, self.unit)
 
     def to_dict(self) -> dict[str, Any]:
         """The model and the measured curves, in JSON's types."""
@@ -92,6 +91,21 @@ class Variogram:
     def report_sections(self) -> list[Section]:
         """The summary and the plot, for a report."""
         return [Section("Variogram", [self.summary(), self.plot()])]
+
+
+def plot_variogram(curves: Sequence[Semivariances], model: VariogramModel, unit: str) -> Any:
+    """Each curve, with the model's mean over the directions of its pairs."""
+    h = np.linspace(0, 1.03 * max(curve.distances.max(initial=0) for curve in curves), 300)[1:]
+    series = []
+    for curve in curves:
+        azimuth = curve.azimuth
+        angles = np.radians(np.arange(180) if azimuth is None else azimuth + np.arange(-22, 23))
+        directions = np.column_stack([np.sin(angles), np.cos(angles)])
+        stretches = np.hypot(*(directions @ model._plane).T) * model.range
+        fitted = model(np.outer(h, stretches)).mean(axis=1)
+        label = "all directions" if azimuth is None else f"azimuth {azimuth:g}°"
+        series.append((label, curve.distances, curve.semivariances, curve.counts, h, fitted))
+    return reporting.plots.variogram_curves(series, f"Distance ({unit})")
 
 
 def describe_model(model: VariogramModel) -> str:
