@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import advance
 from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.columns import group_labels, numeric_column, with_fields
 from gis_mrf.core.weights.neighbourhoods import resolve
+from gis_mrf.core.weights.rules import centroids
 from gis_mrf.reporting.sections import Section
 
 #: Whether each unit in one array lies in the area of the unit at the same place in another.
@@ -220,8 +223,6 @@ def _areas(layer: Any, group: str | None, weights: Any) -> tuple[Together, list[
 def _centroids(layer: Any) -> Array | None:
     if not hasattr(layer, "crs") or (layer.geometry.isna() | layer.geometry.is_empty).any():
         return None
-    from gis_mrf.core.weights.rules import centroids
-
     return centroids(layer)
 
 
@@ -240,10 +241,7 @@ def _relative_distances(
         return np.asarray(given[i, j] / given.max())
     if points is None:
         return None
-    import shapely
-    from scipy.spatial.distance import pdist
-
-    widest = pdist(shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))).max(
-        initial=0
-    )
+    widest = scipy.spatial.distance.pdist(
+        shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))
+    ).max(initial=0)
     return np.hypot(*(points[i] - points[j]).T) / widest if widest else None

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy import linalg, special
 
 from gis_mrf.core.arrays import Array
@@ -83,15 +84,15 @@ class Regression:
 
     def held_out_scores(self) -> Array:
         """The log density of each response when it is predicted from all the others."""
-        from scipy.stats import t
-
         explained = np.square(self.covariance.whiten(self._basis, transposed=True)).sum(axis=1)
         precisions = self.covariance.precisions()
         precisions = np.maximum(precisions - explained, 1e-12 * precisions)
         errors = self.covariance.solve(self.residuals) / precisions
         freedom = max(self.degrees_of_freedom - 1, 1)
         squares = np.maximum(self._squares - errors**2 * precisions, 1e-6 * self._squares)
-        return np.asarray(t.logpdf(errors, freedom, scale=np.sqrt(squares / freedom / precisions)))
+        return np.asarray(
+            scipy.stats.t.logpdf(errors, freedom, scale=np.sqrt(squares / freedom / precisions))
+        )
 
 
 def r_squared(response: Array, residuals: Array) -> float:

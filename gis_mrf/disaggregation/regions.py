@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.columns import column, row_names
@@ -67,8 +68,6 @@ def _is_total(name: Any, figures: Array, row: int) -> bool:
 
 def _by_overlap(fine: Any, coarse: Any) -> Array:
     """The region that holds most of each polygon, or that holds each point."""
-    import shapely
-
     if not (hasattr(fine, "crs") and hasattr(coarse, "crs")):
         raise InputError(
             "Name the key that joins the units to their regions; a table has no shapes."

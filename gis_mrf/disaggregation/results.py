@@ -7,9 +7,11 @@ import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, parameter_table, plain, show, table
 from gis_mrf.core.vectors.columns import numeric_column, with_fields
+from gis_mrf.core.weights.borders import geometry_of
 from gis_mrf.core.weights.neighbourhoods import Weights
 from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
 from gis_mrf.disaggregation.rank_robustness import robustness
@@ -56,8 +58,6 @@ class Disaggregation:
     @property
     def estimate(self) -> Any:
         """The units' values, as a Series with the index of the fine layer."""
-        import pandas as pd
-
         return pd.Series(self._prediction.estimate, index=self._fine.index, name="estimate")
 
     @property
@@ -80,8 +80,6 @@ class Disaggregation:
         (of the intervals, without one-unit regions), and `irs`, `irs_bounded` and `moves` between
         the true and the estimated rankings, with the regions as groups.
         """
-        import pandas as pd
-
         actual, predicted = (
             numeric_column(self._fine, truth, FINE, allow_missing=True),
             self._prediction,
@@ -126,8 +124,6 @@ class Disaggregation:
 
     def plot(self, truth: str | None = None) -> Any:
         """Maps of the estimate and its relative error; or, given the true field, of both values."""
-        from gis_mrf.core.weights.borders import geometry_of
-
         estimate, shapes = self._prediction.estimate, geometry_of(self._fine)
         if truth is None:
             relative = (

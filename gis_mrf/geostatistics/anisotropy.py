@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.geostatistics.transiograms.pairs import Lags, Pairs
@@ -47,8 +48,6 @@ def estimate_anisotropy(pairs: Pairs, edges: Array) -> Anisotropy:
 
 
 def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> Anisotropy:
-    from scipy.optimize import least_squares
-
     angles = np.radians([lags.azimuth or 0.0 for lags in directions for _ in lags.distances])
     distances = np.concatenate([lags.distances for lags in directions])
     vectors = np.linalg.solve(current.matrix, distances * [np.sin(angles), np.cos(angles)])
@@ -63,4 +62,6 @@ def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> An
         return np.r_[(curve - unlike) / noise, x[:2]]  # few pairs leave the ellipse nearly round
 
     bounds = ([-3, -3, -15, 0.1], [3, 3, 15, 2])
-    return Anisotropy.of(*least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x[:2])
+    return Anisotropy.of(
+        *scipy.optimize.least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x[:2]
+    )

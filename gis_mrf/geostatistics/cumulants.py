@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
@@ -125,8 +126,6 @@ def cumulants(
     >>> found.code, found.connectivity, found.third[0, 4].round(3).item()
     (1, 0.1, 0.094)
     """
-    from scipy.ndimage import label
-
     check_number("lags", lags, minimum=1, maximum=200, whole=True)
     raster = as_raster(raster)
     check_memory(
@@ -151,7 +150,7 @@ def cumulants(
         inside = known & (own.values == code)
         share, patches = (
             inside.sum() / max(known.sum(), 1),
-            np.bincount(label(inside)[0].ravel())[1:],
+            np.bincount(scipy.ndimage.label(inside)[0].ravel())[1:],
         )
         joined = np.sum(np.square(patches / max(patches.sum(), 1)))
         results.append(

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -113,8 +114,8 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
 
     def transform(self, X: Any) -> Array:
         """The distance from each row to each medoid."""
-        from scipy.spatial.distance import cdist
-
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.asarray(cdist(X, self.cluster_centers_, _METRICS[self.metric]))
+        return np.asarray(
+            scipy.spatial.distance.cdist(X, self.cluster_centers_, _METRICS[self.metric])
+        )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
@@ -163,8 +164,6 @@ def decloud(
     >>> result.groups, result.picture.values[:, 9, 3].tolist()
     ({1: 'class 1', 2: 'class 2', 3: 'cloud'}, [40, 40, 40])
     """
-    from scipy.ndimage import maximum_filter
-
     check_number("classes", classes, minimum=1, whole=True)
     check_number("buffer", buffer, minimum=0, maximum=1000, whole=True)
     if groups is not None and cloud_colours is not None:
@@ -196,7 +195,7 @@ def decloud(
 
     def assign_roles(numbers: Raster, outside: Raster, masked: Raster) -> Raster:
         lacking, ground = numbers.values == 0, class_of[numbers.values] > 0
-        cloud = maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
+        cloud = scipy.ndimage.maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
         gaps = ((cloud | lacking) & (outside.values == 0)) | (masked.values > 0)
         return roles_of(ground & ~gaps, gaps)
 

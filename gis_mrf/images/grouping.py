@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import sklearn
 from gis_mrf.core.rasters.lazy import part, scan
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
@@ -28,8 +30,6 @@ def find_cloud_colours(visible: Array, colours: Raster) -> Array:
     Cloud adds about the same to every visible band. Bright colours of that kind are taken outright;
     dimmer ones, from the brightest down, if they lie around what has been taken. Snow passes too.
     """
-    from scipy.ndimage import maximum_filter
-
     dark = visible.min(axis=0)
     added, strongest = (visible - dark).min(axis=1), (visible - dark).max(axis=1)
     white = np.argmax(added * (added >= _THICK[1] * strongest))
@@ -42,7 +42,7 @@ def find_cloud_colours(visible: Array, colours: Raster) -> Array:
     thick |= added >= _ANY_TINT * added[white]
     numbers = _cloudiest(colours, np.r_[False, thick | thin])
     for colour in sorted(np.flatnonzero(thin & ~thick), key=lambda index: -added[index]):
-        near = maximum_filter(np.r_[False, thick][numbers], size=5)
+        near = scipy.ndimage.maximum_filter(np.r_[False, thick][numbers], size=5)
         thick[colour] = near[numbers == colour + 1].sum() >= _FRINGE * max(
             1, np.sum(numbers == colour + 1)
         )
@@ -62,9 +62,7 @@ def _cloudiest(colours: Raster, suspect: Array) -> Array:
 
 def group_alike(palette: Array, counts: Array, classes: int) -> list[str]:
     """Name a class for each colour, by k-means weighted by cells; from dark to bright."""
-    from sklearn.cluster import KMeans
-
-    model = KMeans(min(classes, len(palette)), n_init=30, random_state=0)
+    model = sklearn.cluster.KMeans(min(classes, len(palette)), n_init=30, random_state=0)
     labels = model.fit_predict(palette, sample_weight=counts).tolist()
     order = list(dict.fromkeys(labels))
     return [f"class {order.index(label) + 1}" for label in labels]

@@ -1,6 +1,7 @@
 """The k-medoids of a sample, and the nearest medoid of every row."""
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
@@ -10,9 +11,7 @@ def find_medoids(
     rows: Array, count: int, manhattan: bool, most_passes: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Rows from which no single swap lowers the summed distance, and the passes it took."""
-    from scipy.spatial.distance import cdist
-
-    distances = cdist(rows, rows, "cityblock" if manhattan else "euclidean")
+    distances = scipy.spatial.distance.cdist(rows, rows, "cityblock" if manhattan else "euclidean")
     medoids = rng.choice(len(rows), count, replace=False)
     if count == 1:
         return distances.sum(axis=0).argmin(keepdims=True), 1

@@ -9,6 +9,7 @@ import numpy as np
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import sklearn
 from gis_mrf.core.rasters.conversion import as_raster, exporter
 from gis_mrf.core.rasters.lazy import is_lazy, load, mapped, previews, total
 from gis_mrf.core.rasters.raster import Raster
@@ -17,6 +18,7 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, plain, show
+from gis_mrf.images.clara import CLARA
 from gis_mrf.images.display import Display, sample_rows, without_collar
 from gis_mrf.images.medoids import assign
 from gis_mrf.reporting.sections import Section, Swatch, Table
@@ -129,10 +131,6 @@ def quantize(
     >>> quantize([[10, 11, 12, 200, 201, 205]], colours=2).classes.values.tolist()
     [[1, 1, 1, 2, 2, 2]]
     """
-    from sklearn.base import clone
-
-    from gis_mrf.images.clara import CLARA
-
     check_number("colours", colours, minimum=1, maximum=MOST_COLOURS, whole=True)
     export, given = exporter(image), as_raster(image)
     with stage("Reading", 0.0, 0.1):
@@ -145,7 +143,9 @@ def quantize(
     rows = np.ascontiguousarray(rows, dtype=float)
     seed = int(np.random.default_rng(rng).integers(2**31))
     model = (
-        CLARA(min(colours, len(rows)), random_state=seed) if clusterer is None else clone(clusterer)
+        CLARA(min(colours, len(rows)), random_state=seed)
+        if clusterer is None
+        else sklearn.base.clone(clusterer)
     )
     large = is_large(image.shape)
     with stage("Finding colours", 0.1, 0.4 if large else 0.9):

@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 import gis_mrf
+from gis_mrf.core.deferred import matplotlib
 from gis_mrf.core.text import show
 from gis_mrf.reporting.sections import Section, Swatch, Table
 
@@ -19,8 +20,6 @@ def render_report(
     warnings: Sequence[str],
 ) -> str:
     """The page as text. `sections` is called once no figure can open a window."""
-    import matplotlib
-
     matplotlib.use("agg")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gis_mrf.reporting", "."),
@@ -45,9 +44,7 @@ def render_report(
 
 
 def _png(figure: Any) -> str:
-    from matplotlib import pyplot
-
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=120, bbox_inches="tight", metadata={"Software": None})
-    pyplot.close(figure)
+    matplotlib.pyplot.close(figure)
     return base64.b64encode(picture.getvalue()).decode()

@@ -97,7 +97,7 @@ def test_workers_give_the_local_results_even_if_one_is_killed(client, small_tile
 def test_an_address_where_nothing_listens_is_reported(cli, samples, monkeypatch):
     import socket
 
-    monkeypatch.setattr("gis_mrf.core.runtime.cluster._CONNECTING", 0.5)
+    monkeypatch.setattr("gis_mrf.core.runtime.resources._CONNECTING", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

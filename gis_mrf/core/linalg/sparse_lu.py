@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spilu
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
@@ -22,12 +21,14 @@ class Pattern:
     """The ordering and the fill-in for matrices whose entries lie within those of `matrix`."""
 
     def __init__(self, matrix: Any) -> None:
-        links = sparse.csr_array(abs(matrix) + abs(matrix).T)
+        links = scipy.sparse.csr_array(abs(matrix) + abs(matrix).T)
         links.data[:] = 1
-        dominant = sparse.csc_array(sparse.diags_array(links.sum(axis=1) + 2.0) - links)
+        dominant = scipy.sparse.csc_array(scipy.sparse.diags_array(links.sum(axis=1) + 2.0) - links)
         # An incomplete factorisation that drops everything costs little more than its ordering.
         options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
-        self.place = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c
+        self.place = scipy.sparse.linalg.spilu(
+            dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", options=options
+        ).perm_c
         self.order = np.argsort(self.place)
         links = links[self.order][:, self.order]
         parents, sizes = _elimination_tree(links.indptr, links.indices)
@@ -38,7 +39,7 @@ class Pattern:
 
     def arrange(self, matrix: Any) -> tuple[Array, Array]:
         """The diagonal, and the entries (i, j) and (j, i) below it, as `factor` takes them."""
-        entries = sparse.coo_array(matrix)
+        entries = scipy.sparse.coo_array(matrix)
         rows, columns = (self.place[index] for index in entries.coords)
         return _scatter(self.starts, self.rows, rows, columns, entries.data.astype(float))
 
@@ -68,7 +69,7 @@ class Factor:
     def times_root(self, values: Array) -> Array:
         """L D^½ times columns of standard normals: draws whose covariance is the symmetric matrix."""
         pattern, size = self.pattern, len(self.pivots)
-        lower = sparse.csc_array(
+        lower = scipy.sparse.csc_array(
             (self.pairs[:, 0], pattern.rows, pattern.starts), shape=(size, size)
         )
         scaled = np.sqrt(self.pivots)[:, None] * values

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.linalg.sparse_lu import Factor, Pattern
@@ -60,15 +61,15 @@ class SpatialFilter:
     @cached_property
     def radius(self) -> float:
         """W's spectral radius."""
-        from scipy.sparse.linalg import eigs
-
         sums = self.weights.sum(axis=1)
         if np.allclose(sums[sums > 0], sums.max()):
             return float(sums.max())
         if len(sums) < 50:
             values = np.linalg.eigvals(self.weights.toarray())
         else:
-            values = eigs(self.weights, 1, which="LR", v0=sums, tol=1e-8, return_eigenvectors=False)
+            values = scipy.sparse.linalg.eigs(
+                self.weights, 1, which="LR", v0=sums, tol=1e-8, return_eigenvectors=False
+            )
         return float(np.abs(values).max() or sums.max())
 
 
@@ -83,8 +84,6 @@ class Peak:
 
 def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: bool = True) -> Peak:
     """Scan (-limit, limit) for the highest hill, and climb it by Brent's method."""
-    from scipy.optimize import minimize_scalar
-
     calls = 0
 
     def loss(x: float) -> float:
@@ -95,7 +94,7 @@ def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: b
 
     scan = limit * np.array([-1, -0.6, 0, 0.5, 0.85, 1])
     best = 1 + int(np.argmin([loss(x) for x in scan[1:-1]]))
-    found = minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         loss, bounds=scan[[best - 1, best + 1]], options={"xatol": 1e-7 * limit}
     )
     step = min(1e-3 * limit, (limit - abs(found.x)) / 2)

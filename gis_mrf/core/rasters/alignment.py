@@ -9,6 +9,7 @@ import numpy as np
 from affine import Affine
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pyproj, rasterio, shapely
 from gis_mrf.core.rasters.classes import few_whole_numbers, tally
 from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.lazy import (
@@ -65,8 +66,6 @@ def _place_of(grid: Raster) -> Raster:
 
 def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array:
     """Only the cells under the window are read, in several goes if they are much finer."""
-    from rasterio.warp import Resampling, reproject
-
     own_crs, crs = other.crs or grid.crs or _ANY_CRS, grid.crs or other.crs or _ANY_CRS
     dense = window.dense
     transform, under = window_transform(grid, window), Window.whole(other.shape)
@@ -85,7 +84,7 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
             source = part(other, under)
         for band, target in zip(_floats(source), result, strict=True):
             with quietly():
-                reproject(
+                rasterio.warp.reproject(
                     band,
                     target,
                     src_transform=source.transform,
@@ -94,7 +93,9 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
                     dst_transform=transform,
                     dst_crs=crs,
                     dst_nodata=np.nan,
-                    resampling=Resampling.nearest if nearest else Resampling.bilinear,
+                    resampling=rasterio.warp.Resampling.nearest
+                    if nearest
+                    else rasterio.warp.Resampling.bilinear,
                 )
     return result
 
@@ -141,13 +142,11 @@ def transformed(coordinates: Array, source: Any, target: Any) -> Array:
     """The same coordinates, if either CRS is unknown."""
     if source is None or target is None:
         return coordinates
-    from pyproj import CRS, Transformer
-
-    source, target = CRS.from_user_input(source), CRS.from_user_input(target)
+    source, target = pyproj.CRS.from_user_input(source), pyproj.CRS.from_user_input(target)
     if source == target:
         return coordinates
     return np.column_stack(
-        Transformer.from_crs(source, target, always_xy=True).transform(*coordinates.T)
+        pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*coordinates.T)
     )
 
 
@@ -189,9 +188,6 @@ def zones_on_grid(name: str, zones: Any, grid: Raster) -> Raster:
 
 
 def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
-    import shapely
-    from rasterio.features import rasterize
-
     dense = window.dense
     (top, left), (height, width), t = dense.corner, dense.shape, grid.transform
     x, y = applied(t, left + np.array([0, 0, width, width]), top + np.array([0, height] * 2)).T
@@ -201,7 +197,9 @@ def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
     if near.any():
         pairs = zip(shapes[near], (np.flatnonzero(near) + 1).tolist(), strict=True)
         with quietly():
-            rasterize(pairs, out=numbers, transform=Affine(t.a, t.b, x[0], t.d, t.e, y[0]))
+            rasterio.features.rasterize(
+                pairs, out=numbers, transform=Affine(t.a, t.b, x[0], t.d, t.e, y[0])
+            )
     return Raster(numbers[window.within(dense)])
 
 
@@ -214,8 +212,6 @@ def zone_finder(name: str, zones: Any, crs: Any) -> Callable[[Array], Array]:
 
 
 def _polygon_numbers(shapes: Array, coordinates: Array) -> Array:
-    import shapely
-
     numbers, order = np.zeros(len(coordinates), np.int32), np.argsort(coordinates[:, 0])
     x, y = coordinates[order].T
     west, south, east, north = shapely.bounds(shapes).reshape(-1, 4).T

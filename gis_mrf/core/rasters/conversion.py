@@ -10,6 +10,7 @@ import numpy as np
 from typing_extensions import TypeVar
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import dask, rioxarray, xarray
 from gis_mrf.core.rasters.lazy import blank, demands, is_lazy, lazy, part
 from gis_mrf.core.rasters.raster import Raster, marked
 from gis_mrf.core.rasters.windows import Window, is_large
@@ -78,14 +79,14 @@ def _read(cells: Any, details: dict[str, Any], window: Window) -> Raster:
 def _arranged(data: Any) -> Any:
     """With rows and columns last, and known to rioxarray as such."""
     try:
-        from rioxarray.exceptions import MissingSpatialDimensionError
+        unnamed = rioxarray.exceptions.MissingSpatialDimensionError  # loading it adds `rio`
     except ImportError:
         raise InputError("xarray's arrays need gis-mrf with its extra, [xarray].") from None
     if data.ndim not in (2, 3):
         raise InputError(f"A raster has rows, columns and perhaps bands; got {data.dims}.")
     try:
         y, x = data.rio.y_dim, data.rio.x_dim
-    except MissingSpatialDimensionError:
+    except unnamed:
         y, x = sorted(data.dims[-2:], key=lambda name: str(name).lower().startswith("lon"))
     return data.transpose(..., y, x).rio.set_spatial_dims(x, y)
 
@@ -95,8 +96,6 @@ def exporter(data: Any) -> Export:
 
 
 def _to_data_array(given: Any, raster: Raster) -> Any:
-    import xarray
-
     like, first = _arranged(given), blank(raster)
     plane, cells = like.dims[-2:], _cells(raster, chunked=like.chunks is not None)
     coordinates = {name: c for name, c in like.coords.items() if set(c.dims) <= set(plane)}
@@ -121,8 +120,6 @@ def _to_data_array(given: Any, raster: Raster) -> Any:
 def _cells(raster: Raster, *, chunked: bool) -> Any:
     if not chunked:
         return marked(raster)
-    import dask.array
-
     if not is_lazy(raster):
         return dask.array.from_array(marked(raster))
 

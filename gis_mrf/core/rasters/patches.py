@@ -3,6 +3,7 @@
 import zlib
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.lazy import demands, derived, scan, snapped
@@ -16,13 +17,10 @@ def reaching_edge(cells: Raster) -> tuple[Raster, int]:
     >>> reaching_edge(Raster([[1, 0, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0]]))[0].values.tolist()
     [[1, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]]
     """
-    from scipy.ndimage import label
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     def outline(own: Raster) -> tuple[bytes, list[Array], Array]:
         """The regions that touch a tile's rim: their cells, their numbers along each side, their sizes."""
-        regions = label(own.values)[0]
+        regions = scipy.ndimage.label(own.values)[0]
         rim = np.unique(np.r_[0, regions[0], regions[-1], regions[:, 0], regions[:, -1]])
         numbers = np.zeros(regions.max() + 1, np.uint32)
         numbers[rim] = np.arange(len(rim))
@@ -49,8 +47,8 @@ def reaching_edge(cells: Raster) -> tuple[Raster, int]:
     links += [np.unique([0 * side, side], axis=1) for side in ends.values()]
     pairs = np.concatenate(links, axis=1)
     pairs = pairs[:, (pairs >= 0).all(axis=0)]
-    groups = connected_components(
-        coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (total + 1,) * 2)
+    groups = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (total + 1,) * 2)
     )[1]
     joined = groups == groups[0]
 

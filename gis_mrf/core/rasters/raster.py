@@ -9,6 +9,7 @@ import numpy as np
 from affine import Affine
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import rasterio
 from gis_mrf.core.runtime.errors import InputError
 
 EARTH_RADIUS = 6_371_008.8
@@ -76,10 +77,8 @@ class Raster:
         object.__setattr__(self, "values", values[0] if values.shape[:-2] == (1,) else values)
         object.__setattr__(self, "mask", mask)
         if self.crs is not None:
-            from rasterio.crs import CRS
-
             try:
-                object.__setattr__(self, "crs", CRS.from_user_input(self.crs))
+                object.__setattr__(self, "crs", rasterio.crs.CRS.from_user_input(self.crs))
             except ValueError as error:
                 raise InputError(
                     f"{self.crs!r} is not a known CRS; write it as in EPSG:4326."

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from gis_mrf.core.deferred import threadpoolctl
 from gis_mrf.core.runtime.errors import Cancelled, InputError
 from gis_mrf.core.runtime.progress import progress, stage
 
@@ -87,9 +88,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    return threadpoolctl.ThreadpoolController()
 
 
 @contextmanager

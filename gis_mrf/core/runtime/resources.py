@@ -1,21 +1,26 @@
 """What a job may use: how much memory, and which machines."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import distributed, psutil
 from gis_mrf.core.runtime.errors import InputError
 
 #: In gigabytes: the libraries, the learning of a model, and one tile at a time.
 LEAST_MEMORY = 1
+#: Seconds to wait for a scheduler to answer.
+_CONNECTING = 10
 
 
 class Resources(NamedTuple):
     #: In bytes.
     memory: float | None = None
-    client: Any = None
+    client: distributed.Client | None = None
 
 
 _NOTHING_SET = Resources()
@@ -23,7 +28,9 @@ _current = ContextVar("resources", default=_NOTHING_SET)
 
 
 @contextmanager
-def resources(*, memory: float | None = None, scheduler: Any = None) -> Iterator[None]:
+def resources(
+    *, memory: float | None = None, scheduler: distributed.Client | str | None = None
+) -> Iterator[None]:
     """Set the memory budget, or the cluster, of the work inside the block. Neither changes a result.
 
     Parameters
@@ -50,20 +57,39 @@ def resources(*, memory: float | None = None, scheduler: Any = None) -> Iterator
         chosen = chosen._replace(memory=memory * 1e9)
     with ExitStack() as stack:
         if scheduler is not None:
-            from gis_mrf.core.runtime.cluster import connected
-
-            chosen = chosen._replace(client=stack.enter_context(connected(scheduler)))
+            chosen = chosen._replace(client=_client(scheduler, stack))
         stack.callback(_current.reset, _current.set(chosen))
         yield
 
 
+def _client(scheduler: object, stack: ExitStack) -> distributed.Client:
+    """A caller's client stays open; one made for an address closes with the stack."""
+    try:
+        if isinstance(scheduler, distributed.Client):
+            return scheduler
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask: install gis-mrf with its extra, [dask]."
+        ) from None
+    if not isinstance(scheduler, str):
+        raise InputError(f"scheduler must be a Dask Client or an address; got {scheduler!r}.")
+    try:
+        return stack.enter_context(
+            distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler!r}. Start one, and write its address as in "
+            "tcp://HOST:8786."
+        ) from error
+
+
 def current() -> Resources:
+    """What the innermost `resources` block has set."""
     return _current.get()
 
 
 def free_memory() -> float:
-    import psutil
-
     return float(psutil.virtual_memory().available)
 
 

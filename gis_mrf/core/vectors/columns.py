@@ -7,6 +7,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import suspect_nodata
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.keys import report_spellings
@@ -38,8 +39,6 @@ def column(table: Any, name: str, owner: str = "The table") -> Any:
 
 def holds_numbers(series: Any) -> bool:
     """Text that is mostly numbers counts: it is a fault in the table, which `numeric_column` names."""
-    import pandas as pd
-
     if series.dtype.kind in "iuf" or series.dtype.name == "category":
         return bool(series.dtype.kind in "iuf")
     digits = series.dropna().astype(str).str.replace(",", "")
@@ -50,8 +49,6 @@ def numeric_column(
     table: Any, name: str, owner: str = "The table", *, allow_missing: bool = False
 ) -> Array:
     """A column as floats, with NaN for missing values where they are allowed."""
-    import pandas as pd
-
     series = column(table, name, owner)
     where = f"{owner}'s field {series.name!r}"
     if reason := table.attrs.get(NOT_NUMBERS, {}).get(series.name):
@@ -73,8 +70,6 @@ def numeric_column(
 
 def group_labels(table: Any, name: str) -> Array:
     """The place of each row's value among the sorted values of a field, which must be complete."""
-    import pandas as pd
-
     values = column(table, name, "The layer")
     _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
     labels, groups = pd.factorize(values.astype(str), sort=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import listing
 
@@ -19,8 +20,6 @@ TOTAL_WORDS = frozenset(
 
 def as_text(key: Any) -> str:
     """A key as its owner would write it; empty if it is missing."""
-    import pandas as pd
-
     if pd.isna(key):
         return ""
     return str(int(key)) if isinstance(key, float) and key.is_integer() else str(key).strip()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.classes import MAX_CLASSES
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
@@ -51,8 +52,6 @@ class ClassPoints:
 
 def class_points(layer: Any, field: str) -> ClassPoints:
     """Take the classes in `field` from a point layer; rows without class or place are reported."""
-    import pandas as pd
-
     values = column(layer, field, "The layer")
     rows, geometry = located(
         layer,

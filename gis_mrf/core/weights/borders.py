@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import shapely
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import shapely
 from gis_mrf.core.rasters.raster import EARTH_RADIUS
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing

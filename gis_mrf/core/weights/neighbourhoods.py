@@ -5,9 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import libpysal
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.columns import row_names
@@ -120,11 +121,11 @@ class Neighbourhood:
 
     def graph(self, layer: Any) -> Any:
         """The weights of a GeoDataFrame as a libpysal `Graph`, standardised only on request."""
-        from libpysal.graph import Graph
-
         if not layer.index.is_unique:
             raise InputError("A Graph needs a layer with a unique index; use reset_index().")
-        return Graph.from_sparse(resolve(layer, self, standardise=False).matrix, ids=layer.index)
+        return libpysal.graph.Graph.from_sparse(
+            resolve(layer, self, standardise=False).matrix, ids=layer.index
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +172,7 @@ def resolve(layer: Any, weights: Any, *, standardise: bool) -> Weights:
         matrix = KINDS[rule.kind][0](layer, **rule._settings())
     else:
         matrix = rules.given(layer, rule.kind)
-    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix = scipy.sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.eliminate_zeros()
     alone = np.flatnonzero(np.diff(matrix.indptr) == 0)
     islands = row_names(layer, alone)
@@ -192,4 +193,6 @@ def resolve(layer: Any, weights: Any, *, standardise: bool) -> Weights:
 
 def row_standardised(matrix: Any) -> Any:
     sums = matrix.sum(axis=1)
-    return sparse.csr_array(sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ matrix)
+    return scipy.sparse.csr_array(
+        scipy.sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ matrix
+    )

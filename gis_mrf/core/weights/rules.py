@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import shapely
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import libpysal, pd, shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
@@ -27,8 +26,8 @@ def centroids(layer: Any) -> Array:
 
 
 def _symmetric(size: int, first: Array, second: Array, values: Array) -> Any:
-    half = sparse.coo_array((values, (first, second)), shape=(size, size))
-    return sparse.csr_array(half + half.T)
+    half = scipy.sparse.coo_array((values, (first, second)), shape=(size, size))
+    return scipy.sparse.csr_array(half + half.T)
 
 
 def queen(layer: Any, snap: float | None = None) -> Any:
@@ -46,7 +45,7 @@ def rook(layer: Any, snap: float | None = None) -> Any:
 
 
 def _border_shares(layer: Any, snap: float | None) -> Any:
-    lengths = sparse.coo_array(_border_lengths(layer, snap))
+    lengths = scipy.sparse.coo_array(_border_lengths(layer, snap))
     lengths.data /= lengths.sum(axis=1)[lengths.row]
     return lengths
 
@@ -66,22 +65,24 @@ def dacey(layer: Any, snap: float | None = None) -> Any:
 
 
 def nearest(layer: Any, neighbours: int = 6) -> Any:
-    from libpysal.graph import Graph
-
     check_number("neighbours", neighbours, maximum=len(layer) - 1)
     check_memory(
         "The neighbourhood", _BYTES_PER_LINK * neighbours * len(layer), "Take fewer neighbours."
     )
     points = centroids(layer)
-    _check_apart(layer, np.flatnonzero(KDTree(points).query(points, k=2)[0][:, 1] == 0))
+    _check_apart(
+        layer, np.flatnonzero(scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1] == 0)
+    )
     order = np.lexsort(points.T)  # so that ties in distance do not depend on the order of the rows
     place = np.argsort(order)
-    return sparse.csr_array(Graph.build_knn(points[order], neighbours).sparse)[place][:, place]
+    return scipy.sparse.csr_array(libpysal.graph.Graph.build_knn(points[order], neighbours).sparse)[
+        place
+    ][:, place]
 
 
 def distance_band(layer: Any, distance: float | None = None) -> Any:
     points = centroids(layer)
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     if distance is None:
         distance = tree.query(points, k=2)[0][:, 1].max() * (1 + 1e-9)
     links = tree.count_neighbors(tree, distance)
@@ -91,7 +92,7 @@ def distance_band(layer: Any, distance: float | None = None) -> Any:
 
 
 def inverse_distance(layer: Any, distance: float | None = None, power: float = 1) -> Any:
-    links = sparse.coo_array(distance_band(layer, distance))
+    links = scipy.sparse.coo_array(distance_band(layer, distance))
     links.data = link_lengths(layer, links, apart=True) ** -power
     return links
 
@@ -99,9 +100,7 @@ def inverse_distance(layer: Any, distance: float | None = None, power: float = 1
 def bodson_peeters(
     layer: Any, distance: float | None = None, channels: Sequence[Sequence[float]] | None = None
 ) -> Any:
-    from scipy.special import expit
-
-    links = sparse.coo_array(distance_band(layer, distance))
+    links = scipy.sparse.coo_array(distance_band(layer, distance))
     lengths = link_lengths(layer, links)
     links.data[:] = 0
     for channel in channels or [
@@ -111,7 +110,7 @@ def bodson_peeters(
             raise InputError(f"A channel is three numbers k, b, c; got {list(channel)}.")
         for name, value in zip("kbc", channel, strict=True):
             check_number(f"A channel's {name}", value, above=-np.inf if name == "c" else 0)
-        links.data += channel[0] * expit(-np.log(channel[1]) - channel[2] * lengths)
+        links.data += channel[0] * scipy.special.expit(-np.log(channel[1]) - channel[2] * lengths)
     return links
 
 
@@ -121,19 +120,17 @@ def group(layer: Any, group: str | None = None) -> Any:
     labels = group_labels(layer, group)
     size = _BYTES_PER_LINK * int(np.sum(np.bincount(labels) ** 2))
     check_memory("The neighbourhood", size, "Take smaller groups.")
-    members = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
-    return members @ members.T - sparse.eye_array(len(labels))
+    members = scipy.sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+    return members @ members.T - scipy.sparse.eye_array(len(labels))
 
 
 def given(layer: Any, graph: Any) -> Any:
     """A Graph or W, put in the layer's order by its ids; or a matrix that is in that order."""
-    import pandas as pd
-
     if hasattr(graph, "unique_ids") or hasattr(graph, "id_order"):
         ids = pd.Index(graph.unique_ids if hasattr(graph, "unique_ids") else graph.id_order)
-        matrix = sparse.csr_array(graph.sparse)
-    elif sparse.issparse(graph):
-        ids, matrix = None, sparse.csr_array(graph)
+        matrix = scipy.sparse.csr_array(graph.sparse)
+    elif scipy.sparse.issparse(graph):
+        ids, matrix = None, scipy.sparse.csr_array(graph)
     else:
         raise InputError(
             f"weights must be a name, a Neighbourhood, a Graph or a W; got a {type(graph).__name__}."
@@ -162,7 +159,7 @@ def link_to_nearest(layer: Any, matrix: Any, islands: Array) -> Any:
     which, other = shapely.STRtree(shapes).query_nearest(shapes[islands], exclusive=True)
     links = _symmetric(len(shapes), islands[which], other, np.ones(len(other))) > 0
     added = (links.astype(float) - (matrix > 0)) > 0
-    return sparse.csr_array(matrix + added * (np.median(matrix.data) if matrix.nnz else 1.0))
+    return scipy.sparse.csr_array(matrix + added * (np.median(matrix.data) if matrix.nnz else 1.0))
 
 
 def link_lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_neighbours, check_number
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.conversion import exporter
 from gis_mrf.core.rasters.lazy import derived, is_lazy
 from gis_mrf.core.rasters.raster import Raster
@@ -179,8 +180,6 @@ def _at_targets(
     names: Sequence[str],
     coordinates: Array,
 ) -> Any:
-    import pandas as pd
-
     check_near(coordinates, places)
     table = pd.DataFrame(predict(places).T, index, list(names))
     if left := int(table["estimate"].isna().sum()):

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
@@ -31,9 +32,7 @@ class CrossValidation:
 
     @classmethod
     def of(cls, kriger: Kriger, coordinates: Array, values: Array) -> Self:
-        from scipy.spatial import KDTree
-
-        nearest = KDTree(coordinates).query(coordinates, [2])[1][:, 0]
+        nearest = scipy.spatial.KDTree(coordinates).query(coordinates, [2])[1][:, 0]
         estimate, variance = kriger.cross_validate()[:2]
         return cls(
             values, estimate, variance, float(np.sqrt(np.mean((values[nearest] - values) ** 2)))

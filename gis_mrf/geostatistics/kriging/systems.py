@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.linalg.dense import eliminate
@@ -68,10 +69,8 @@ class System:
 
     @cached_property
     def _trees(self) -> list[tuple[int, Any]]:
-        from scipy.spatial import KDTree
-
         groups = [np.flatnonzero(self.variables == v) for v in range(self.sills.shape[1])]
-        return [(group[0], KDTree(self._places[group])) for group in groups]
+        return [(group[0], scipy.spatial.KDTree(self._places[group])) for group in groups]
 
     def _from_nearest(self, places: Array, drift: Array, skipped: int = 0) -> Array:
         sites = []
@@ -84,9 +83,7 @@ class System:
 
     def _covariances(self, places: Array, variables: Array) -> Array:
         """With every site. For a model without a sill they are generalised covariances."""
-        from scipy.spatial.distance import cdist
-
-        t = cdist(places, self._places)
+        t = scipy.spatial.distance.cdist(places, self._places)
         nugget, sill = self.sills[:, variables[:, None], self.variables]
         return np.asarray(
             nugget * (t < 1e-12) + sill * (1 - rise(self.model.name, t, self.model.shape))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice
@@ -112,8 +113,6 @@ def _maximum_entropy(totals: Array) -> Array:
 
 def _least_squares(start: Array, lags: Lags, proportions: Array) -> Array:
     """Minimise the squared error of all curves, with exact gradients through the eigenvectors."""
-    from scipy.optimize import minimize
-
     upper = np.triu_indices(len(start), 1)
     root = np.sqrt(proportions)
     scale, to_probability = np.outer(root, root), np.outer(1 / root, root)
@@ -140,7 +139,9 @@ def _least_squares(start: Array, lags: Lags, proportions: Array) -> Array:
 
     logs = np.log(start[upper])
     bounds = np.column_stack([logs - 6, logs + 6])
-    return unpack(minimize(loss, logs, jac=True, bounds=bounds, options={"maxiter": 200}).x)
+    return unpack(
+        scipy.optimize.minimize(loss, logs, jac=True, bounds=bounds, options={"maxiter": 200}).x
+    )
 
 
 def _fit_curves(lags: Lags, proportions: Array, shape: str) -> PairCurves:

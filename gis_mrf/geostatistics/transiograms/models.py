@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
@@ -107,9 +108,7 @@ class MarkovChain(TransitionModel):
         distances = np.asarray(distances, float)
         values, vectors = np.linalg.eig(self.rates)
         if np.linalg.cond(vectors) > 1e5:  # nearly defective: the slow, safe way
-            from scipy.linalg import expm
-
-            return np.asarray(expm(distances[..., None, None] * self.rates))
+            return np.asarray(scipy.linalg.expm(distances[..., None, None] * self.rates))
         scaled = vectors * np.exp(distances[..., None, None] * values)
         product = scaled.reshape(-1, len(values)) @ np.linalg.inv(vectors)
         return np.maximum(product.real, 0).reshape(scaled.shape)

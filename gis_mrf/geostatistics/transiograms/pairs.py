@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
@@ -197,12 +198,10 @@ def _rings(reach: Array) -> Iterator[Array]:
 
 class PointPairs(Pairs):
     def _scales(self) -> tuple[float, float]:
-        from scipy.spatial import KDTree
-
         places = np.unique(self.vectors, axis=0)
         if len(places) < 2:
             raise InputError("A transiogram needs points in at least two places.")
-        spacing = np.median(KDTree(places).query(places, k=2)[0][:, 1])
+        spacing = np.median(scipy.spatial.KDTree(places).query(places, k=2)[0][:, 1])
         return spacing, np.hypot(*np.ptp(places, axis=0)) / 3
 
     def _count(self, edges: Array, azimuth: float | None) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
@@ -109,9 +110,12 @@ def rise(name: str, t: Array, shape: float | None) -> Array:
         return np.asarray(t ** (shape or 1))
     if name != "matern":
         return np.asarray(-np.expm1(-t if name == "exponential" else -t * t))
-    from scipy.special import gamma, kv
-
     order, x = shape or 0.5, np.clip(t, 1e-25, 600)
     return np.asarray(
-        np.maximum(1 - 2 ** (1 - order) / gamma(order) * x**order * kv(order, x), 0) * (t > 0)
+        np.maximum(
+            1
+            - 2 ** (1 - order) / scipy.special.gamma(order) * x**order * scipy.special.kv(order, x),
+            0,
+        )
+        * (t > 0)
     )

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError, warn
@@ -121,8 +122,6 @@ def _fit(
     curves: Sequence[Semivariances], name: str, fixed: Mapping[str, float]
 ) -> tuple[VariogramModel, float]:
     """The sills are linear, so only the range, the shape and the ellipse are searched for."""
-    from scipy.optimize import minimize, nnls
-
     h, gamma, counts = (
         np.concatenate([getattr(c, k) for c in curves])
         for k in ("distances", "semivariances", "counts")
@@ -157,7 +156,9 @@ def _fit(
         rest = roots * (gamma - sum(held[key] * terms[key] for key in terms if key in held))
         if not free:
             return found, float(np.linalg.norm(rest))
-        sills, misfit = nnls(np.column_stack([roots * terms[key] for key in free]), rest)
+        sills, misfit = scipy.optimize.nnls(
+            np.column_stack([roots * terms[key] for key in free]), rest
+        )
         return found | dict(zip(free, sills, strict=True)), float(misfit)
 
     x = np.empty(0)
@@ -167,7 +168,7 @@ def _fit(
             for key, ends in bounds.items()
         ]
         x = min(np.stack(np.meshgrid(*axes), -1).reshape(-1, len(axes)), key=lambda x: solve(x)[1])
-        x = minimize(
+        x = scipy.optimize.minimize(
             lambda x: solve(x)[1] ** 2,
             x,
             method="L-BFGS-B",
@@ -190,8 +191,6 @@ def coregionalise(coordinates: Array, values: Array, model: VariogramModel, edge
 
     They are fitted entry by entry, made positive definite, and scaled to keep the first one's sills.
     """
-    from scipy.optimize import nnls
-
     count, plane = values.shape[1], coordinates @ model._plane * model.range
     sills = np.zeros((2, count, count))
     for i, j in zip(*np.triu_indices(count), strict=True):
@@ -203,7 +202,9 @@ def coregionalise(coordinates: Array, values: Array, model: VariogramModel, edge
         roots = np.sqrt(curve.counts) / curve.distances
         shape = rise(model.name, curve.distances / model.range, model.shape)
         terms, wanted = np.column_stack([roots, roots * shape]), roots * curve.semivariances
-        sills[:, i, j] = sills[:, j, i] = (nnls if i == j else np.linalg.lstsq)(terms, wanted)[0]
+        sills[:, i, j] = sills[:, j, i] = (scipy.optimize.nnls if i == j else np.linalg.lstsq)(
+            terms, wanted
+        )[0]
     totals = np.einsum("sii->i", sills)
     for matrix, own in zip(sills, (model.nugget, model.partial_sill), strict=True):
         spread = np.sqrt(np.maximum(np.diag(matrix), 1e-6 * totals))

@@ -1,45 +1,50 @@
-"""Running tasks on dask.distributed."""
+"""Who works through tasks: this machine's threads, or the workers of a Dask cluster."""
+
+from __future__ import annotations
 
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
+from gis_mrf.core.deferred import cloudpickle, distributed
 from gis_mrf.core.runtime.errors import GisMrfError, InputError
-from gis_mrf.core.runtime.parallel import one_blas_thread, stoppable
+from gis_mrf.core.runtime.parallel import one_blas_thread, stoppable, thread_count
 from gis_mrf.core.runtime.progress import advance
-from gis_mrf.core.runtime.tasks import Crew
 
-try:
-    import cloudpickle
-    import distributed
-except ImportError:
-    raise InputError("A scheduler needs Dask: install gis-mrf with its extra, [dask].") from None
+#: Seconds to wait for a cluster without workers to get one.
+_WAITING = 120
 
-#: Seconds to wait for a scheduler to answer, and for a cluster without workers to get one.
-_CONNECTING, _WAITING = 10, 120
+
+class Crew(NamedTuple):
+    """Starts a task on an item, and waits for its result. `ahead` tasks are started at a time."""
+
+    start: Callable[[Any], Any]
+    wait: Callable[[Any], Any]
+    ahead: int
 
 
 @contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    """A caller's client stays open afterwards."""
-    if isinstance(scheduler, distributed.Client):
-        yield scheduler
+def threads(function: Callable[[Any], Any], room: int) -> Iterator[Crew]:
+    """Where the budget holds fewer tasks than there are cores, the tasks' chunks use the rest."""
+    count = min(room, thread_count())
+    if count <= 1:
+        yield Crew(lambda item: item, function, 1)
         return
-    if not isinstance(scheduler, str):
-        raise InputError(f"scheduler must be a Dask Client or an address; got {scheduler!r}.")
+    pool = ThreadPoolExecutor(count)
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler!r}. Start one, and write its address as in "
-            "tcp://HOST:8786."
-        ) from error
-    with client:
-        yield client
+        with stoppable(function, alone=count == thread_count()) as work:
+            yield Crew(
+                lambda item: pool.submit(work, item),
+                lambda future: future.result(),
+                min(room, 2 * count),
+            )
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _Job:
@@ -65,7 +70,7 @@ class _Job:
 
 
 @contextmanager
-def workers(client: Any, function: Callable[[Any], Any]) -> Iterator[Crew]:
+def workers(client: distributed.Client, function: Callable[[Any], Any]) -> Iterator[Crew]:
     """The job is itself the result of a task, so Dask makes it again if its workers die.
 
     Finished tasks wait on their workers, so the local budget does not limit how many are started.
@@ -104,15 +109,12 @@ def workers(client: Any, function: Callable[[Any], Any]) -> Iterator[Crew]:
 
 @contextmanager
 def _explained() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
-    from distributed.comm import CommClosedError
-
+    """Dask's failures as errors of ours."""
     try:
         yield
     except distributed.KilledWorker as error:
         raise GisMrfError(
             "Several workers died on the same task. Give each about 0.5 GB for every thread."
         ) from error
-    except (CancelledError, CommClosedError) as error:
+    except (CancelledError, distributed.comm.CommClosedError) as error:
         raise GisMrfError("The connection to the Dask scheduler was lost.") from error
