@@ -1,10 +1,13 @@
 """Writing class names, colours and attribute tables in GDAL's .aux.xml files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from numbers import Integral, Real
 from typing import Any
 from xml.etree import ElementTree  # nosec B405  # it only writes
 
+import numpy as np
+
+from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.io import legends
 
@@ -12,11 +15,23 @@ from gis_mrf.io import legends
 _Column = tuple[str, str, Mapping[int, Any]]
 
 
-def legend_sidecar(raster: Raster, *, paletted: bool) -> bytes:
-    """Category names, which QGIS shows, and an attribute table; empty if there is nothing to keep."""
-    names, columns = raster.names, _columns(raster, paletted)
-    if not (codes := sorted({code for *_, cells in columns for code in cells})):
-        return b""
+def needs_sidecar(raster: Raster, *, paletted: bool) -> bool:
+    """Whether the legend has more than the GeoTIFF holds by itself."""
+    return bool(
+        raster.names or any(raster.attributes.values()) or (raster.colours and not paletted)
+    )
+
+
+def legend_sidecar(raster: Raster, present: Set[int], *, paletted: bool) -> bytes:
+    """Category names and an attribute table.
+
+    QGIS from 3.30 draws a raster by its table alone, so that has colours, and a row for each class
+    that is `present`.
+    """
+    names, columns = raster.names, _columns(raster)
+    listed = {code for *_, cells in columns for code in cells}
+    codes = sorted({*listed, *present, *(() if paletted else raster.colours)})
+    columns += _colour_columns(raster, codes, sorted(present))
     root = ElementTree.Element("PAMDataset")
     band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
     if names and min(names) >= 0 and max(names) < 2**16:
@@ -27,8 +42,7 @@ def legend_sidecar(raster: Raster, *, paletted: bool) -> bytes:
     values = (_unused("Value", raster), legends.VALUE, {code: code for code in codes})
     texts = []
     for index, (title, usage, cells) in enumerate([values, *columns]):
-        empty = 0 if usage in (legends.RED, legends.GREEN, legends.BLUE) else None
-        kind, own = _typed([cells.get(code, empty) for code in codes])
+        kind, own = _typed([cells.get(code) for code in codes])
         texts.append(own)
         definition = ElementTree.SubElement(table, "FieldDefn", index=str(index))
         for tag, text in (("Name", title), ("Type", kind), ("Usage", usage)):
@@ -40,7 +54,7 @@ def legend_sidecar(raster: Raster, *, paletted: bool) -> bytes:
     return ElementTree.tostring(root, encoding="unicode").encode()
 
 
-def _columns(raster: Raster, paletted: bool) -> list[_Column]:
+def _columns(raster: Raster) -> list[_Column]:
     attributes, names = raster.attributes, raster.names
     naming = next((title for title, cells in attributes.items() if cells == names), None)
     columns: list[_Column] = [
@@ -49,12 +63,18 @@ def _columns(raster: Raster, paletted: bool) -> list[_Column]:
     ]
     if naming is None and names:
         columns.insert(0, (_unused(legends.NAME_TITLE, raster), legends.NAME, names))
-    if raster.colours and not paletted:
-        channels = {"Red": legends.RED, "Green": legends.GREEN, "Blue": legends.BLUE}
-        for index, (title, usage) in enumerate(channels.items()):
-            levels = {code: colour[index] for code, colour in raster.colours.items()}
-            columns.append((_unused(title, raster), usage, levels))
     return columns
+
+
+def _colour_columns(raster: Raster, codes: list[int], present: list[int]) -> list[_Column]:
+    """A class without a colour gets the one that reports give it."""
+    order = [*present, *(code for code in codes if code not in present)]
+    colours = dict(zip(order, class_colours(raster, np.array(order)).tolist(), strict=True))
+    channels = {"Red": legends.RED, "Green": legends.GREEN, "Blue": legends.BLUE}
+    return [
+        (_unused(title, raster), usage, {code: own[index] for code, own in colours.items()})
+        for index, (title, usage) in enumerate(channels.items())
+    ]
 
 
 def _unused(title: str, raster: Raster) -> str:

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ from gis_mrf.core.rasters.raster import Raster, marked, stacked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import quietly
 from gis_mrf.core.runtime.parallel import thread_count
-from gis_mrf.io.legend_output import legend_sidecar
+from gis_mrf.io.legend_output import legend_sidecar, needs_sidecar
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
 from gis_mrf.io.staging import check_suffix, naming, staged, transaction
 
 #: In bytes. GDAL would otherwise hold a twentieth of the machine's memory in unwritten blocks.
 _CACHE = 64 * 2**20
+_MOST_CLASSES = 256
 
 
 def write_raster(path: PathLike, raster: RasterLike, *, overwrite: bool = False) -> None:
@@ -89,13 +91,18 @@ class _Output:
             dataset.update_tags(**{k: v for k, v in raster.tags.items() if k not in ("bidx", "ns")})
             for index, name in enumerate(raster.band_names, start=1):
                 dataset.set_band_description(index, name)
-        self._legend = legend_sidecar(raster, paletted=paletted)
+        self._legend = partial(legend_sidecar, raster, paletted=paletted)
+        #: The classes met so far; None if no table of them is needed.
+        self._present: set[int] | None = set() if needs_sidecar(raster, paletted=paletted) else None
 
     def __enter__(self) -> "_Output":
         return self
 
     def write(self, window: Window, piece: Raster) -> None:
         bands = marked(piece).reshape(-1, *piece.shape)
+        if self._present is not None and len(self._present) <= _MOST_CLASSES:
+            found = np.unique(bands[0][~piece.missing])
+            self._present.update(int(code) for code in found[found % 1 == 0][: _MOST_CLASSES + 1])
         place = tuple((span.start, span.stop) for span in window)
         with self._checked():
             if self._memory is None and shutil.disk_usage(self._path).free < bands.nbytes + _CACHE:
@@ -114,8 +121,9 @@ class _Output:
                 _check_blocks(self._path)
             else:
                 self._path.write_bytes(self._memory.getbuffer())
-            if self._legend:
-                Path(f"{self._path}.aux.xml").write_bytes(self._legend)
+            if self._present is not None:
+                present = self._present if len(self._present) <= _MOST_CLASSES else set()
+                Path(f"{self._path}.aux.xml").write_bytes(self._legend(present))
 
     @contextmanager
     def _checked(self) -> Iterator[None]:

@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.colours import DISTINCT
 from gis_mrf.core.vectors.points import planar
-from gis_mrf.reporting.maps import QUALITATIVE
 from gis_mrf.reporting.plots import literal, subplots
 
 
@@ -63,7 +63,7 @@ def value_maps(
 
 
 def _class_scale(count: int) -> ScalarMappable:
-    palette = colors.ListedColormap(QUALITATIVE[np.arange(count) % len(QUALITATIVE)])
+    palette = colors.ListedColormap(DISTINCT[np.arange(count) % len(DISTINCT)] / 255)
     return ScalarMappable(colors.Normalize(-0.5, count - 0.5), palette)
 
 

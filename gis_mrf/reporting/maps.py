@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
@@ -13,14 +12,12 @@ from matplotlib.patches import Patch
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.lazy import previews
 from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.reporting.plots import literal, subplots
 
 _MOST_IN_LEGEND = 40
-QUALITATIVE = np.concatenate(
-    [colormaps["tab20"](np.r_[0:20:2, 1:20:2]), colormaps["tab20b"](range(20))]
-)
 
 
 def panels(raster: Raster, titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
@@ -43,16 +40,6 @@ def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Figure, list[A
     for panel in axes.flat[len(titles) :]:
         panel.remove()
     return figure, list(axes.flat[: len(titles)])
-
-
-def class_colours(raster: Raster, codes: Array) -> Array:
-    """Red, green and blue from 0 to 255 for each code: the raster's own, or distinct ones."""
-    spare = (255 * QUALITATIVE[np.arange(len(codes)) % len(QUALITATIVE), :3]).round()
-    own = [
-        raster.colours.get(code, other)[:3]
-        for code, other in zip(codes.tolist(), spare, strict=True)
-    ]
-    return np.array(own, np.uint8)
 
 
 def draw_classes(panel: Axes, raster: Raster, codes: Array) -> None:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.alignment import applied, transformed
+from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.lazy import preview_step, previews
 from gis_mrf.core.rasters.raster import Raster, on_grid_of
 from gis_mrf.core.vectors.points import ClassPoints, Measurements, inner_points
@@ -26,7 +27,7 @@ def survey_maps(
     titles = ["Points", "Result", "Entropy"]
     if isinstance(classes, Raster):
         entropy, small = previews(entropy, classes)
-        colours = maps.class_colours(classes, codes) / 255
+        colours = class_colours(classes, codes) / 255
         figure, (result, doubt) = _beside_grid(classes, titles, points, colours[points.labels])
         maps.draw_classes(result, small, codes)
         maps.draw_surface(doubt, entropy, limits=(0, 1))
@@ -34,7 +35,7 @@ def survey_maps(
         return figure
     done, labels = classes.notna().to_numpy(), np.arange(len(codes))
     places = transformed(inner_points(targets)[done], targets.crs, points.crs)
-    colours = maps.class_colours(Raster(np.zeros((1, 1))), labels) / 255
+    colours = class_colours(Raster(np.zeros((1, 1))), labels) / 255
     figure, (result, doubt) = _beside_targets(places, titles, points, colours[points.labels])
     predicted = classes[done].map(dict(zip(codes, labels, strict=True))).to_numpy(int)
     _dots(result, places, colours[predicted])

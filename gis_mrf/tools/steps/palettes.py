@@ -1,7 +1,8 @@
 """Colours of classes, and users' groupings of an image's colours."""
 
-from gis_mrf import io, reporting
+from gis_mrf import io
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.lazy import restyled
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
@@ -20,6 +21,6 @@ def read_groups(path: str) -> dict[int, str]:
 
 def coloured(classes: Raster, codes: Array) -> Raster:
     """The classes with the report's colours, so that a GIS shows classes and not shades of grey."""
-    colours = [(*colour, 255) for colour in reporting.maps.class_colours(classes, codes).tolist()]
+    colours = [(*colour, 255) for colour in class_colours(classes, codes).tolist()]
     legend = dict(zip(codes.tolist(), colours, strict=True))
     return restyled(classes, colours=legend)
