@@ -12,7 +12,7 @@ import gis_mrf
 from gis_mrf.geostatistics.kriging.results import CrossValidation
 from gis_mrf.reconstruction.validation.scoring import Validation
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Parameter
 
 INTRODUCTION = """# Tools
 

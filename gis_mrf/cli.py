@@ -14,14 +14,16 @@ from gis_mrf.core.deferred import tqdm
 from gis_mrf.core.runtime.errors import Cancelled, GisMrfError
 from gis_mrf.core.runtime.progress import progress
 from gis_mrf.tools import TOOLS
-from gis_mrf.tools.framework.declaration import Parameter, Tool
+from gis_mrf.tools.framework.declaration import Tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.framework.runner import run_tool
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+_FIRST_HEADINGS = ("Options", "Further outputs", "Reading the input", "Fine-tuning")
 
 
 def _option(parameter: Parameter) -> click.Parameter:
-    kind = click.Choice(parameter.choices) if parameter.choices else parameter.type
+    kind = click.Choice(list(parameter.choices)) if parameter.choices else parameter.type
     if parameter.minimum is not None:
         kind = click.IntRange(min=parameter.minimum)
     if parameter.positional:
@@ -34,11 +36,40 @@ def _option(parameter: Parameter) -> click.Parameter:
         )
     if parameter.default not in (None, ()):
         settings |= {"default": parameter.default, "show_default": True}
+    if parameter.choices:  # listed in the text, where they wrap
+        settings["metavar"] = "NAME"
+        settings["help"] += f" One of {', '.join(parameter.choices)}."
+    if parameter.minimum is not None:
+        settings["metavar"] = "INTEGER"
     if parameter.multiple:
         settings["help"] += " Can be repeated."
     if parameter.is_file or parameter.kind in ("field", "crs", "extent"):
         settings["metavar"] = "FILE" if parameter.is_file else parameter.kind.upper()
     return click.Option([parameter.spelling], type=kind, multiple=parameter.multiple, **settings)
+
+
+class _Command(click.Command):
+    """Its help lists the options under headings, the common ones first."""
+
+    def __init__(self, tool: Tool, **settings: Any) -> None:
+        super().__init__(tool.name, short_help=tool.title, **settings)
+        self._headings = {parameter.name: _heading(parameter) for parameter in tool.parameters}
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {heading: [] for heading in _FIRST_HEADINGS}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                groups.setdefault(self._headings.get(option.name or "", "General"), []).append(row)
+        for heading, rows in groups.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
+
+def _heading(parameter: Parameter) -> str:
+    if parameter.is_output:
+        return "Further outputs"
+    return parameter.subject if parameter.advanced else "Options"
 
 
 def _command(tool: Tool) -> click.Command:
@@ -59,10 +90,9 @@ def _command(tool: Tool) -> click.Command:
         click.echo(json.dumps(result.values) if as_json else "\n".join([result.summary, *written]))
 
     arguments = [f"{p.spelling}: {p.help}" for p in tool.parameters if p.positional]
-    return click.Command(
-        tool.name,
+    return _Command(
+        tool,
         callback=run,
-        short_help=tool.title,
         help="\n\n".join([tool.help, *arguments]),
         params=[
             *map(_option, tool.parameters),

@@ -2,11 +2,12 @@ import ast
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
+from typing import Literal, get_args, get_origin, get_type_hints
 
 import pytest
 
 import gis_mrf
+from gis_mrf.tools import TOOLS
 from tests import interface
 
 PACKAGE = Path(gis_mrf.__file__).parent
@@ -78,30 +79,21 @@ def test_every_public_name_is_documented(name):
 
 
 def test_the_tools_offer_the_choices_of_the_library():
-    from gis_mrf.core.weights.neighbourhoods import KINDS
-    from gis_mrf.disaggregation import solving
-    from gis_mrf.geostatistics.kriging import predicting as kriging
-    from gis_mrf.geostatistics.transiograms.fitting import FITS, MODELS
-    from gis_mrf.geostatistics.variograms import models as variogram_models
-    from gis_mrf.reconstruction.estimating import METHODS
-    from gis_mrf.regression import dependence, local, problem
-    from gis_mrf.tools import dependence as tools
-    from gis_mrf.tools import measurements, regions
-    from gis_mrf.tools.options import shared
-    from gis_mrf.tools.options import weights as weights_options
+    """Every value of a `Literal` that the method takes is a choice of the tool's, and no other."""
+    compared = set()
+    for name, tool in TOOLS.items():
+        hints = get_type_hints(getattr(gis_mrf, name)) if name in gis_mrf.__all__ else {}
+        for parameter in tool.parameters:
+            if parameter.choices and (words := literals(hints.get(parameter.name))):
+                assert set(parameter.choices) == words, (name, parameter.name)
+                compared.add(name)
+    assert {"reconstruct", "krige", "disaggregate", "regress"} <= compared
 
-    assert get_args(shared.TransitionModel) == MODELS
-    assert get_args(weights_options.Kind) == tuple(KINDS)
-    assert get_args(regions.SplitMethod) == solving.METHODS
-    assert get_args(tools.Model) == ("auto", *problem.MODELS)
-    assert (get_args(tools.Kind), get_args(tools.Correction)) == (
-        dependence.KINDS,
-        local.CORRECTIONS,
-    )
-    assert get_args(measurements.Model) == ("auto", *variogram_models.MODELS)
-    assert get_args(measurements.Method) == kriging.METHODS
-    assert get_args(shared.ChainFit) == FITS
-    assert get_args(get_args(shared.Method)[0]) == ("auto", *METHODS)
+
+def literals(hint):
+    if get_origin(hint) is Literal:
+        return set(get_args(hint))
+    return {word for part in get_args(hint) for word in literals(part)}
 
 
 def test_the_public_interface_is_the_recorded_one():

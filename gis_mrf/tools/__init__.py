@@ -42,3 +42,5 @@ TOOLS = {
         regress,
     )
 }
+#: What QGIS can run: each whole tool, for scripts, and each of its tasks, for the toolbox.
+ALGORITHMS = {each.name: each for tool in TOOLS.values() for each in (tool, *tool.tasks)}

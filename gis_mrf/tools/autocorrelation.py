@@ -1,27 +1,81 @@
 """The tool that tests for spatial dependence."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.weights import WeightsOptions, parse_neighbourhood
 
-Kind = Literal["auto", "numbers", "classes"]
+_KINDS = {"auto": "Automatic", "numbers": "Amounts", "classes": "Classes"}
+_CORRECTIONS = {"fdr": "False discovery rate", "bonferroni": "Bonferroni", "none": "None"}
 
 
-Correction = Literal["fdr", "bonferroni", "none"]
-
-
-Level = Annotated[float, Parameter("Significance level", "Of the tests.", advanced=True)]
+_HELP = (
+    "Tests whether neighbours are alike, over the whole map and place by place. Amounts get Moran's I, "
+    "Geary's C and a map of clusters and outliers; classes get join counts."
+)
+_TAGS = "moran, lisa, geary, autocorrelation, clusters, outliers, join counts"
+_SPOTS = "hot spot, hotspot, cold spot, getis-ord, gi*"
+_SETTINGS = "correction level alternative permutations"
+_FIELD = {"required": True, "help": "What to test."}
+_TASKS = (
+    Task(
+        "layer",
+        "Moran's I and LISA clusters of a layer",
+        _HELP,
+        tags=_TAGS,
+        shown="input field weights output",
+        advanced=["kind", _SETTINGS, WeightsOptions],
+        changes={
+            "input": shared.AS_SHAPES,
+            "field": _FIELD,
+            "output": {
+                **shared.TO_LAYER,
+                "help": "The layer, with its clusters and local statistics.",
+            },
+        },
+    ),
+    Task(
+        "hot_spots",
+        "Hot spots of a layer (Getis-Ord)",
+        "Finds where high values, or low ones, gather more than chance would have them.",
+        tags=f"{_SPOTS}, clusters",
+        shown="input field weights hot_spots",
+        advanced=[_SETTINGS, WeightsOptions],
+        fixed={"kind": "numbers"},
+        changes={
+            "input": shared.AS_SHAPES,
+            "field": {**_FIELD, "only": "numbers"},
+            "hot_spots": {**shared.TO_LAYER, "required": True},
+        },
+    ),
+    Task(
+        "raster",
+        "Moran's I, LISA clusters and hot spots of a raster",
+        _HELP,
+        tags=f"{_TAGS}, {_SPOTS}",
+        shown="input band kind output hot_spots statistics",
+        advanced=[_SETTINGS, "weights neighbours distance power standardise nodata"],
+        changes={
+            "input": {**shared.AS_RASTER, "help": "Of amounts or classes."},
+            "output": {**shared.TO_RASTER, "help": "The clusters and outliers of local Moran's I."},
+            "hot_spots": shared.TO_RASTER,
+            "band": shared.FIRST_BAND,
+        },
+    ),
+)
 
 
 @tool(
     "Test for spatial autocorrelation",
     group=shared.DEPENDENCE,
+    page="regression",
+    tasks=_TASKS,
     numbers={"moran": "Moran's I", "geary": "Geary's C", "p_value": "p-value"},
 )
 def autocorrelation(
@@ -32,7 +86,7 @@ def autocorrelation(
         str | None,
         Parameter(
             "Local clusters",
-            "Write the LISA clusters; for a layer, with all the local statistics.",
+            "The LISA clusters; for a layer, with all the local statistics.",
             "data_output",
             style="classes:cluster",
         ),
@@ -41,7 +95,7 @@ def autocorrelation(
         str | None,
         Parameter(
             "Hot spots",
-            "Write local G's hot and cold spots.",
+            "The hot and cold spots of Getis and Ord's local G.",
             "data_output",
             style="classes:hot_spot",
         ),
@@ -50,19 +104,26 @@ def autocorrelation(
         str | None,
         Parameter(
             "Local statistics",
-            "For a raster, write the local statistics and p-values as bands.",
+            "For a raster, the local statistics and p-values as bands.",
             "raster_output",
             advanced=True,
         ),
     ] = None,
     kind: Annotated[
-        Kind, Parameter("Kind of values", "auto takes text and land-cover rasters for classes.")
+        Choice,
+        Parameter(
+            "Kind of values", "By default, text and land-cover rasters are classes.", choices=_KINDS
+        ),
     ] = "auto",
     correction: Annotated[
-        Correction,
-        Parameter("Correction", "For the many local tests; fdr bounds the share of false finds."),
+        Choice,
+        Parameter(
+            "Correction for many tests",
+            "The default bounds the share of false finds among the local tests.",
+            choices=_CORRECTIONS,
+        ),
     ] = "fdr",
-    level: Level = 0.05,
+    level: shared.Level = 0.05,
     alternative: Annotated[
         Sequence[str],
         Parameter(

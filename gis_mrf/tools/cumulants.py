@@ -4,13 +4,28 @@ from typing import Annotated
 
 import gis_mrf
 from gis_mrf import io
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
+
+_TASKS = (
+    Task(
+        "patterns",
+        "Measure the patterns of a class (cumulants)",
+        "Maps the third- and fourth-order cumulants of a class, and measures how well it is connected. "
+        "They show whether random maps keep patterns such as channels. The report has the maps.",
+        tags="cumulants, connectivity, multiple-point, training image, texture",
+        shown="input indicator reference",
+        advanced=["lags band nodata"],
+    ),
+)
 
 
 @tool(
     "Measure the patterns of a class",
     group=shared.CLASS_MAPS,
+    page="class_methods",
+    tasks=_TASKS,
     numbers={"proportion": "Proportion", "connectivity": "Connectivity"},
 )
 def cumulants(

@@ -6,22 +6,39 @@ from typing import Annotated
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.classes import write_estimate
 from gis_mrf.tools.options.images import Colours, Image, Rgb, band_numbers
+
+_TASKS = (
+    Task(
+        "classes",
+        "Classify a cloudy image and fill in under the clouds",
+        "Groups the colours of an image into classes, and fills in the classes under its clouds. "
+        "Without a mask, clouds are found by being bright and white: check the palette in the report, "
+        "since snow and sand can pass for cloud, and shadows are not found.",
+        tags="cloud removal, clouds, smoke, satellite, landsat, sentinel, classification",
+        shown="input mask classes output picture entropy probabilities palette",
+        advanced=["colours cloud_colour groups buffer method rgb nodata"],
+        changes={"picture": {"help": "The image, with each class's colour under the clouds."}},
+    ),
+)
 
 
 @tool(
     "Remove the clouds from an image",
     group=shared.IMAGES,
+    page="images",
+    tasks=_TASKS,
     numbers=shared.FILL_NUMBERS,
     scalable=True,
 )
 def decloud(
     input: Image,
     output: Annotated[
-        str, Parameter("Class map", "The GeoTIFF of classes to write.", "raster_output")
+        str, Parameter("Class map", "The image's classes, without gaps.", "raster_output")
     ],
     *,
     picture: Annotated[
@@ -59,9 +76,7 @@ def decloud(
     ] = None,
     palette: Annotated[
         str | None,
-        Parameter(
-            "Palette", "Write the grouping as a table, to correct and give back.", "table_output"
-        ),
+        Parameter("Palette", "The grouping as a table, to correct and give back.", "table_output"),
     ] = None,
     probabilities: shared.Probabilities = None,
     entropy: shared.Entropy = None,

@@ -2,23 +2,63 @@
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.weights import WeightsOptions
 
-SplitMethod = Literal[
-    "auto", "chow-lin", "classical-chow-lin", "scaled-chow-lin", "log-linear", "pro-rata"
-]
+_METHODS = {
+    "auto": "Automatic: an average of the models",
+    "chow-lin": "Spatial Chow-Lin",
+    "classical-chow-lin": "Classical Chow-Lin",
+    "scaled-chow-lin": "Chow-Lin with errors by size",
+    "log-linear": "Log-linear",
+    "pro-rata": "Pro rata",
+}
+
+
+_TAGS = (
+    "disaggregation, downscaling, areal interpolation, dasymetric, small area, apportion, gdp, nuts"
+)
+_SHOWN = "coarse value fine covariate key aggregation output"
+_SETTINGS = "coarse_key mean_weight truth rho unmatched level"
+_ADVICE = (
+    "The units get the field estimate, with std_error and the 90% interval from lower to upper. Load "
+    "a CSV file as delimited text, so that its numbers are numbers."
+)
+_TASKS = (
+    Task(
+        "figures",
+        "Split regional figures over smaller units",
+        "Estimates a figure such as GDP for provinces from its regional values and from what is known "
+        f"of the provinces, so that the estimates add up. {_ADVICE}",
+        tags=f"{_TAGS}, pro rata",
+        shown=_SHOWN,
+        advanced=["method size", _SETTINGS, WeightsOptions],
+    ),
+    Task(
+        "chow_lin",
+        "Spatial Chow-Lin",
+        "Splits regional figures by a regression with a spatial lag (Polasek and Sellner 2008). It "
+        f"suits indices; for totals, the default split is usually closer. {_ADVICE}",
+        tags=f"{_TAGS}, chow-lin, chow lin",
+        shown=_SHOWN,
+        advanced=[_SETTINGS, WeightsOptions],
+        fixed={"method": "chow-lin"},
+    ),
+)
 
 
 @tool(
     "Split regional figures over smaller units",
     group=shared.REGIONS,
+    page="disaggregation",
+    tasks=_TASKS,
     numbers={
         "r_squared": "R²",
         "aic": "AIC",
@@ -28,10 +68,11 @@ SplitMethod = Literal[
 )
 def disaggregate(
     fine: Annotated[
-        str, Parameter("Units", "The fine layer or table, with the covariates.", "layer")
+        str,
+        Parameter("Small units", "The layer or table to estimate for, such as provinces.", "layer"),
     ],
     coarse: Annotated[
-        str, Parameter("Regions", "The coarse layer or table, with the figures.", "layer")
+        str, Parameter("Regions", "The layer or table that has the figures.", "layer")
     ],
     output: Annotated[
         str, Parameter("Estimates", "The units with their estimates.", "layer_output")
@@ -39,7 +80,9 @@ def disaggregate(
     *,
     value: Annotated[
         Sequence[str],
-        Parameter("Figures", "A field of the regions to split.", "field", parent="coarse"),
+        Parameter(
+            "Figures to split", "A field of the regions.", "field", only="numbers", parent="coarse"
+        ),
     ],
     covariate: Annotated[
         Sequence[str],
@@ -47,6 +90,7 @@ def disaggregate(
             "Covariates",
             "A field of the units that goes with the figure, such as population.",
             "field",
+            only="numbers",
         ),
     ] = (),
     key: Annotated[
@@ -62,18 +106,32 @@ def disaggregate(
         ),
     ] = None,
     aggregation: Annotated[
-        Literal["sum", "mean"],
-        Parameter("Aggregation", "What a regional figure is of its units' values."),
+        Choice,
+        Parameter(
+            "Aggregation",
+            "What a regional figure is of its units' values.",
+            choices={
+                "sum": "Sum of the units, as with GDP or people",
+                "mean": "Mean of the units, as with a rate",
+            },
+        ),
     ] = "sum",
     mean_weight: Annotated[
         str | None,
         Parameter(
-            "Weight of the mean", "For a weighted mean, the field with the weights.", "field"
+            "Weight of the mean",
+            "For a weighted mean, the field with the weights.",
+            "field",
+            only="numbers",
         ),
     ] = None,
     method: Annotated[
-        SplitMethod,
-        Parameter("Method", "auto averages the others by how well they predict the regions."),
+        Choice,
+        Parameter(
+            "Method",
+            "By default the others are averaged, by how well they predict the regions.",
+            choices=_METHODS,
+        ),
     ] = "auto",
     truth: Annotated[
         Sequence[str],
@@ -81,6 +139,7 @@ def disaggregate(
             "True values",
             "A field of the units to compare with, for each figure.",
             "field",
+            only="numbers",
             advanced=True,
         ),
     ] = (),
@@ -90,6 +149,7 @@ def disaggregate(
             "Size",
             "The field that measures a unit's size. Chosen unless given.",
             "field",
+            only="numbers",
             advanced=True,
         ),
     ] = None,
@@ -98,10 +158,11 @@ def disaggregate(
         Parameter("Rho", "For spatial Chow-Lin: likelihood, regional or a number.", advanced=True),
     ] = "likelihood",
     unmatched: Annotated[
-        Literal["error", "skip"],
+        Choice,
         Parameter(
             "Unmatched keys",
             "Stop at units or regions without a partner, or skip them.",
+            choices={"error": "Stop", "skip": "Skip them"},
             advanced=True,
         ),
     ] = "error",

@@ -1,22 +1,73 @@
 """The tool that fits a Markov field."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import gis_mrf
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.fields import (
-    MarkovModel,
+    MARKOV_MODELS,
     ModelOptions,
     SiteOptions,
     write_on_sites,
+)
+from gis_mrf.tools.options.weights import WeightsOptions
+
+_HELP = (
+    "Estimates how strongly neighbours depend on each other, with standard errors. Missing values are "
+    "holes in the lattice. Save the model to simulate from it."
+)
+_TAGS = "markov random field, mrf, potts, ising, autologistic, car, gibbs, pseudo-likelihood, mple"
+_AMLE = "tolerance sample sweeps"
+_VALUES = "Classes, counts or measurements."
+_RASTER = {**shared.AS_RASTER, "help": _VALUES}
+_ON_GRID = "covariate_raster stencil edges intercept band nodata"
+_FOR_CLASSES = {name: MARKOV_MODELS[name] for name in ("autologistic", "potts")}
+_TASKS = (
+    Task(
+        "raster",
+        "Fit a Markov random field to a raster",
+        _HELP,
+        tags=_TAGS,
+        shown="input model method check conditional save",
+        advanced=["threshold", _ON_GRID, ModelOptions, _AMLE],
+        changes={"input": _RASTER, "model": {"default": "potts"}, "conditional": shared.TO_RASTER},
+    ),
+    Task(
+        "layer",
+        "Fit a Markov random field to a layer",
+        _HELP,
+        tags=_TAGS,
+        shown="input field covariate model method check conditional save",
+        advanced=["threshold intercept stencil edges", ModelOptions, _AMLE, WeightsOptions],
+        changes={
+            "input": shared.AS_SHAPES,
+            "field": {"required": True, "help": _VALUES},
+            "model": {"default": "auto-normal"},
+            "conditional": shared.TO_LAYER,
+        },
+    ),
+    Task(
+        "amle",
+        "Fit a Markov field by approximate maximum likelihood (AMLE)",
+        "Fits a model for classes by simulating it many times (Bee, Espa and Giuliani 2013). It is more "
+        "precise than pseudo-likelihood when the interaction is strong, and suits small rasters.",
+        tags=f"{_TAGS}, amle, abc, approximate bayesian computation",
+        shown="input model threshold check save",
+        advanced=[_ON_GRID, "coding interactions", _AMLE],
+        fixed={"method": "amle"},
+        changes={"input": _RASTER, "model": {"default": "autologistic", "choices": _FOR_CLASSES}},
+    ),
 )
 
 
 @tool(
     "Fit a Markov random field",
     group=shared.FIELDS,
+    page="fields",
+    tasks=_TASKS,
     scalable=True,
     numbers={
         "parameters.intercept": "Intercept",
@@ -31,16 +82,24 @@ def fit(
     ],
     *,
     model: Annotated[
-        MarkovModel,
+        Choice,
         Parameter(
-            "Model", "autologistic for two classes, potts for more, auto-normal for measurements."
+            "Model",
+            "Autologistic for two classes, Potts for more, auto-normal for measurements.",
+            choices=MARKOV_MODELS,
         ),
     ],
     method: Annotated[
-        Literal["mple", "amle", "mle", "exact"],
+        Choice,
         Parameter(
             "Method",
-            "mple is fast at any size; the others are more precise when the interaction is strong.",
+            "MPLE is fast at any size; the others are more precise when the interaction is strong.",
+            choices={
+                "mple": "Maximum pseudo-likelihood (MPLE)",
+                "amle": "Approximate maximum likelihood (AMLE)",
+                "mle": "Monte Carlo maximum likelihood",
+                "exact": "Exact maximum likelihood",
+            },
         ),
     ] = "mple",
     sites: SiteOptions,
@@ -59,20 +118,20 @@ def fit(
         float | None,
         Parameter(
             "Tolerance",
-            "For amle, the largest distance between counts. Chosen unless given.",
+            "For AMLE, the largest distance between counts. Chosen unless given.",
             advanced=True,
         ),
     ] = None,
     sample: Annotated[
         int | None,
         Parameter(
-            "ABC sample", "For amle, the draws to accept. Chosen unless given.", advanced=True
+            "ABC sample", "For AMLE, the draws to accept. Chosen unless given.", advanced=True
         ),
     ] = None,
     sweeps: Annotated[
         int | None,
         Parameter(
-            "Sweeps", "For amle, the length of a simulation. Measured unless given.", advanced=True
+            "Sweeps", "For AMLE, the length of a simulation. Measured unless given.", advanced=True
         ),
     ] = None,
     check: Annotated[
@@ -82,13 +141,13 @@ def fit(
         str | None,
         Parameter(
             "Conditional probabilities",
-            "Write what the model expects of each site, given its neighbours.",
+            "What the model expects of each site, given its neighbours.",
             "data_output",
         ),
     ] = None,
     save: Annotated[
         str | None,
-        Parameter("Saved model", "Write the model as JSON, for simulate.", "model_output"),
+        Parameter("Saved model", "The model as JSON, to simulate from.", "model_output"),
     ] = None,
     seed: shared.Seed = 0,
 ) -> Outcome:

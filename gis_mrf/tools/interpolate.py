@@ -6,9 +6,11 @@ import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.classes import (
+    FOR_AREAS,
     MethodSettings,
     Realisations,
     Validate,
@@ -16,12 +18,49 @@ from gis_mrf.tools.options.classes import (
     prediction_outcome,
     write_estimate,
 )
-from gis_mrf.tools.options.points import Where
+from gis_mrf.tools.options.points import AT_TARGETS, ON_GRID, Where
+
+_TAGS = "interpolation, classification, survey, samples, land cover, soil, geology, categorical"
+_TASKS = (
+    Task(
+        "grid",
+        "Map classes from survey points",
+        "Makes a class map from points whose class was surveyed. The method is chosen by "
+        "cross-validation, which also tells you how accurate the map is. Rasters such as an image or "
+        "elevation can make it much better.",
+        tags=f"{_TAGS}, raster, voronoi",
+        shown="points field extent resolution within covariate output entropy probabilities",
+        advanced=["like method zones validate", MethodSettings],
+        changes=ON_GRID,
+    ),
+    Task(
+        "points",
+        "Predict classes at other points",
+        "Gives other places the fields predicted and entropy, and a probability for each class, from "
+        "points whose class was surveyed. The method is chosen by cross-validation.",
+        tags=f"{_TAGS}, predict",
+        shown="points field at covariate covariate_field output",
+        advanced=["method zones validate", MethodSettings],
+        changes=AT_TARGETS,
+    ),
+    Task(
+        "areas",
+        "Estimate class areas from survey points",
+        "Draws many class maps that agree with the points, and gives each class's area with a 90% "
+        "interval.",
+        tags=f"{_TAGS}, area, uncertainty, realisations, conditional simulation",
+        shown="points field extent resolution within realisations output areas draw",
+        advanced=["like covariate method zones", MethodSettings],
+        changes={**ON_GRID, **FOR_AREAS},
+    ),
+)
 
 
 @tool(
     "Map classes from survey points",
     group=shared.CLASS_MAPS,
+    page="surveys",
+    tasks=_TASKS,
     numbers=shared.ACCURACY_NUMBERS,
     scalable=True,
 )
@@ -75,7 +114,7 @@ def interpolate(
         write_estimate(
             result, {output: steps.coloured(result.classes, result.codes)}, probabilities, entropy
         )
-    return prediction_outcome(result, areas)
+    return where.with_grid(prediction_outcome(result, areas), result.classes)
 
 
 def _write_targets(output: str, targets: Any, result: Any) -> None:

@@ -1,23 +1,79 @@
 """The tool that predicts measurements between points."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
-from gis_mrf.tools.options.points import Where
+from gis_mrf.tools.options.points import AT_TARGETS, ON_GRID, Where
 from gis_mrf.tools.options.variograms import MODEL_NUMBERS, Anisotropy, Model
 
-Method = Literal["ordinary", "simple", "universal", "cokriging", "indicator"]
+_METHODS = {
+    "ordinary": "Ordinary",
+    "simple": "Simple, with a known mean",
+    "universal": "Universal, with a trend or covariates",
+    "cokriging": "Cokriging, with secondary fields",
+    "indicator": "Indicator, with thresholds",
+}
+
+
+_TAGS = "kriging, interpolation, interpolate, geostatistics, ordinary, universal, cokriging, external drift"
+_SETTINGS = (
+    "method anisotropy partial_sill range nugget shape neighbours mean trend secondary validate"
+)
+_TASKS = (
+    Task(
+        "grid",
+        "Kriging to a grid",
+        "Interpolates measurements at points, such as a metal in the soil, to a raster. The variogram "
+        "is fitted for you, and the report shows it with the error of cross-validation.",
+        tags=f"{_TAGS}, surface, raster",
+        shown="points field extent resolution within variogram output variance",
+        advanced=["like covariate", _SETTINGS],
+        changes=ON_GRID,
+    ),
+    Task(
+        "points",
+        "Kriging to points",
+        "Predicts a measurement at other places, which get the fields estimate and variance. The "
+        "variogram is fitted for you, and the report shows it with the error of cross-validation.",
+        tags=f"{_TAGS}, predict",
+        shown="points field at variogram output",
+        advanced=["covariate covariate_field threshold", _SETTINGS],
+        changes=AT_TARGETS,
+    ),
+    Task(
+        "indicator",
+        "Indicator kriging: the chance of staying below a level",
+        "Maps the probability that a measurement is below each threshold, such as a legal limit.",
+        tags="kriging, indicator, probability, exceedance, risk, threshold, interpolation",
+        shown="points field threshold extent resolution within probabilities output",
+        advanced=["like variogram anisotropy neighbours validate"],
+        fixed={"method": "indicator"},
+        changes={
+            **ON_GRID,
+            "threshold": {"help": "By default the deciles."},
+            "probabilities": {"required": True, "help": "A band for each threshold."},
+            "output": {
+                **shared.TO_RASTER,
+                "label": "Expected value",
+                "help": "The mean that they imply.",
+            },
+        },
+    ),
+)
 
 
 @tool(
     "Krige measurements from points",
     group=shared.MEASUREMENTS,
+    page="kriging",
+    tasks=_TASKS,
     numbers={"validation.rmse": "Cross-validation error", **MODEL_NUMBERS},
     scalable=True,
 )
@@ -34,14 +90,17 @@ def krige(
         ),
     ],
     *,
-    field: Annotated[str, Parameter("Field", "The measurement at each point.", "field")],
+    field: Annotated[
+        str, Parameter("Field", "The measurement at each point.", "field", only="numbers")
+    ],
     where: Where,
     method: Annotated[
-        Method | None, Parameter("Method", "Ordinary, unless it follows from the options given.")
+        Choice | None,
+        Parameter(
+            "Method", "Ordinary, unless it follows from the options given.", choices=_METHODS
+        ),
     ] = None,
-    variogram: Annotated[
-        Model, Parameter("Variogram", "The model; auto takes the closest.")
-    ] = "auto",
+    variogram: Model = "auto",
     partial_sill: Annotated[
         float | None,
         Parameter("Partial sill", "The sill less the nugget. Fitted unless given.", advanced=True),
@@ -82,7 +141,12 @@ def krige(
     ] = None,
     secondary: Annotated[
         Sequence[str],
-        Parameter("Secondary fields", "For cokriging, a field that goes with the first.", "field"),
+        Parameter(
+            "Secondary fields",
+            "For cokriging, a field that goes with the first.",
+            "field",
+            only="numbers",
+        ),
     ] = (),
     threshold: Annotated[
         Sequence[float],
@@ -90,13 +154,15 @@ def krige(
     ] = (),
     variance: Annotated[
         str | None,
-        Parameter("Variance", "On a grid, write the variance of the error.", "raster_output"),
+        Parameter(
+            "Variance", "The variance of the error, for a grid.", "raster_output", style="doubt"
+        ),
     ] = None,
     probabilities: Annotated[
         str | None,
         Parameter(
             "Probabilities",
-            "On a grid, write the chance of a value below each threshold.",
+            "The chance of a value below each threshold, for a grid.",
             "raster_output",
             style="share",
         ),
@@ -142,4 +208,4 @@ def krige(
         else:
             wanted = {output: maps["estimate"], variance: maps["variance"], probabilities: chances}
             io.write_rasters({path: own for path, own in wanted.items() if path})
-    return Outcome.of(result)
+    return where.with_grid(Outcome.of(result), result.estimate)

@@ -5,20 +5,42 @@ from typing import Annotated
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.images import Colours, Image, Rgb, band_numbers
+
+_TASKS = (
+    Task(
+        "clara",
+        "Cluster an image into a few colours (CLARA)",
+        "Gives each cell the nearest of a few representative colours, found by CLARA (Kaufman and "
+        "Rousseeuw 1990). They are numbered from dark to bright.",
+        tags="clara, k-medoids, k-means, unsupervised classification, clustering, quantize, palette, colors",
+        shown="input colours output",
+        advanced=["rgb nodata"],
+    ),
+)
 
 
 @tool(
     "Reduce an image to a few colours",
     group=shared.IMAGES,
+    page="images",
+    tasks=_TASKS,
     numbers={"mean_distance": "Mean distance"},
     scalable=True,
 )
 def quantize(
     input: Image,
-    output: Annotated[str, Parameter("Colour classes", "The GeoTIFF to write.", "raster_output")],
+    output: Annotated[
+        str,
+        Parameter(
+            "Colour classes",
+            "A class raster with the palette as its colour table.",
+            "raster_output",
+        ),
+    ],
     *,
     colours: Colours = 20,
     rgb: Rgb = None,

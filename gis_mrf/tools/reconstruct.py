@@ -6,9 +6,11 @@ from typing import Annotated
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.classes import (
+    FOR_AREAS,
     MethodSettings,
     Realisations,
     Validate,
@@ -17,17 +19,66 @@ from gis_mrf.tools.options.classes import (
     write_estimate,
 )
 
+_TAGS = "fill, gaps, holes, nodata, missing, land cover, land use, nibble, categorical, raster"
+_TASKS = (
+    Task(
+        "gaps",
+        "Fill the gaps in a class map",
+        "Fills the nodata cells of a land-cover or other class map from the classes around them, and "
+        "keeps its grid, colours and known cells. It hides known cells and guesses them, to learn how "
+        "the classes continue and to tell you how accurate the result is.",
+        tags=f"{_TAGS}, stripes, cloud, inpaint, interpolation",
+        shown="input mask within covariate output entropy probabilities",
+        advanced=["method zones band nodata validate", MethodSettings],
+    ),
+    Task(
+        "areas",
+        "Estimate class areas in a map with gaps",
+        "Fills the gaps many times at random, with realistic patches, and gives each class's area "
+        "with a 90% interval.",
+        tags=f"{_TAGS}, area, uncertainty, realisations, conditional simulation",
+        shown="input mask within realisations output areas draw",
+        advanced=["method covariate zones band nodata", MethodSettings],
+        changes=FOR_AREAS,
+    ),
+    Task(
+        "icm",
+        "Fill gaps by iterated conditional modes (ICM)",
+        "Fills the nodata cells of a class map with the most likely classes under a Potts model "
+        "(Besag 1986). It is the fastest method after copying the nearest cell.",
+        tags=f"{_TAGS}, icm, besag, potts, markov random field",
+        shown="input mask within beta output entropy",
+        advanced=["order start class_weight zones band nodata validate"],
+        fixed={"method": "icm"},
+        changes={"beta": {"help": "How strongly neighbours agree. Estimated unless given."}},
+    ),
+    Task(
+        "mcs",
+        "Fill gaps by multinomial categorical simulation (MCS)",
+        "Fills the nodata cells of a class map from its transiograms, with each known cell as "
+        "independent evidence.",
+        tags=f"{_TAGS}, mcs, transiogram, spmc, markov chain",
+        shown="input mask within model output entropy probabilities",
+        advanced=["neighbours fit anisotropy zones band nodata validate"],
+        fixed={"method": "mcs"},
+        changes={"model": {"default": "markov-chain", "help": "The curves to fit."}},
+    ),
+)
+
 
 @tool(
     "Fill the gaps in a class map",
     group=shared.CLASS_MAPS,
+    page="reconstruction",
+    tasks=_TASKS,
     numbers=shared.FILL_NUMBERS,
     scalable=True,
 )
 def reconstruct(
     input: Annotated[str, Parameter("Class map", "A raster of whole-number classes.", "raster")],
     output: Annotated[
-        str, Parameter("Filled map", "The GeoTIFF to write.", "raster_output", style="input")
+        str,
+        Parameter("Filled map", "The map with its gaps filled.", "raster_output", style="input"),
     ],
     *,
     method: shared.Method = "auto",
@@ -48,7 +99,7 @@ def reconstruct(
     covariate: Annotated[
         Sequence[str],
         Parameter(
-            "Covariates",
+            "Covariate rasters",
             "A raster that helps, on any grid: elevation, an image, or the map at another date.",
             "raster",
         ),

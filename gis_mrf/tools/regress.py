@@ -1,37 +1,65 @@
 """The tool that fits spatial regressions."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 import gis_mrf
 from gis_mrf import io
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.weights import WeightsOptions
 
-Model = Literal[
-    "auto", "ols", "autoregression", "lag", "error", "both", "cross-regressive", "car",
-    "moving-average",
-]  # fmt: skip
+_MODELS = {
+    "auto": "Automatic, by tests of the OLS residuals",
+    "ols": "Ordinary least squares (OLS)",
+    "autoregression": "Spatial autoregression, without covariates",
+    "lag": "Spatial lag",
+    "error": "Spatial error",
+    "both": "Spatial lag and error (SARAR)",
+    "cross-regressive": "Lagged covariates (SLX)",
+    "car": "Conditional autoregression (CAR)",
+    "moving-average": "Spatial moving average",
+}
 
 
-Level = Annotated[float, Parameter("Significance level", "Of the tests.", advanced=True)]
+_TASKS = (
+    Task(
+        "layer",
+        "Spatial regression (OLS, lag, error)",
+        "Regresses a field on others, allowing for dependence between neighbours. It gives the tests "
+        "of the OLS residuals, the parameters, and each covariate's direct and indirect effects.",
+        tags="regression, ols, least squares, spatial lag, spatial error, sar, sem, sarar, slx, car",
+        shown="input response covariate model weights output",
+        advanced=["regimes method rule level", WeightsOptions],
+        changes={"input": shared.AS_SHAPES},
+    ),
+)
 
 
 @tool(
     "Fit a spatial regression",
     group=shared.DEPENDENCE,
+    page="regression",
+    tasks=_TASKS,
     numbers={"parameters.rho": "Rho", "parameters.lambda": "Lambda", "aic": "AIC"},
 )
 def regress(
     input: Annotated[str, Parameter("Units", "Polygons or points.", "layer")],
     *,
-    response: Annotated[str, Parameter("Response", "The field to explain.", "field")],
+    response: Annotated[
+        str, Parameter("Response", "The field to explain.", "field", only="numbers")
+    ],
     covariate: Annotated[
-        Sequence[str], Parameter("Covariates", "A field that explains it.", "field")
+        Sequence[str], Parameter("Covariates", "A field that explains it.", "field", only="numbers")
     ] = (),
     model: Annotated[
-        Model, Parameter("Model", "auto tests the OLS residuals, and says how it chose.")
+        Choice,
+        Parameter(
+            "Model",
+            "By default the OLS residuals are tested, and the summary says how it chose.",
+            choices=_MODELS,
+        ),
     ] = "auto",
     regimes: Annotated[
         str | None,
@@ -43,24 +71,33 @@ def regress(
         str | None,
         Parameter(
             "Fitted values",
-            "Write the units with the fields fitted, residual and trend.",
+            "The units with the fields fitted, residual and trend.",
             "layer_output",
-            style="residual",
+            style="fitted",
         ),
     ] = None,
     method: Annotated[
-        Literal["ml", "gmm"],
+        Choice,
         Parameter(
             "Method",
             "Maximum likelihood; or moments, which allow unequal variances.",
+            choices={"ml": "Maximum likelihood", "gmm": "Generalised moments"},
             advanced=True,
         ),
     ] = "ml",
     rule: Annotated[
-        Literal["florax", "anselin-florax"],
-        Parameter("Rule", "How auto chooses; the second consults the robust tests.", advanced=True),
+        Choice,
+        Parameter(
+            "Rule of choice",
+            "How the model is chosen; the second consults the robust tests.",
+            choices={
+                "florax": "The more significant test decides",
+                "anselin-florax": "The robust tests decide",
+            },
+            advanced=True,
+        ),
     ] = "florax",
-    level: Level = 0.05,
+    level: shared.Level = 0.05,
     neighbourhood: WeightsOptions,
     x: shared.X = None,
     y: shared.Y = None,

@@ -3,28 +3,135 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any
 
 import gis_mrf
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.reporting.sections import Section
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Outcome, Parameter, tool
+from gis_mrf.tools.framework.declaration import Outcome, Task, tool
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.fields import (
-    MarkovModel,
+    MARKOV_MODELS,
     ModelOptions,
     SiteData,
     SiteOptions,
     write_on_sites,
 )
+from gis_mrf.tools.options.weights import WeightsOptions
 
-GaussianModel = Literal["sar", "moving-average", "mardia-watkins", "convolution"]
-Sampler = Literal["auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect"]
+_GAUSSIAN_MODELS = {
+    "sar": "Simultaneous autoregression (SAR)",
+    "moving-average": "Spatial moving average",
+    "mardia-watkins": "Gaussian field with a range (Mardia and Watkins)",
+    "convolution": "Filtered noise",
+}
+_SAMPLERS = {
+    "auto": "Automatic",
+    "gibbs": "Gibbs",
+    "metropolis": "Metropolis",
+    "spin-exchange": "Spin exchange, which keeps the proportions",
+    "swendsen-wang": "Swendsen-Wang",
+    "perfect": "Perfect sampling",
+}
 
 
-@tool("Simulate a random field", group=shared.FIELDS, numbers={"seed": "Seed used"})
+_TAGS = "simulate, simulation, random field, synthetic, neutral landscape"
+_GRID = "extent resolution crs"
+_CHAIN = "sampler sweeps proportion"
+_ON_GRID: dict[str, dict[str, Any]] = {
+    "extent": {"help": "Without one, the map has 100 x 100 cells and no place on the ground."},
+    "resolution": {"help": "By default, what gives 100 rows."},
+    "crs": {"help": "Of the new map."},
+    "output": {**shared.TO_RASTER, "help": "A band for each realisation."},
+}
+_LIKE = {
+    **shared.AS_RASTER,
+    "label": "Use the grid of",
+    "help": "A raster, in place of a new grid.",
+}
+_ON_LAYER: dict[str, dict[str, Any]] = {
+    "like": {**shared.AS_SHAPES, "required": True},
+    "output": {**shared.TO_LAYER, "help": "The layer, with a field for each realisation."},
+}
+_SAR = {"default": "sar", "help": "What to draw."}
+_SAVED = {"model_file": {"required": True, "help": "The file that fitting a Markov field saved."}}
+_SAVED_HELP = "Draws random maps from a Markov field that you fitted and saved."
+_TASKS = (
+    Task(
+        "classes",
+        "Simulate a class map (Potts model)",
+        "Draws a random map whose classes form patches. They grow with the interaction, until near "
+        "ln(1 + √classes) one class takes over.",
+        tags=f"{_TAGS}, potts, ising, gibbs, markov",
+        shown=f"classes interaction {_GRID} realisations output",
+        advanced=["stencil edges", _CHAIN],
+        fixed={"model": "potts"},
+        changes={**_ON_GRID, "classes": {"default": 3, "minimum": 2, "help": "How many."}},
+        entries=[
+            Parameter(
+                "Interaction",
+                "How strongly neighbours agree.",
+                name="interaction",
+                type=float,
+                default=0.9,
+            )
+        ],
+    ),
+    Task(
+        "raster",
+        "Simulate any Markov or Gaussian field on a grid",
+        "Draws random maps of classes, counts or measurements. Parameters that are not given are 0, "
+        "and the variance 1.",
+        tags=f"{_TAGS}, gaussian, markov, sar, car, autologistic, noise, surface",
+        shown=f"model parameter {_GRID} realisations output",
+        advanced=[
+            "classes like conditional stencil edges filter covariate_raster",
+            ModelOptions,
+            _CHAIN,
+        ],
+        changes={**_ON_GRID, "like": _LIKE, "model": _SAR, "parameter": {"default": ["rho=0.95"]}},
+    ),
+    Task(
+        "layer",
+        "Simulate a random field on a layer",
+        "Draws a value for each polygon or point. Parameters that are not given are 0, and the "
+        "variance 1.",
+        tags=f"{_TAGS}, sar, car, autologistic, potts",
+        shown="like model parameter realisations output",
+        advanced=["classes conditional field covariate", ModelOptions, _CHAIN, WeightsOptions],
+        changes={**_ON_LAYER, "model": _SAR, "parameter": {"default": ["rho=0.8"]}},
+    ),
+    Task(
+        "saved_raster",
+        "Simulate a fitted field on a grid",
+        _SAVED_HELP,
+        tags=f"{_TAGS}, saved model, conditional simulation",
+        shown=f"model_file {_GRID} realisations output",
+        advanced=["like conditional covariate_raster parameter", _CHAIN],
+        changes={**_ON_GRID, **_SAVED, "like": _LIKE},
+    ),
+    Task(
+        "saved_layer",
+        "Simulate a fitted field on a layer",
+        _SAVED_HELP,
+        tags=f"{_TAGS}, saved model, conditional simulation",
+        shown="model_file like covariate realisations output",
+        advanced=["conditional field parameter", _CHAIN, WeightsOptions],
+        changes={**_ON_LAYER, **_SAVED},
+    ),
+)
+
+
+@tool(
+    "Simulate a random field",
+    group=shared.FIELDS,
+    page="fields",
+    tasks=_TASKS,
+    numbers={"seed": "Seed used"},
+)
 def simulate(
     output: Annotated[
         str,
@@ -32,8 +139,12 @@ def simulate(
     ],
     *,
     model: Annotated[
-        Literal[MarkovModel, GaussianModel] | None,
-        Parameter("Model", "The model, unless a saved one is given."),
+        Choice | None,
+        Parameter(
+            "Model",
+            "The model, unless a saved one is given.",
+            choices=MARKOV_MODELS | _GAUSSIAN_MODELS,
+        ),
     ] = None,
     parameter: Annotated[
         Sequence[str],
@@ -57,6 +168,15 @@ def simulate(
         str | None,
         Parameter("Extent", "Where a new grid lies, as WEST,SOUTH,EAST,NORTH.", "extent"),
     ] = None,
+    resolution: Annotated[
+        float | None,
+        Parameter(
+            "Cell size",
+            "Of a new grid with an extent, in place of rows and columns.",
+            parent="crs",
+            only="length",
+        ),
+    ] = None,
     like: Annotated[
         str | None,
         Parameter("Sites", "A raster or layer to simulate on, instead of a new grid.", "data"),
@@ -69,9 +189,12 @@ def simulate(
     ] = False,
     realisations: Annotated[int, Parameter("Realisations", "How many, as bands or fields.")] = 1,
     sampler: Annotated[
-        Sampler,
+        Choice,
         Parameter(
-            "Sampler", "auto is gibbs, or swendsen-wang near the phase transition.", advanced=True
+            "Sampler",
+            "By default Gibbs, or Swendsen-Wang near the phase transition.",
+            choices=_SAMPLERS,
+            advanced=True,
         ),
     ] = "auto",
     sweeps: Annotated[
@@ -84,8 +207,16 @@ def simulate(
         ),
     ] = (),
     filter: Annotated[
-        Literal["isotropic", "directional"] | None,
-        Parameter("Filter", "For convolution; isotropic unless given.", advanced=True),
+        Choice | None,
+        Parameter(
+            "Filter",
+            "For convolution; isotropic unless given.",
+            choices={
+                "isotropic": "Alike in all directions",
+                "directional": "Longer in one direction",
+            },
+            advanced=True,
+        ),
     ] = None,
     options: ModelOptions,
     sites: SiteOptions,
@@ -101,19 +232,19 @@ def simulate(
     """
     if (model is None) == (model_file is None):
         raise InputError("Give either --model or --model-file.")
-    if (like and (rows or columns or extent)) or (conditional and not like):
+    if (like and (rows or columns or extent or resolution)) or (conditional and not like):
         raise InputError(
-            "--like gives the sites and their known values; --rows, --columns and --extent make a new grid."
+            "--like gives the sites and their known values; --extent and its cells make a new grid."
         )
     seed = secrets.randbelow(2**31) if seed is None else seed
     where = (
         sites.read(like)
         if like
-        else sites.on_grid(steps.new_grid(rows, columns, extent, sites.crs))
+        else sites.on_grid(steps.new_grid(rows, columns, extent, resolution, sites.crs))
     )
     values = shared.parse_assignments(parameter, "A parameter", "interaction=0.4")
     with shared.working_on():
-        if model in get_args(GaussianModel):
+        if model in _GAUSSIAN_MODELS:
             markov_only = (
                 classes,
                 conditional,

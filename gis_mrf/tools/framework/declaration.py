@@ -1,75 +1,17 @@
-"""How a tool is declared. Its command, its dialog and its reference page all derive from this.
+"""How a tool is declared. Its command, its dialogs and its reference page all derive from this.
 
-A tool is a function from files to files. Each argument is annotated with a `Parameter`; positional
-arguments become the command's arguments and keyword-only ones its options. A `Literal` type gives
-the choices, and a `Sequence` type lets the option repeat. A dataclass of such fields stands
-for all of them, so that tools can share a set of options. The docstring is the help. Tool modules
-reach their work through `gis_mrf`, `io` and `steps`, which load on use, so listing them is quick.
+A tool is a function from files to files, each of whose arguments is annotated with a `Parameter`.
+The docstring is the help. Tool modules reach their work through `gis_mrf`, `io` and `steps`, which
+load on use, so listing the tools is quick.
 """
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, is_dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any
 
-Kind = Literal[
-    "raster",  # files that are read
-    "layer",
-    "data",  # a raster or a layer
-    "file",
-    "raster_output",  # files that are written
-    "layer_output",
-    "data_output",
-    "table_output",
-    "model_output",
-    "file_output",
-    "field",
-    "band",
-    "crs",
-    "extent",
-    "value",  # a number, text, switch or choice, as the type says
-]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """What users see of one argument. The fields from `name` on are read off the signature."""
-
-    label: str
-    help: str
-    kind: Kind = "value"
-    advanced: bool = False
-    #: The source that a field or band belongs to, or that an output extends; by default the first.
-    parent: str | None = None
-    #: How a map shows an output: like the "input", as a "share" from 0 to 1, or by the field named,
-    #: whose values are "classes:FIELD" if they are not amounts.
-    style: str | None = None
-    #: For an output that is written even when not named: what follows the main output's stem.
-    beside: str | None = None
-    minimum: int | None = None
-
-    name: str = ""
-    type: Any = str
-    choices: tuple[str, ...] = ()
-    default: Any = None
-    required: bool = False
-    positional: bool = False
-    multiple: bool = False
-
-    @property
-    def is_output(self) -> bool:
-        return self.kind.endswith("_output")
-
-    @property
-    def is_file(self) -> bool:
-        return self.is_output or self.kind in ("raster", "layer", "data", "file")
-
-    @property
-    def spelling(self) -> str:
-        """The name on the command line."""
-        return self.name.upper() if self.positional else "--" + self.name.replace("_", "-")
+from gis_mrf.tools.framework.parameters import Parameter, call, parameters_of
 
 
 @dataclass(frozen=True)
@@ -87,41 +29,75 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Tool:
+class Task:
+    """One job that a tool does, with a dialog of its own in QGIS.
+
+    Parameters that it neither offers nor fixes keep the tool's defaults. Every task offers the report,
+    and under Advanced the seed and the resources, where the tool has them.
+    """
+
+    #: The algorithm's id is the tool's name, an underscore and this.
     name: str
     title: str
+    help: str
+    _: KW_ONLY
+    #: What users search for, separated by commas.
+    tags: str
+    #: The names of the parameters in view, in order.
+    shown: str
+    #: Those under Advanced: names, or a bundle for all of its own.
+    advanced: Sequence[str | type] = ()
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    #: What differs in this dialog: for a parameter's name, new values of the fields of `Parameter`.
+    changes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: Boxes for single entries of the tool's ``--parameter NAME=NUMBER``.
+    entries: Sequence[Parameter] = ()
+
+
+@dataclass(frozen=True)
+class Tool:
+    """A command; or one of its `tasks`, which has the same `command` and fewer parameters."""
+
+    name: str
+    command: str
+    title: str
     group: str
+    #: Its page of the manual, without the ending.
+    page: str
     help: str
     parameters: tuple[Parameter, ...]
     function: Callable[..., Outcome]
     #: Key numbers for a QGIS model to use: a label by its dotted path in the JSON values.
     numbers: Mapping[str, str]
+    tags: tuple[str, ...] = ()
+    tasks: tuple["Tool", ...] = ()
 
 
-REPORT = Parameter(
-    "Report", "Write an HTML report with maps and plots.", "file_output", name="report"
-)
-
-
+REPORT = Parameter("Report", "An HTML page with maps and plots.", "file_output", name="report")
+_resource = partial(Parameter, advanced=True, subject="Resources")
 RESOURCES = (
-    Parameter(
+    _resource(
         "Memory budget",
         "In gigabytes, at least 1. By default, half of what is free.",
-        advanced=True,
         name="memory",
         type=float,
     ),
-    Parameter(
+    _resource(
         "Dask scheduler",
         "Compute on the cluster at this address, as in tcp://HOST:8786.",
-        advanced=True,
         name="scheduler",
     ),
 )
 
 
 def tool(
-    title: str, *, group: str, numbers: Mapping[str, str] | None = None, scalable: bool = False
+    title: str,
+    *,
+    group: str,
+    page: str,
+    tasks: Sequence[Task],
+    numbers: Mapping[str, str] | None = None,
+    scalable: bool = False,
 ) -> Callable[[Callable[..., Outcome]], Tool]:
     """Declare the decorated function as a tool. Every tool also takes `report`.
 
@@ -129,56 +105,45 @@ def tool(
     """
 
     def declare(function: Callable[..., Outcome]) -> Tool:
-        text = inspect.getdoc(function) or ""
-        parameters = (*_parameters(function), *RESOURCES * scalable, REPORT)
-        return Tool(
-            function.__name__,
-            title,
-            group,
-            text,
-            parameters,
-            partial(_call, function),
-            numbers or {},
+        whole = Tool(
+            name=function.__name__,
+            command=function.__name__,
+            title=title,
+            group=group,
+            page=page,
+            help=inspect.getdoc(function) or "",
+            parameters=(*parameters_of(function), *RESOURCES * scalable, REPORT),
+            function=partial(call, function),
+            numbers=numbers or {},
         )
+        return replace(whole, tasks=tuple(_narrowed(whole, task) for task in tasks))
 
     return declare
 
 
-def _parameters(function: Callable[..., Any]) -> Iterator[Parameter]:
-    for argument in inspect.signature(function).parameters.values():
-        bundle = argument.annotation
-        yield from _parameters(bundle) if _is_bundle(bundle) else [_complete(argument)]
+def _narrowed(whole: Tool, task: Task) -> Tool:
+    known = {parameter.name: parameter for parameter in (*whole.parameters, *task.entries)}
+    shown, advanced = [*task.shown.split(), REPORT.name], []
+    for item in task.advanced:
+        advanced += item.split() if isinstance(item, str) else [p.name for p in parameters_of(item)]
+    advanced += [name for name in ("seed", "memory", "scheduler") if name in known]
+    offered = [name for name in dict.fromkeys(shown + advanced) if name not in task.fixed]
+    if unknown := (task.changes.keys() - offered) | ({*offered, *task.fixed} - known.keys()):
+        raise TypeError(f"The task {task.name} of {whole.name} cannot use {sorted(unknown)}.")
 
+    def run(**values: Any) -> Outcome:
+        entries = [f"{p.name}={values[p.name]}" for p in task.entries if values[p.name] is not None]
+        return whole.function(**values | ({"parameter": entries} if entries else {}), **task.fixed)
 
-def _is_bundle(annotation: Any) -> bool:
-    return isinstance(annotation, type) and is_dataclass(annotation)
-
-
-def _call(function: Callable[..., Any], /, **values: Any) -> Any:
-    """Call with flat values, gathering those of each bundle."""
-    arguments = inspect.signature(function).parameters.values()
-    bundles = {a.name: _call(a.annotation, **values) for a in arguments if _is_bundle(a.annotation)}
-    return function(**{a.name: values[a.name] for a in arguments if a.name in values} | bundles)
-
-
-def _complete(argument: inspect.Parameter) -> Parameter:
-    if get_origin(argument.annotation) is not Annotated:
-        raise TypeError(f"The argument {argument.name} of a tool needs a Parameter annotation.")
-    kind, declared = get_args(argument.annotation)
-    if get_origin(kind) in (Union, UnionType):
-        kind = get_args(kind)[0]
-    multiple = get_origin(kind) is Sequence
-    if multiple:
-        kind = get_args(kind)[0]
-    choices = get_args(kind) if get_origin(kind) is Literal else ()
-    required = argument.default is argument.empty
     return replace(
-        declared,
-        name=argument.name,
-        type=str if choices else kind,
-        choices=choices,
-        default=None if required else argument.default,
-        required=required,
-        positional=argument.kind is not argument.KEYWORD_ONLY,
-        multiple=multiple,
+        whole,
+        name=f"{whole.name}_{task.name}",
+        title=task.title,
+        help=task.help,
+        tags=tuple(task.tags.split(", ")),
+        parameters=tuple(
+            replace(known[name], advanced=name not in shown, **task.changes.get(name, {}))
+            for name in offered
+        ),
+        function=run,
     )

@@ -6,30 +6,38 @@ from dataclasses import asdict
 from typing import Any
 
 import gis_mrf
-from gis_mrf.tools import TOOLS
+from gis_mrf.tools import ALGORITHMS
 from gis_mrf.tools.framework.declaration import Tool
+from gis_mrf.tools.framework.parameters import Parameter
+
+_TEXTS = ("name", "command", "title", "group", "page", "help", "tags", "numbers")
 
 
 def describe_tools() -> dict[str, Any]:
-    """`interface` changes whenever a declaration does, even within one version."""
-    tools = json.dumps([_describe(tool) for tool in TOOLS.values()])
+    """`interface` changes whenever a declaration does, even within one version.
+
+    A parameter lists only what differs from `usual`.
+    """
+    usual = _plain(Parameter("", ""))
+    tools = json.dumps([_describe(tool, usual) for tool in ALGORITHMS.values()])
     digest = hashlib.sha256(tools.encode()).hexdigest()[:8]
-    return {"version": gis_mrf.__version__, "interface": digest, "tools": json.loads(tools)}
+    versions = {"version": gis_mrf.__version__, "interface": digest}
+    return versions | {"usual": usual, "tools": json.loads(tools)}
 
 
-def _describe(tool: Tool) -> dict[str, Any]:
-    sources = [
-        p.name for p in tool.parameters if p.kind in ("raster", "layer", "data") and not p.multiple
-    ]
-    parameters = [
-        asdict(p)
-        | {"type": p.type.__name__, "parent": p.parent or sources[0], "spelling": p.spelling}
-        for p in tool.parameters
-    ]
-    kinds = {p.name: p.kind for p in tool.parameters}
-    for parameter in parameters:
+def _plain(parameter: Parameter) -> dict[str, Any]:
+    fields = {key: value for key, value in asdict(parameter).items() if key != "subject"}
+    return fields | {"type": parameter.type.__name__}
+
+
+def _describe(tool: Tool, usual: dict[str, Any]) -> dict[str, Any]:
+    kinds = {p.name: p.kind for p in tool.parameters if not p.multiple}
+    first = next((name for name, kind in kinds.items() if kind in ("raster", "layer", "data")), "")
+    parameters = []
+    for parameter in tool.parameters:
+        own = _plain(parameter) | {"parent": parameter.parent or first}
         # QGIS crashes when a list of fields is given a raster, and complains of a layer's bands.
-        if parameter["kind"] in ("field", "band") and kinds[parameter["parent"]] == "data":
-            parameter["kind"] = "value"
-    texts = {name: getattr(tool, name) for name in ("name", "title", "group", "help", "numbers")}
-    return texts | {"parameters": parameters}
+        if parameter.kind in ("field", "band") and kinds[own["parent"]] == "data":
+            own["kind"] = "value"
+        parameters.append({key: value for key, value in own.items() if value != usual[key]})
+    return {name: getattr(tool, name) for name in _TEXTS} | {"parameters": parameters}

@@ -70,7 +70,7 @@ def run_tool(
             if _hides_interrupt(error):
                 raise KeyboardInterrupt from None
             raise
-    values = {"tool": tool.name, **outcome.values, "outputs": outputs, "warnings": messages}
+    values = {"tool": tool.command, **outcome.values, "outputs": outputs, "warnings": messages}
     return Run(outcome.summary, plain(values))
 
 

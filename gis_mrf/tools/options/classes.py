@@ -1,24 +1,38 @@
 """The options that the tools which predict classes share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from functools import partial
+from typing import Annotated, Any
 
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Outcome, Parameter
+from gis_mrf.tools.framework.declaration import Outcome
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 
-#: Realisations, unless the user says how many.
-_FOR_AREAS = 30
+_USUAL_REALISATIONS = 30
+#: The changes for a task whose subject is the areas.
+FOR_AREAS: dict[str, dict[str, Any]] = {
+    "areas": {"required": True},
+    "realisations": {
+        "default": _USUAL_REALISATIONS,
+        "minimum": 2,
+        "help": "How many random maps to draw.",
+    },
+}
+
+_setting = partial(Parameter, advanced=True, subject="Settings of the published methods")
 
 Beta = Annotated[
     float | None,
-    Parameter(
-        "Beta", "For ICM, how strongly neighbours agree. Estimated unless given.", advanced=True
-    ),
+    _setting("Beta", "For ICM, how strongly neighbours agree. Estimated unless given."),
+]
+ClassWeights = Annotated[
+    Sequence[str],
+    _setting("Class weights", "For ICM, a class's prior weight as CODE=WEIGHT. The others have 1."),
 ]
 Zones = Annotated[
     str | None,
@@ -40,72 +54,71 @@ Validate = Annotated[
 class MethodSettings:
     order: Annotated[
         int | None,
-        Parameter(
-            "Order",
+        _setting(
+            "Neighbourhood order",
             "For ICM, 1, 2 or 3 for 4, 8 or 12 neighbours. Chosen unless given.",
-            advanced=True,
         ),
     ] = None
     beta: Beta = None
-    class_weight: shared.ClassWeights = ()
+    class_weight: ClassWeights = ()
     start: Annotated[
-        Literal["vote", "nearest"] | None,
-        Parameter("Start", "For ICM, the map to start from. Chosen unless given.", advanced=True),
+        Choice | None,
+        _setting(
+            "Starting map",
+            "For ICM, the map to start from. Chosen unless given.",
+            choices={"vote": "Vote of the neighbours", "nearest": "Nearest known cell"},
+        ),
     ] = None
     neighbours: Annotated[
         str | None,
-        Parameter(
+        _setting(
             "Neighbours",
             "For a published method other than ICM and MCRF, how many known sites to use; for MCS, also all.",
-            advanced=True,
         ),
     ] = None
     model: Annotated[
-        shared.TransitionModel | None,
-        Parameter(
+        Choice | None,
+        _setting(
             "Transiogram model",
-            "For the methods with transiograms; markov-chain unless given.",
-            advanced=True,
+            "For the methods with transiograms; a Markov chain unless given.",
+            choices=shared.TRANSITION_MODELS,
         ),
     ] = None
     fit: Annotated[
-        shared.ChainFit | None,
-        Parameter(
-            "Fit", "How to fit the Markov chain. Each method has its usual way.", advanced=True
+        Choice | None,
+        _setting(
+            "Markov chain fit",
+            "How to fit the Markov chain. Each method has its usual way.",
+            choices=shared.CHAIN_FITS,
         ),
     ] = None
     anisotropy: Annotated[
         bool,
-        Parameter(
+        _setting(
             "Anisotropy",
             "For the methods with transiograms, let patches be longer in one direction.",
-            advanced=True,
         ),
     ] = False
 
     rule: Annotated[
         str | None,
-        Parameter(
+        _setting(
             "Contact rule",
             "For the Gaussian methods, codes in strips that touch, as in '1 | 2 3 | 4'. Chosen unless given.",
-            advanced=True,
         ),
     ] = None
     training_image: Annotated[
         str | None,
-        Parameter(
+        _setting(
             "Training image",
             "For multiple-point, a class map with the patterns. By default the map's known part.",
             "raster",
-            advanced=True,
         ),
     ] = None
     grids: Annotated[
         int | None,
-        Parameter(
-            "Grids",
-            "For multiple-point, how many ever finer grids to draw on; 4 unless given.",
-            advanced=True,
+        _setting(
+            "Grids", "For multiple-point, how many ever finer grids to draw on; 4 unless given."
         ),
     ] = None
 
@@ -133,7 +146,7 @@ class Realisations:
         str | None,
         Parameter(
             "Random maps",
-            "Write realisations with realistic patches, a band for each.",
+            "Realisations with realistic patches, a band for each.",
             "raster_output",
             style="input",
         ),
@@ -142,7 +155,7 @@ class Realisations:
         str | None,
         Parameter(
             "Class areas",
-            "Write each class's area with a 90% interval.",
+            "Each class's area with a 90% interval.",
             "table_output",
         ),
     ] = None
@@ -160,7 +173,7 @@ class Realisations:
     def count(self) -> int:
         if self.areas and self.realisations == 1:
             raise InputError("Areas need at least 2 realisations, and 30 serve well.")
-        return self.realisations or (_FOR_AREAS if self.areas else int(bool(self.draw)))
+        return self.realisations or (_USUAL_REALISATIONS if self.areas else int(bool(self.draw)))
 
     @property
     def work_share(self) -> float:

@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.io.locations import split_layer
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 from gis_mrf.tools.options.weights import WeightsOptions
 
-MarkovModel = Literal["autologistic", "potts", "derin-elliott", "auto-binomial", "auto-normal"]
+MARKOV_MODELS = {
+    "autologistic": "Autologistic (Ising), for two classes",
+    "potts": "Potts, for any number of classes",
+    "derin-elliott": "Derin-Elliott, for textures",
+    "auto-binomial": "Auto-binomial, for counts",
+    "auto-normal": "Auto-normal (CAR), for measurements",
+}
 _CLASSES = {
     "autologistic": "Autologistic",
     "potts": "Potts",
@@ -21,40 +28,54 @@ _CLASSES = {
     "auto-binomial": "AutoBinomial",
     "auto-normal": "AutoNormal",
 }
-Stencil = Literal["rook", "bishop", "queen", "order-1", "order-2", "order-3"]
+_STENCILS = {
+    "rook": "4 cells that share a side (rook)",
+    "bishop": "4 diagonal cells (bishop)",
+    "queen": "8 cells around (queen)",
+    "order-1": "First order: 4 cells",
+    "order-2": "Second order: 8 cells",
+    "order-3": "Third order: 12 cells",
+}
+_of_model = partial(Parameter, advanced=True, subject="Form of the model")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
     coding: Annotated[
-        Literal["plus-minus", "zero-one", "centred"] | None,
-        Parameter(
+        Choice | None,
+        _of_model(
             "Coding",
-            "For autologistic, the values of the two classes; plus-minus unless given.",
-            advanced=True,
+            "For autologistic, the values of the two classes; -1 and +1 unless given.",
+            choices={
+                "plus-minus": "-1 and +1",
+                "zero-one": "0 and 1",
+                "centred": "0 and 1, centred",
+            },
         ),
     ] = None
     interactions: Annotated[
-        Literal["single", "direction", "order"] | None,
-        Parameter(
+        Choice | None,
+        _of_model(
             "Interactions",
             "On a grid, one in all (the default), by direction or by order.",
-            advanced=True,
+            choices={
+                "single": "One for all neighbours",
+                "direction": "One for each direction",
+                "order": "One for each order",
+            },
         ),
     ] = None
     trend: Annotated[
         int | None,
-        Parameter("Trend", "The degree, 1 or 2, of a trend across the map.", advanced=True),
+        _of_model("Trend", "The degree, 1 or 2, of a trend across the map."),
     ] = None
     pairs: Annotated[
         bool,
-        Parameter(
-            "Class pairs", "For potts, an interaction for each pair of classes.", advanced=True
-        ),
+        _of_model("Class pairs", "For potts, an interaction for each pair of classes."),
     ] = False
     trials: Annotated[
         int | None,
-        Parameter("Trials", "For auto-binomial; the largest count unless given.", advanced=True),
+        _of_model("Trials", "For auto-binomial; the largest count unless given."),
     ] = None
 
     def model(self, name: str, **more: Any) -> Any:
@@ -87,7 +108,8 @@ class SiteOptions:
         str | None, Parameter("Field", "For a layer, the field with the values.", "field")
     ] = None
     covariate: Annotated[
-        Sequence[str], Parameter("Covariate fields", "For a layer, a covariate.", "field")
+        Sequence[str],
+        Parameter("Covariate fields", "For a layer, a covariate.", "field", only="numbers"),
     ] = ()
     covariate_raster: Annotated[
         Sequence[str],
@@ -98,13 +120,20 @@ class SiteOptions:
         ),
     ] = ()
     stencil: Annotated[
-        Stencil | None,
-        Parameter("Grid neighbours", "For a grid; rook, the four nearest cells, unless given."),
+        Choice | None,
+        Parameter(
+            "Grid neighbours",
+            "For a grid; rook, the four nearest cells, unless given.",
+            choices=_STENCILS,
+        ),
     ] = None
     edges: Annotated[
-        Literal["free", "torus"] | None,
+        Choice | None,
         Parameter(
-            "Edges", "For a grid: free (the default), or joined into a torus.", advanced=True
+            "Edges",
+            "For a grid: free (the default), or joined into a torus.",
+            choices={"free": "Free", "torus": "Joined into a torus"},
+            advanced=True,
         ),
     ] = None
     weights: WeightsOptions

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Parameter
 
 Image = Annotated[str, Parameter("Image", "A raster of any type and number of bands.", "raster")]
 

@@ -1,27 +1,56 @@
 """The options that the tools which predict from points share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.declaration import Outcome
+from gis_mrf.tools.framework.parameters import Parameter
 from gis_mrf.tools.options import shared
+
+#: The changes for a task that predicts on a grid, and for one that predicts at targets.
+ON_GRID: dict[str, dict[str, Any]] = {
+    "points": shared.AS_POINTS,
+    "output": {**shared.TO_RASTER, "help": "The map."},
+    "extent": {"default": "auto", "help": "By default that of the boundary, or of the points."},
+    "resolution": {"help": "By default a round size that gives a few hundred cells a side."},
+    "like": {"help": "A raster whose cells replace the extent and the cell size."},
+}
+AT_TARGETS: dict[str, dict[str, Any]] = {
+    "points": shared.AS_POINTS,
+    "at": {"required": True},
+    "output": {**shared.TO_LAYER, "help": "The targets, with the new fields."},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Where:
     resolution: Annotated[
         float | None,
-        Parameter("Cell size", "Predict on a grid of this cell size, in the points' CRS."),
+        Parameter(
+            "Cell size", "Predict on a grid of this cell size, in the points' CRS.", only="length"
+        ),
+    ] = None
+    extent: Annotated[
+        str | None,
+        Parameter(
+            "Extent",
+            "Of the grid, as WEST,SOUTH,EAST,NORTH; or auto, to cover the boundary or the points. "
+            "With it, the cell size is chosen unless given.",
+            "extent",
+        ),
     ] = None
     like: Annotated[
-        str | None, Parameter("Grid of", "Predict on the grid of this raster.", "raster")
+        str | None, Parameter("Use the grid of", "Predict on the grid of this raster.", "raster")
     ] = None
     at: Annotated[
-        str | None, Parameter("Targets", "Predict at these points, adding fields to them.", "layer")
+        str | None,
+        Parameter(
+            "Targets", "Predict at these points, adding fields to them.", "layer", only="shapes"
+        ),
     ] = None
     within: Annotated[
         str | None,
@@ -30,7 +59,7 @@ class Where:
     covariate: Annotated[
         Sequence[str],
         Parameter(
-            "Covariates",
+            "Covariate rasters",
             "A raster that helps, on any grid, such as elevation or an image.",
             "raster",
         ),
@@ -65,10 +94,21 @@ class Where:
         # On the command line, a field may be named as a covariate too.
         fields = steps.fields_among(self.covariate, layer)
         rasters = io.read_named_rasters([name for name in self.covariate if name not in fields])
-        return layer, {
+        place: dict[str, Any] = {
             "resolution": self.resolution,
             "like": io.read_raster(self.like, band=1) if self.like else None,
             "at": others[0] if at else None,
             "within": io.read_raster_or_layer(self.within) if self.within else None,
             "covariates": rasters | {name: name for name in (*fields, *self.covariate_field)},
         }
+        if self.extent and not (self.like or at):
+            place |= steps.grid_for_points(layer, self.extent, self.resolution, place["within"])
+        elif self.extent not in (None, "auto"):
+            raise InputError("--extent is for a new grid, and does not go with --like or --at.")
+        return layer, place
+
+    def with_grid(self, outcome: Outcome, result_map: Any) -> Outcome:
+        """Say what grid was made, where the user may have left that to us."""
+        if not self.extent or self.like or self.at:
+            return outcome
+        return replace(outcome, summary=f"{outcome.summary}\n{steps.describe_grid(result_map)}")

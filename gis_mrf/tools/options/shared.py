@@ -3,16 +3,17 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from functools import partial
+from typing import Annotated, Any
 
 from gis_mrf import io
 from gis_mrf.core.rasters import windows
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 
 CLASS_MAPS = "Class maps"
-MEASUREMENTS = "Measurements"
+MEASUREMENTS = "Kriging and variograms"
 IMAGES = "Images"
 FIELDS = "Random fields"
 DEPENDENCE = "Dependence and regression"
@@ -27,61 +28,76 @@ FILL_NUMBERS = {"filled": "Cells filled", **ACCURACY_NUMBERS}
 #: The share of a tool's progress at which reading and computing end, and writing starts.
 WORK_ENDS = 0.85
 
-TransitionModel = Literal[
-    "markov-chain", "linear", "spherical", "exponential", "gaussian", "cosine-exponential",
-    "cosine-gaussian", "empirical",
-]  # fmt: skip
-ChainFit = Literal["least-squares", "mean-length", "maximum-entropy"]
+TRANSITION_MODELS = {
+    "markov-chain": "Markov chain",
+    "linear": "Linear",
+    "spherical": "Spherical",
+    "exponential": "Exponential",
+    "gaussian": "Gaussian",
+    "cosine-exponential": "Cosine-exponential, for repeating patches",
+    "cosine-gaussian": "Cosine-Gaussian, for repeating patches",
+    "empirical": "As measured",
+}
+CHAIN_FITS = {
+    "least-squares": "Least squares",
+    "mean-length": "Mean patch lengths",
+    "maximum-entropy": "Maximum entropy",
+}
+#: How a task narrows an input that may be a raster or a layer, or such an output.
+AS_RASTER = {"kind": "raster", "label": "Raster"}
+AS_SHAPES = {"kind": "layer", "only": "shapes", "label": "Layer", "help": "Polygons or points."}
+AS_POINTS = {"kind": "layer", "only": "points", "label": "Points", "help": "A point layer."}
+TO_RASTER = {"kind": "raster_output"}
+TO_LAYER = {"kind": "layer_output"}
+FIRST_BAND = {"default": 1, "required": True, "help": "The band to read."}
+
+_reading = partial(Parameter, advanced=True, subject="Reading the input")
+
 Method = Annotated[
-    Literal[
-        "auto",
-        "learned",
-        "icm",
-        "mcs",
-        "mcrf",
-        "indicator-kriging",
-        "bme",
-        "glmm",
-        "truncated-gaussian",
-        "plurigaussian",
-        "multiple-point",
-        "nearest",
-    ],
-    Parameter("Method", "auto tries several on hidden sites and takes the most accurate."),
+    Choice,
+    Parameter(
+        "Method",
+        "By default several are tried on hidden sites, and the most accurate is taken.",
+        choices={
+            "auto": "Automatic",
+            "learned": "Learned random field",
+            "icm": "Iterated conditional modes (ICM)",
+            "mcs": "Multinomial categorical simulation (MCS)",
+            "mcrf": "Markov chain random field (MCRF)",
+            "indicator-kriging": "Indicator kriging",
+            "bme": "Bayesian maximum entropy (BME)",
+            "glmm": "Latent Gaussian fields (GLMM)",
+            "truncated-gaussian": "Truncated Gaussian",
+            "plurigaussian": "Plurigaussian",
+            "multiple-point": "Multiple-point simulation",
+            "nearest": "Nearest known site",
+        },
+    ),
 ]
+Level = Annotated[float, Parameter("Significance level", "Of the tests.", advanced=True)]
 Seed = Annotated[
     int, Parameter("Random seed", "The same seed gives the same result.", advanced=True, minimum=0)
 ]
 Band = Annotated[
-    int | None, Parameter("Band", "The band to read, if the raster has several.", "band")
+    int | None, _reading("Band", "The band to read, if the raster has several.", "band")
 ]
 Nodata = Annotated[
-    float | None,
-    Parameter(
-        "Nodata value", "The value of missing cells, if the file does not say.", advanced=True
-    ),
+    float | None, _reading("Nodata value", "The value of missing cells, if the file does not say.")
 ]
 X = Annotated[
-    str | None,
-    Parameter(
-        "X field", "For a table of points: the easting or longitude.", "field", advanced=True
-    ),
+    str | None, _reading("X field", "For a table of points: the easting or longitude.", "field")
 ]
 Y = Annotated[
-    str | None,
-    Parameter(
-        "Y field", "For a table of points: the northing or latitude.", "field", advanced=True
-    ),
+    str | None, _reading("Y field", "For a table of points: the northing or latitude.", "field")
 ]
 Crs = Annotated[
-    str | None,
-    Parameter("CRS", "Of a table of points or an extent, as in EPSG:4326.", "crs", advanced=True),
+    str | None, _reading("CRS", "Of a table of points or an extent, as in EPSG:4326.", "crs")
 ]
 Probabilities = Annotated[
     str | None,
     Parameter(
         "Probabilities",
-        "Write each class's probability, a band for each.",
+        "Each class's probability, a band for each.",
         "raster_output",
         style="share",
     ),
@@ -89,25 +105,15 @@ Probabilities = Annotated[
 Entropy = Annotated[
     str | None,
     Parameter(
-        "Entropy",
-        "Write the uncertainty, from 0 (sure) to 1 (all classes alike).",
+        "Uncertainty",
+        "The entropy, from 0 (sure) to 1 (all classes alike).",
         "raster_output",
         style="share",
     ),
 ]
-ClassWeights = Annotated[
-    Sequence[str],
-    Parameter(
-        "Class weights",
-        "For ICM, a class's prior weight as CODE=WEIGHT. The other classes have 1.",
-        advanced=True,
-    ),
-]
-
-
 Azimuths = Annotated[
     Sequence[float],
-    Parameter("Directions", "A direction to measure, in degrees clockwise from north."),
+    Parameter("Directions", "In degrees clockwise from north. By default all together."),
 ]
 Lags = Annotated[int, Parameter("Lags", "The number of distance bands.", advanced=True)]
 MaxDistance = Annotated[

@@ -1,12 +1,22 @@
 """The options that `variogram` and `krige` share."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 
-Model = Literal["auto", "spherical", "exponential", "gaussian", "matern", "linear", "power"]
-
-
+_MODELS = {
+    "auto": "Automatic",
+    "spherical": "Spherical",
+    "exponential": "Exponential",
+    "gaussian": "Gaussian",
+    "matern": "Matérn",
+    "linear": "Linear",
+    "power": "Power",
+}
+Model = Annotated[
+    Choice,
+    Parameter("Variogram model", "The curve to fit; by default the closest.", choices=_MODELS),
+]
 Anisotropy = Annotated[bool, Parameter("Anisotropy", "Let the range be longer in one direction.")]
 
 

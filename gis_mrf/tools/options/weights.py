@@ -3,28 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import gis_mrf
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.tools import steps
-from gis_mrf.tools.framework.declaration import Parameter
+from gis_mrf.tools.framework.parameters import Choice, Parameter
 
-Kind = Literal[
-    "queen", "rook", "nearest", "distance-band", "inverse-distance", "group", "cliff-ord", "dacey",
-    "bodson-peeters",
-]  # fmt: skip
-_expert = partial(Parameter, advanced=True)
+_KINDS = {
+    "queen": "Polygons that touch (queen)",
+    "rook": "Polygons that share a border (rook)",
+    "nearest": "Nearest units",
+    "distance-band": "Units within a distance",
+    "inverse-distance": "Inverse distance",
+    "group": "Units of the same group",
+    "cliff-ord": "Border length and distance (Cliff and Ord)",
+    "dacey": "Border length and area (Dacey)",
+    "bodson-peeters": "Accessibility (Bodson and Peeters)",
+}
+_expert = partial(Parameter, advanced=True, subject="Neighbourhood")
 
 
 @dataclass(frozen=True, kw_only=True)
 class WeightsOptions:
     weights: Annotated[
-        Kind | None,
+        Choice | None,
         _expert(
             "Neighbourhood",
-            "Which units are neighbours; queen, or for points nearest, unless given.",
+            "By default polygons that touch, or each point's six nearest.",
+            choices=_KINDS,
         ),
     ] = None
     weights_file: Annotated[
@@ -37,25 +45,38 @@ class WeightsOptions:
         ),
     ] = None
     standardise: Annotated[
-        Literal["rows", "none"] | None,
+        Choice | None,
         _expert(
             "Standardise",
             "Whether each unit's weights sum to one. The method decides unless given.",
+            choices={"rows": "Each unit's weights sum to one", "none": "As they are"},
         ),
     ] = None
     islands: Annotated[
-        Literal["keep", "nearest", "error"],
-        _expert("Islands", "Keep units without neighbours, link them to the nearest, or stop."),
+        Choice,
+        _expert(
+            "Islands",
+            "What to do with units that have no neighbours.",
+            choices={
+                "keep": "Keep them without neighbours",
+                "nearest": "Link each to the nearest unit",
+                "error": "Stop",
+            },
+        ),
     ] = "keep"
     snap: Annotated[
-        float | None, _expert("Snap", "The widest gap between polygons that still touch.")
+        float | None,
+        _expert("Snapping distance", "The widest gap between polygons that still touch."),
     ] = None
     neighbours: Annotated[
         int | None, _expert("Number of neighbours", "For nearest; 6 unless given.")
     ] = None
     distance: Annotated[
         float | None,
-        _expert("Distance", "The reach of distance weights, in map units, or metres for degrees."),
+        _expert(
+            "Neighbourhood distance",
+            "The reach of distance weights, in map units, or metres for degrees.",
+        ),
     ] = None
     power: Annotated[
         float | None,

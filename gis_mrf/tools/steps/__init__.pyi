@@ -1,4 +1,6 @@
 from .class_methods import class_method as class_method
+from .grids import describe_grid as describe_grid
+from .grids import grid_for_points as grid_for_points
 from .grids import new_grid as new_grid
 from .neighbourhoods import neighbourhood as neighbourhood
 from .palettes import coloured as coloured
