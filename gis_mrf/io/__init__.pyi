@@ -9,6 +9,7 @@ from .layers import read_point_layers as read_point_layers
 from .layers import read_points as read_points
 from .layers import read_units as read_units
 from .locations import is_vector as is_vector
+from .overrides import overriding as overriding
 from .raster_output import write_bands as write_bands
 from .raster_output import write_raster as write_raster
 from .raster_output import write_rasters as write_rasters

@@ -1,6 +1,7 @@
 """Reading rasters from files."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.io.legends import read_legend
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
+from gis_mrf.io.overrides import override_of
 
 #: Formats that can only be decoded from their start.
 _SEQUENTIAL = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid", "XYZ")
@@ -54,11 +56,20 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
     >>> read_raster("sample_data/olinda_classes.tif").names[10]
     'Water'
     """
+    override = override_of(os.fspath(path))
+    raster = _read(path, band, nodata, declared=bool(override and len(override.ranges)))
+    return override.apply(raster, band, nodata) if override else raster
+
+
+def _read(path: PathLike, band: int | None, nodata: float | None, *, declared: bool) -> Raster:
+    """`declared` says that the caller knows of missing values that the file does not."""
     file, layer = existing_file(path)
     driver = "NETCDF" if file.suffix.lower() == ".nc" else "GPKG"
     name = f'{driver}:"{file.resolve()}":{layer}' if layer else str(file.resolve())
     with _opened(name, file) as dataset:
         source = _source(dataset, name, file, band, nodata)
+        if not declared and source.details["nodata"] is None:
+            _report_suspect(dataset, source.indexes[0], file)
         grid = dataset.shape, dataset.transform, dataset.crs
         in_blocks = dataset.driver not in _SEQUENTIAL and not is_large(dataset.block_shapes[0])
     if is_large(grid[0]) and in_blocks:
@@ -141,9 +152,7 @@ def _source(dataset: Any, name: str, file: Path, band: int | None, nodata: float
     if nodata is not None:
         _check_storable(nodata, np.dtype(dataset.dtypes[first - 1]), file)
     nodata = dataset.nodatavals[first - 1] if nodata is None else nodata
-    if nodata is None and dataset.dtypes[first - 1][0] in "if":
-        _report_suspect(dataset, first, file)
-    elif nodata is not None and 1e38 < abs(nodata) < 1e39:
+    if nodata is not None and 1e38 < abs(nodata) < 1e39:
         nodata = math.copysign(_LARGEST, nodata)
     if dataset.transform.is_identity and (dataset.gcps[0] or dataset.rpcs):
         warn(
@@ -169,6 +178,8 @@ def _glimpse(dataset: Any, band: int) -> Any:
 
 
 def _report_suspect(dataset: Any, band: int, file: Path) -> None:
+    if dataset.dtypes[band - 1][0] not in "if":
+        return
     if (mark := suspect_nodata(_glimpse(dataset, band).compressed())) is not None:
         warn(
             f"{file} holds {mark:g} but has no nodata value. If that marks missing cells, give it as such."
