@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Set up an environment in .venv, then run one task in it.
 
-python3 run.py demo    fill the gaps of the sample map; writes output/
-python3 run.py test    run the tests; further arguments go to pytest
-python3 run.py lint    run ruff and mypy
-python3 run.py plugin  build the QGIS plugin; writes dist/
+python3 run.py demo      fill the gaps of the sample map; writes output/
+python3 run.py test      run the tests; further arguments go to pytest
+python3 run.py lint      run ruff and mypy
+python3 run.py plugin    build the QGIS plugin, with no environment; writes dist/
+python3 run.py generate  rewrite the files that derive from the code
 """
 
 import os
@@ -22,6 +23,7 @@ TASKS = {
     ],
     "test": ["pytest --numprocesses auto --dist worksteal"],
     "plugin": ["qgis_plugin.build"],
+    "generate": ["qgis_plugin.describe", "docs.reference", "tests.interface"],
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
 }
 
@@ -59,14 +61,15 @@ def main(arguments: "list[str]") -> None:
     if not arguments or arguments[0] not in TASKS:
         sys.exit(__doc__)
     task = arguments[0]
-    install("." if task in ("demo", "plugin") else ".[dev]")
+    if task != "plugin":
+        install("." if task == "demo" else ".[dev]")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # pip left the compiling to the first import
     if task == "test":  # a process runs on each core already, and idle BLAS threads would spin
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if task == "demo":
         (ROOT / "output").mkdir(exist_ok=True)
     for command in TASKS[task]:
-        call(PYTHON, "-m", *command.split(), *arguments[1:])
+        call(sys.executable if task == "plugin" else PYTHON, "-m", *command.split(), *arguments[1:])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Build the plugin's zip, with a copy of the library in it. Needs only the library's own environment.
+"""Build the plugin's zip, with a copy of the library and the manual in it.
 
-It also rewrites tools.json, the description of the tools from which the algorithms are made.
+It needs only the standard library. The algorithms come from tools.json, which `run.py generate` writes.
 """
 
 import argparse
@@ -8,37 +8,47 @@ import ast
 import configparser
 import io
 import json
+import tomllib
 import zipfile
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
-from gis_mrf.tools.framework.description import describe_tools
-
 ROOT = Path(__file__).resolve().parents[1]
 PLUGIN = ROOT / "qgis_plugin" / "gis_mrf_qgis"
 #: The plugin repository requires these, and only whoever publishes the plugin knows them.
 CONTACTS = ("email", "repository", "tracker", "homepage")
+#: QGIS hands the library only plain GeoPackages, and this would add a fifth to the environment.
+_NOT_NEEDED = "pyarrow"
 
 
-def description_text() -> str:
-    return json.dumps(describe_tools(), indent=1) + "\n"
+def requirements() -> list[str]:
+    """What the plugin's environment installs."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    return [line for line in project["dependencies"] if not line.startswith(_NOT_NEEDED)]
 
 
-def _sources(folder: Path) -> list[Path]:
-    return sorted(
-        p
-        for p in folder.rglob("*")
-        if p.is_file() and "__pycache__" not in p.parts and p.name[0] != "."
-    )
+def _files(folder: Path, under: str = "") -> dict[str, bytes]:
+    return {
+        under + path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and "__pycache__" not in path.parts and path.name[0] != "."
+    }
 
 
-def translation_template() -> str:
+def translation_template(tools: list[Any]) -> str:
     """A Qt Linguist file with every text that passes through `tr`."""
     texts: list[Any] = []
-    for tool in describe_tools()["tools"]:
-        texts += [tool["title"], tool["group"], tool["help"], *tool["numbers"].values()]
-        texts += [parameter[key] for parameter in tool["parameters"] for key in ("label", "help")]
+    for tool in tools:
+        texts += [
+            tool["title"],
+            tool["group"],
+            tool["help"],
+            *tool["tags"],
+            *tool["numbers"].values(),
+        ]
+        for parameter in tool["parameters"]:
+            texts += [parameter["label"], parameter["help"], *parameter.get("choices", {}).values()]
     for path in sorted(PLUGIN.glob("*.py")):
         calls = (n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.Call))
         arguments = (call.args[0] for call in calls if getattr(call.func, "id", "") == "tr")
@@ -52,28 +62,24 @@ def translation_template() -> str:
 
 
 def build(folder: Path, contacts: dict[str, str]) -> Path:
-    version = describe_tools()["version"]
+    description = json.loads((PLUGIN / "tools.json").read_bytes())
     metadata, text = configparser.ConfigParser(interpolation=None), io.StringIO()
     metadata.optionxform = str  # type: ignore[assignment, method-assign]
     metadata.read(PLUGIN / "metadata.txt", encoding="utf-8")
-    metadata["general"].update(version=version, **contacts)
+    metadata["general"].update(version=description["version"], **contacts)
     metadata.write(text, space_around_delimiters=False)
-    library = [
-        ROOT / "pyproject.toml",
-        ROOT / "README.md",
-        ROOT / "LICENSE",
-        *_sources(ROOT / "gis_mrf"),
-    ]
-    files = {path.relative_to(PLUGIN).as_posix(): path.read_bytes() for path in _sources(PLUGIN)}
-    files |= {f"library/{path.relative_to(ROOT).as_posix()}": path.read_bytes() for path in library}
-    files |= {
-        "LICENSE": files["library/LICENSE"],
+    manual = _files(ROOT / "docs", "manual/")
+    files = {
+        **_files(PLUGIN),
+        **_files(ROOT / "gis_mrf", "library/gis_mrf/"),
+        **{name: content for name, content in manual.items() if name.endswith((".md", ".png"))},
+        "library/requirements.txt": "\n".join([*requirements(), ""]).encode(),
+        "LICENSE": (ROOT / "LICENSE").read_bytes(),
         "metadata.txt": text.getvalue().encode(),
-        "tools.json": description_text().encode(),
-        "i18n/gis_mrf.ts": translation_template().encode(),
+        "i18n/gis_mrf.ts": translation_template(description["tools"]).encode(),
     }
     folder.mkdir(parents=True, exist_ok=True)
-    target = folder / f"{PLUGIN.name}-{version}.zip"
+    target = folder / f"{PLUGIN.name}-{description['version']}.zip"
     with zipfile.ZipFile(target, "w") as archive:
         for name, content in files.items():
             entry = zipfile.ZipInfo(f"{PLUGIN.name}/{name}")
@@ -83,11 +89,10 @@ def build(folder: Path, contacts: dict[str, str]) -> Path:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(prog="run.py plugin", description=__doc__)
     for name in CONTACTS:
         parser.add_argument(f"--{name}", default="", help="for the plugin repository")
     contacts = vars(parser.parse_args())
-    (PLUGIN / "tools.json").write_text(description_text(), encoding="utf-8")
     print(f"Wrote {build(ROOT / 'dist', contacts).relative_to(ROOT)}")
     if missing := [f"--{name}" for name, value in contacts.items() if not value]:
         print(

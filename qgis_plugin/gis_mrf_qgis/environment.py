@@ -1,151 +1,100 @@
-"""Finding the interpreter that has the library, and the algorithm that makes one."""
+"""Which Python runs the library: one that the user chose, or the environment that was set up."""
 
+from __future__ import annotations
+
+import json
 import os
-import shutil
 import sys
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from qgis.core import (
-    QgsProcessingAlgorithm,
-    QgsProcessingException,
-    QgsProcessingOutputString,
-    QgsProcessingParameterFile,
-    QgsSettings,
-)
-from qgis.PyQt.QtGui import QIcon
+from qgis.core import QgsApplication, QgsSettings
 
-from .processes import Process, home
-from .resources import FOLDER, icon, tr
-from .worker import ask_worker
+from .resources import DESCRIPTION, Values
 
 #: The name of both the provider's setting and the variable that overrides it.
 SETTING = "GIS_MRF_PYTHON"
+#: Of QGIS: its system, and the minor version of its Python 3.
+SYSTEM, MINOR = sys.platform, sys.version_info.minor
+_START = (
+    "import runpy, site, sys; site.addsitedir(sys.argv.pop()); "
+    "runpy.run_module('gis_mrf.worker', run_name='__main__')"
+)
 
 
-def _own_interpreter() -> Path:
-    return (
-        home() / "environment" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
-    )
+class Interpreter(NamedTuple):
+    """A Python that has the library; or any Python, and the folder of an environment made for it."""
+
+    program: str
+    folder: Path | None = None
+
+    def worker_arguments(self) -> list[str]:
+        """-S keeps out the packages that came with this Python, such as QGIS's numpy."""
+        if self.folder is None:
+            return ["-m", "gis_mrf.worker"]
+        return ["-S", "-c", _START, str(self.folder / "packages")]
 
 
-def _chosen_interpreter() -> str:
-    return str(
-        os.environ.get(SETTING) or QgsSettings().value("Processing/Configuration/" + SETTING) or ""
-    )
+def home() -> Path:
+    """The plugin's folder for this profile. On Windows the profile roams, and a gigabyte must not."""
+    profile = QgsApplication.qgisSettingsDirPath()
+    if SYSTEM == "win32" and os.environ.get("LOCALAPPDATA"):
+        return Path(os.environ["LOCALAPPDATA"], "gis-mrf", f"{zlib.crc32(profile.encode()):08x}")
+    return Path(profile, "gis_mrf")
 
 
-def interpreter() -> str:
-    """The variable's, or the setting's, or the one that was set up; empty if there is none."""
-    own = _own_interpreter()
-    return _chosen_interpreter() or (str(own) if own.exists() else "")
+def qgis_python() -> str:
+    """The program of QGIS's own Python, or empty. `sys.executable` may be QGIS itself."""
+    prefix, beside = Path(sys.base_exec_prefix), Path(sys.executable).parent
+    name = f"python3.{MINOR}"
+    places = [prefix / "python.exe", prefix / "bin" / name, beside / "bin" / name, beside / name]
+    return next((str(place) for place in (*places, beside / "python") if place.is_file()), "")
 
 
-def not_set_up() -> str:
-    return tr("gis-mrf is not set up yet. Run 'Set up environment', in the gis-mrf toolbox, once.")
+def chosen_python() -> str:
+    setting = QgsSettings().value("Processing/Configuration/" + SETTING)
+    return str(os.environ.get(SETTING) or setting or "")
 
 
-def _candidates() -> list[str]:
-    """QGIS's own Python comes last, and not on macOS, where it makes broken environments."""
-    folders = [os.environ.get("PATH", ""), "/opt/homebrew/bin", "/usr/local/bin"]
-    names = ["python3", "python", *(f"python3.{minor}" for minor in range(11, 20))]
-    found = [shutil.which(name, path=os.pathsep.join(folders)) for name in names]
-    if sys.platform == "win32":
-        installed = Path(os.environ.get("LOCALAPPDATA", ""), "Programs", "Python").glob(
-            "*/python.exe"
-        )
-        found += [*map(str, installed), str(Path(sys.exec_prefix, "python.exe"))]
-    return [path for path in found if path and Path(path).exists() and ".app/Contents" not in path]
+def interpreter() -> Interpreter | None:
+    """The variable's, or the setting's, or the one that was set up for this plugin."""
+    if chosen_python():
+        return Interpreter(chosen_python())
+    record = _record()
+    # QGIS's Python is looked for anew, since each QGIS release on Windows has another folder.
+    program = record.get("python") or qgis_python()
+    folder = home() / str(record.get("folder"))
+    fits = record.get("made_for") == _made_for(on_qgis_python=not record.get("python"))
+    usable = fits and Path(program).is_file() and (folder / "packages").is_dir()
+    return Interpreter(program, folder) if usable else None
 
 
-class SetUpEnvironment(QgsProcessingAlgorithm):
-    def name(self) -> str:
-        return "set_up_environment"
-
-    def displayName(self) -> str:
-        return tr("Set up environment")
-
-    def icon(self) -> QIcon:
-        return icon()
-
-    def createInstance(self) -> "SetUpEnvironment":
-        return SetUpEnvironment()
-
-    def shortHelpString(self) -> str:
-        return tr(
-            "Run this once, and again after upgrading the plugin. It makes a Python environment in "
-            "your QGIS profile and installs the gis-mrf library there, downloading the packages that "
-            "it needs. That takes a few minutes and about 1 GB. QGIS's own Python is not changed."
-        )
-
-    def initAlgorithm(self, config: Any = None) -> None:
-        base = QgsProcessingParameterFile(
-            "PYTHON", tr("Python 3.11 or later to build on"), optional=True
-        )
-        base.setHelp(tr("Leave it empty to have one found."))
-        self.addParameter(base)
-        self.addOutput(QgsProcessingOutputString("INTERPRETER", tr("Interpreter")))
-
-    def processAlgorithm(
-        self, parameters: dict[str, Any], context: Any, feedback: Any
-    ) -> dict[str, Any]:
-        if not (FOLDER / "library").is_dir():
-            raise QgsProcessingException(
-                tr("This copy of the plugin has no library; install its zip.")
-            )
-        given, python = self.parameterAsFile(parameters, "PYTHON", context), str(_own_interpreter())
-        base = next(
-            (path for path in ([given] if given else _candidates()) if _suitable(path, feedback)),
-            "",
-        )
-        if not base and not feedback.isCanceled():
-            raise QgsProcessingException(
-                tr(
-                    "Found no Python 3.11 or later that can make environments. Install one (on Debian or "
-                    "Ubuntu, the package python3-venv), and choose it here."
-                )
-            )
-        install = [
-            "-m",
-            "pip",
-            "install",
-            "--disable-pip-version-check",
-            "--progress-bar=off",
-            "--no-compile",
-        ]
-        steps = [
-            (
-                0,
-                tr("Making the environment"),
-                base,
-                ["-m", "venv", "--clear", str(home() / "environment")],
-            ),
-            (10, tr("Downloading and installing"), python, [*install, str(FOLDER / "library")]),
-        ]
-        for percent, label, program, arguments in steps:
-            if feedback.isCanceled():
-                return {}
-            feedback.setProgress(percent)
-            feedback.setProgressText(label)
-            process = Process(program, arguments)
-            for line in process.lines(feedback):
-                feedback.pushConsoleInfo(line)
-            if not process.succeeded and not feedback.isCanceled():
-                raise QgsProcessingException(
-                    tr("{} failed. Check the log above, the network and the disk.").format(label)
-                )
-        answer = ask_worker(python, {}, feedback)
-        if answer is None:
-            return {}
-        feedback.pushInfo(answer["summary"])
-        if _chosen_interpreter():
-            text = tr("{} is used instead, until the provider's setting and {} are empty.")
-            feedback.pushWarning(text.format(_chosen_interpreter(), SETTING))
-        return {"INTERPRETER": python}
+def is_outdated() -> bool:
+    """Whether an environment was set up before, by this release of the plugin or an earlier one."""
+    return bool(_record()) or (home() / "environment").is_dir()
 
 
-def _suitable(python: str, feedback: Any) -> bool:
-    probe = Process(
-        python, ["-c", "import sys, venv, ensurepip; print(sys.version_info >= (3, 11))"]
-    )
-    return "True" in list(probe.lines(feedback))
+def make_current(python: Interpreter, folder: Path) -> None:
+    """In one step, so that the former environment serves until now."""
+    own = python.program == qgis_python()
+    record = {
+        "python": "" if own else python.program,
+        "folder": folder.name,
+        "made_for": _made_for(on_qgis_python=own),
+    }
+    (folder / "current.json").write_text(json.dumps(record), encoding="utf-8")
+    (folder / "current.json").replace(home() / "current.json")
+
+
+def _made_for(*, on_qgis_python: bool) -> list[str]:
+    python = [f"3.{MINOR}"] if on_qgis_python else []
+    return [DESCRIPTION["version"], DESCRIPTION["interface"], *python]
+
+
+def _record() -> Values:
+    try:
+        record = json.loads((home() / "current.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}

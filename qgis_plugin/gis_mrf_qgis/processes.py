@@ -1,4 +1,4 @@
-"""Running another Python without QGIS's settings leaking into it, and stopping it on request."""
+"""Running another program without QGIS's settings leaking into it, and stopping it on request."""
 
 import os
 import queue
@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessingException
+from qgis.core import QgsProcessingException
 
 from .resources import tr
 
@@ -20,33 +20,36 @@ _LEAKS = ("PYTHON", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH")
 _GRACE = 0.5
 
 
-def home() -> Path:
-    """The plugin's folder in the user's profile."""
-    return Path(QgsApplication.qgisSettingsDirPath(), "gis_mrf")
-
-
-def _variables() -> dict[str, str]:
+def _variables(changes: dict[str, str]) -> dict[str, str]:
     variables = {
         key: value for key, value in os.environ.items() if not key.upper().startswith(_LEAKS)
     }
-    variables.setdefault("NUMBA_CACHE_DIR", str(home() / "compiled"))
     if sys.platform == "win32":  # QGIS's folders hold libraries with the same names as ours
         system = variables.get("SYSTEMROOT", "C:\\Windows")
         variables["PATH"] = os.pathsep.join([system, system + "\\System32"])
-    return variables
+        changes = {key.upper(): value for key, value in changes.items()}
+    return {**variables, **changes}
 
 
 class Process:
-    """`python` with some arguments. Its output and errors come as one stream of lines."""
+    """A program that is given `text`. Its output and errors come as one stream of lines."""
 
-    def __init__(self, python: str, arguments: list[str], text: str = "") -> None:
+    def __init__(
+        self,
+        program: str,
+        arguments: list[str],
+        text: str = "",
+        *,
+        variables: dict[str, str],
+        is_python: bool = True,
+    ) -> None:
         try:
             self._process: Any = subprocess.Popen(  # nosec B603  # a list, and no shell
-                [python, "-I", "-X", "utf8", *arguments],
+                [program, *["-I", "-X", "utf8"] * is_python, *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env=_variables(),
+                env=_variables(variables),
                 encoding="utf-8",
                 errors="replace",
                 start_new_session=True,
@@ -54,7 +57,7 @@ class Process:
             )
         except OSError as error:
             raise QgsProcessingException(
-                tr("Cannot start {}: {}.").format(python, error.strerror)
+                tr("Cannot start {}: {}.").format(program, error.strerror)
             ) from None
         self._lines: queue.Queue[Any] = queue.Queue()
         threading.Thread(target=self._talk, args=(text,), daemon=True).start()

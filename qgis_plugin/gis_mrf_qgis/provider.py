@@ -7,8 +7,10 @@ from qgis.PyQt.QtCore import QCoreApplication, QTranslator
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithm import ToolAlgorithm
-from .environment import SETTING, SetUpEnvironment
-from .resources import DESCRIPTION, FOLDER, icon, tr
+from .environment import SETTING
+from .notices import not_ready, push_notice
+from .resources import DESCRIPTION, FOLDER, TOOLS, icon, tr
+from .set_up import SetUpEnvironment
 
 
 class Provider(QgsProcessingProvider):
@@ -27,14 +29,19 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks instead."""
+        return [("GTiff", ending) for ending in self.supportedOutputRasterLayerExtensions()]
+
     def loadAlgorithms(self) -> None:
         self.addAlgorithm(SetUpEnvironment())
-        for tool in DESCRIPTION["tools"]:
+        for tool in TOOLS.values():
             self.addAlgorithm(ToolAlgorithm(tool))
 
 
 class Plugin:
-    def __init__(self) -> None:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
         self._provider: Any = None
         self._translator = QTranslator()
         if self._translator.load("gis_mrf_" + QgsApplication.locale(), str(FOLDER / "i18n")):
@@ -52,6 +59,8 @@ class Plugin:
         ProcessingConfig.settingIcons["gis-mrf"] = icon()
         ProcessingConfig.addSetting(Setting("gis-mrf", SETTING, label, "", valuetype=Setting.FILE))
         ProcessingConfig.readSettings()
+        if self._iface is not None and not_ready():
+            push_notice(self._iface.messageBar())
 
     def unload(self) -> None:
         from processing.core.ProcessingConfig import ProcessingConfig

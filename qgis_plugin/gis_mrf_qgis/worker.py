@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Callable
 from typing import Any
 
 from qgis.core import QgsProcessingException
 
+from .environment import Interpreter, home
 from .processes import Process
 from .resources import DESCRIPTION, tr
 
 
 def ask_worker(
-    python: str, job: dict[str, Any], feedback: Any, reword: Callable[[str], str] = str
+    python: Interpreter, job: dict[str, Any], feedback: Any, reword: Callable[[str], str] = str
 ) -> dict[str, Any] | None:
     """The result, or None if the user cancelled. `reword` puts messages in the dialog's terms."""
     job = {"version": DESCRIPTION["version"], "interface": DESCRIPTION["interface"], **job}
     answer: dict[str, Any] = {}
     label, last_line = "", ""
-    for line in Process(python, ["-m", "gis_mrf.worker"], json.dumps(job)).lines(feedback):
+    cache = os.environ.get("NUMBA_CACHE_DIR", str((python.folder or home()) / "compiled"))
+    worker = Process(
+        python.program,
+        python.worker_arguments(),
+        json.dumps(job),
+        variables={"NUMBA_CACHE_DIR": cache},
+    )
+    for line in worker.lines(feedback):
         message = _parsed(line)
         if "progress" in message:
             if message["progress"][0] != label:
@@ -43,7 +52,7 @@ def ask_worker(
         text = tr(
             "gis-mrf is not fully installed for {}. Run 'Set up environment', in the gis-mrf toolbox."
         )
-        raise QgsProcessingException(text.format(python))
+        raise QgsProcessingException(text.format(python.program))
     raise QgsProcessingException(
         tr("gis-mrf stopped unexpectedly: {}").format(
             last_line or tr("perhaps the memory ran out.")

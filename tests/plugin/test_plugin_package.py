@@ -11,20 +11,20 @@ from xml.etree import ElementTree
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from packaging.requirements import Requirement
 
 from gis_mrf import GisMrfError
-from gis_mrf.tools import TOOLS
+from gis_mrf.tools import ALGORITHMS, TOOLS
 from gis_mrf.tools.framework.description import describe_tools
 from gis_mrf.worker import serve
 from qgis_plugin import build
+from qgis_plugin.describe import description_text
 
 HANDSHAKE = {key: describe_tools()[key] for key in ("version", "interface")}
 
 
 def test_the_plugins_tools_are_the_librarys():
-    assert (build.PLUGIN / "tools.json").read_text("utf-8") == build.description_text(), (
-        "run.py plugin"
-    )
+    assert (build.PLUGIN / "tools.json").read_text("utf-8") == description_text(), "run.py generate"
 
 
 def test_the_plugin_imports_only_the_standard_library_and_qgis():
@@ -44,15 +44,12 @@ def test_the_zip_meets_the_repositorys_rules(tmp_path):
     with zipfile.ZipFile(path) as archive:
         archive.extractall(tmp_path / "zip")
         for name in archive.namelist():
-            assert (
-                "\0" not in archive.read(name).decode()
-                and "__pycache__" not in name
-                and "/." not in name
-            )
+            assert name.endswith(".png") or "\0" not in archive.read(name).decode()
+            assert "__pycache__" not in name and "/." not in name
     (folder,) = (tmp_path / "zip").iterdir()
     assert folder.name.isidentifier() and path.stat().st_size < 25e6
     assert all(
-        (folder / name).is_file() for name in ("__init__.py", "LICENSE", "library/pyproject.toml")
+        (folder / name).is_file() for name in ("__init__.py", "LICENSE", "library/requirements.txt")
     )
     metadata = configparser.ConfigParser()
     metadata.read(folder / "metadata.txt")
@@ -70,7 +67,7 @@ def test_the_zip_meets_the_repositorys_rules(tmp_path):
         and (folder / metadata["general"]["icon"]).is_file()
     )
     texts = {node.text for node in ElementTree.parse(folder / "i18n/gis_mrf.ts").iter("source")}
-    assert {"Set up environment", "Class map", TOOLS["fit"].title} <= texts
+    assert {"Set up environment", "Class map", TOOLS["fit"].tasks[0].title, "Spatial lag"} <= texts
     scan = subprocess.run(
         [sys.executable, "-m", "bandit", "-q", "-r", folder], capture_output=True, text=True
     )
@@ -100,12 +97,49 @@ VALUES = (
 )
 
 
-@pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.parametrize("tool", [*TOOLS, "reconstruct_icm", "simulate_layer"])
 @given(st.data())
 def test_a_garbled_job_gives_a_clear_error(tool, data):
-    names = [parameter.name for parameter in TOOLS[tool].parameters]
+    names = [parameter.name for parameter in ALGORITHMS[tool].parameters]
     anything = VALUES | st.lists(VALUES, max_size=2)
     arguments = data.draw(st.dictionaries(st.sampled_from(names), anything))
     rasters = data.draw(st.dictionaries(st.just("x"), anything))
     with pytest.raises(GisMrfError):
         serve({**HANDSHAKE, "tool": tool, "arguments": arguments, "rasters": rasters}, print)
+
+
+def test_the_zip_is_built_by_the_standard_library_alone(tmp_path):
+    code = "import sys, pathlib; from qgis_plugin.build import build; build(pathlib.Path(sys.argv[1]), {})"
+    subprocess.run([sys.executable, "-S", "-c", code, tmp_path], cwd=build.ROOT, check=True)
+    assert len(list(tmp_path.glob("*.zip"))) == 1
+
+
+def test_every_package_of_the_environment_has_a_tested_version_that_the_project_allows():
+    lines = (build.PLUGIN / "tested.txt").read_text("utf-8").splitlines()
+    tested = dict(line.split("<=") for line in lines if not line.startswith("#"))
+    for wanted in map(Requirement, build.requirements()):
+        assert tested[wanted.name] in wanted.specifier, "python -m qgis_plugin.versions"
+
+
+def test_every_tool_runs_without_what_the_plugins_environment_may_lack():
+    """It has no pyarrow; and outside QGIS, its Python on Windows has no sqlite3 or ssl."""
+    code = """if True:
+        import importlib.machinery, runpy
+        finder = importlib.machinery.PathFinder
+        find, absent = finder.find_spec, ("pyarrow", "_sqlite3", "_ssl")
+        finder.find_spec = lambda name, *rest: None if name in absent else find(name, *rest)
+        runpy.run_module("gis_mrf.worker", run_name="__main__")
+    """
+    job = json.dumps({**HANDSHAKE, "rehearse": True})
+    done = subprocess.run([sys.executable, "-c", code], input=job, capture_output=True, text=True)
+    *reports, last = map(json.loads, done.stdout.splitlines())
+    assert "result" in last, done.stderr
+    assert {report["progress"][0] for report in reports} >= {f"Trying {name}" for name in TOOLS}
+
+
+def test_tasks_reach_every_parameter_of_their_tools():
+    """But for a table's coordinates, which QGIS has its own ways to give, and a grid's size in cells."""
+    for tool in TOOLS.values():
+        offered = {parameter.name for task in tool.tasks for parameter in task.parameters}
+        left = {parameter.name for parameter in tool.parameters} - offered
+        assert left <= {"x", "y", "crs", "rows", "columns"}, tool.name
