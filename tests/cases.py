@@ -1,11 +1,17 @@
 """One small job for each tool, and the files that it reads."""
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 
 from gis_mrf import Raster, write_raster
 from tests.lattice_regions import squares, totals
 from tests.synthetic import UTM, gap_pattern, patches, with_gaps
+
+
+def here(name):
+    return str(Path(name).resolve())
 
 
 def write_inputs():

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    Qgis,
+    QgsColorRampShader,
     QgsFeature,
     QgsFeatureRequest,
     QgsFeatureSink,
     QgsField,
     QgsFields,
+    QgsPalettedRasterRenderer,
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsRasterFileWriter,
@@ -22,12 +25,22 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
+from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from .parameters import crs_text
 from .resources import tr
+from .values import crs_text
 
 _ROW = "gis_mrf_row"
+#: Fields take QMetaType's types from QGIS 3.38 on, and warn of QVariant's.
+_TYPES = QMetaType.Type if Qgis.versionInt() >= 33800 else QVariant
+_TEXT = getattr(_TYPES, "QString", None) or _TYPES.String
+
+
+def _like(field: Any) -> Any:
+    """Of the same name and type, without the limits and defaults of its table."""
+    return QgsField(
+        field.name(), _TYPES(int(field.type())) if _TYPES is not QVariant else field.type()
+    )
 
 
 def _file_for(name: str, suffix: str, folder: Path) -> str:
@@ -37,6 +50,19 @@ def _file_for(name: str, suffix: str, folder: Path) -> str:
             tempfile.mkdtemp(dir=folder), (re.sub(r"[^\w\- ]", "_", name)[:80] or "layer") + suffix
         )
     )
+
+
+def _palette(renderer: Any) -> Any:
+    """The band, and each class's code, colour and label, where the layer is drawn by classes."""
+    if isinstance(renderer, QgsPalettedRasterRenderer):
+        classes = renderer.classes()
+    else:
+        shader = getattr(renderer, "shader", lambda: None)()
+        ramp: Any = shader and shader.rasterShaderFunction()
+        exact = isinstance(ramp, QgsColorRampShader) and ramp.colorRampTypeAsQString() == "EXACT"
+        classes = ramp.colorRampItemList() if exact else []
+    rows = [(int(c.value), c.color.getRgb(), c.label) for c in classes if c.value % 1 == 0]
+    return {"band": renderer.usesBands()[0], "classes": rows} if rows else None
 
 
 class RasterInput:
@@ -52,9 +78,12 @@ class RasterInput:
         )
         own = provider.useSourceNoDataValue(1) or not provider.sourceHasNoDataValue(1)
         crs = crs_text(self._crs) if self._crs != provider.crs() else None
-        #: What the layer says and its file does not; None if nothing.
+        palette = _palette(self.renderer)
+        #: What the layer says and its file may not; None if nothing.
         self.changes = (
-            {"crs": crs, "own_nodata": own, "nodata": ranges} if crs or ranges or not own else None
+            {"crs": crs, "own_nodata": own, "nodata": ranges, "palette": palette}
+            if crs or ranges or palette or not own
+            else None
         )
 
     def export(self, folder: Path, context: Any, feedback: Any) -> str:
@@ -93,11 +122,11 @@ class LayerInput:
         kept = [
             i
             for i, f in enumerate(source.fields())
-            if f.isNumeric() or f.type() in (QVariant.String, QVariant.Bool)
+            if f.isNumeric() or f.type() in (_TEXT, _TYPES.Bool)
         ]
         for field in [
-            *(QgsField(source.fields()[i].name(), source.fields()[i].type()) for i in kept),
-            QgsField(_ROW, QVariant.Int),
+            *(_like(source.fields()[i]) for i in kept),
+            QgsField(_ROW, _TYPES.Int),
         ]:
             fields.append(field)
         options = QgsVectorFileWriter.SaveVectorOptions()
@@ -130,11 +159,11 @@ class LayerInput:
         return path
 
     def join(self, result_path: str, make_sink: Any) -> tuple[str, list[str]]:
-        """Put the input's features and the result's new fields in a sink; give its id and their names."""
+        """Put the input's features and the result's new fields in a sink. Gives its id, and those fields."""
         result = QgsVectorLayer(result_path, "result", "ogr")
         first_new, fields = result.fields().indexOf(_ROW) + 1, QgsFields(self.source.fields())
         for field in list(result.fields())[first_new:]:
-            added = QgsField(field.name(), field.type())
+            added = _like(field)
             while fields.lookupField(added.name()) >= 0:
                 added.setName(added.name() + "_new")
             fields.append(added)
@@ -153,4 +182,4 @@ class LayerInput:
                 raise QgsProcessingException(
                     tr("Cannot write {}: {}").format(destination, sink.lastError())
                 )
-        return destination, fields.names()[self.source.fields().count() :]
+        return destination, result.fields().names()[first_new:]

@@ -1,14 +1,14 @@
-"""From a declared parameter to its QGIS definitions, and from a dialog's value back to a plain one."""
+"""From a declared parameter to its QGIS definitions."""
 
 from typing import Any
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingException,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterDistance,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
@@ -24,34 +24,50 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from .resources import tr
+from .resources import Values, tr
 
 #: Endings of the second parameter that "a raster or a layer" needs, as an input and as an output.
 SELECTED, AS_LAYER = "_SELECTED", "_LAYER"
+Flag = QgsProcessingParameterDefinition.Flag
 _FILTERS = {
     "table_output": "CSV files (*.csv);;Excel workbooks (*.xlsx)",
     "model_output": "JSON files (*.json)",
     "file_output": "HTML files (*.html)",
 }
-_TYPES: dict[str, Any] = {"int": int, "float": float, "str": str}
+_SOURCES = QgsProcessing.SourceType
+_LAYERS = {
+    None: _SOURCES.TypeVector,
+    "points": _SOURCES.TypeVectorPoint,
+    "shapes": _SOURCES.TypeVectorAnyGeometry,
+}
 
 
-def definitions(declared: dict[str, Any]) -> list[Any]:
-    found = (_outputs if declared["kind"].endswith("_output") else _inputs)(declared)
-    several = declared["multiple"] and declared["kind"] == "value"
+def definitions(declared: Values, *, in_task: bool) -> list[Any]:
+    """A whole tool's choices go by name, and its lists offer everything, as scripts expect."""
+    if declared["kind"].endswith("_output"):
+        found = _outputs(declared)
+    elif declared["kind"] == "value":
+        found = [_value(declared, in_task)]
+    else:
+        found = _inputs(declared if in_task else {**declared, "only": None})
     for definition in found:
-        definition.setHelp(
-            tr(declared["help"])
-            + (" " + tr("Separate several with semicolons.") if several else "")
-        )
+        definition.setHelp(help_of(declared))
         if declared["advanced"]:
-            definition.setFlags(
-                definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced
-            )
+            flag(definition, Flag.FlagAdvanced)
     return found
 
 
-def _outputs(declared: dict[str, Any]) -> list[Any]:
+def help_of(declared: Values) -> str:
+    several = declared["multiple"] and declared["kind"] == "value"
+    return tr(declared["help"]) + (" " + tr("Separate several with semicolons.") if several else "")
+
+
+def flag(definition: Any, added: Any) -> Any:
+    definition.setFlags(definition.flags() | added)
+    return definition
+
+
+def _outputs(declared: Values) -> list[Any]:
     name, label, kind = declared["name"].upper(), tr(declared["label"]), declared["kind"]
     usual = declared["required"] or bool(declared["beside"]) or name in ("OUTPUT", "REPORT")
     options = {
@@ -77,104 +93,65 @@ def _outputs(declared: dict[str, Any]) -> list[Any]:
     return [output(name, label, **options)]
 
 
-def _inputs(declared: dict[str, Any]) -> list[Any]:
+def _inputs(declared: Values) -> list[Any]:
     name, label, kind = declared["name"].upper(), tr(declared["label"]), declared["kind"]
-    parent, multiple, sources = (
-        declared["parent"].upper(),
-        declared["multiple"],
-        QgsProcessing.SourceType,
-    )
-    options: dict[str, Any] = {"optional": not declared["required"]}
+    options: Values = {"optional": not declared["required"]}
     if kind == "data":  # with a list of types, this widget hides either tables or shapes
-        layer = QgsProcessingParameterMapLayer(name, label, **options)
         selected = QgsProcessingParameterBoolean(
             name + SELECTED, tr("{}: selected features only").format(label), False
         )
-        if not declared["positional"]:
-            selected.setFlags(selected.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
-        return [layer, selected]
-    if kind == "raster" and multiple:
-        return [QgsProcessingParameterMultipleLayers(name, label, sources.TypeRaster, **options)]
-    kinds: dict[str, tuple[Any, dict[str, Any]]] = {
-        "raster": (QgsProcessingParameterRasterLayer, {}),
-        "layer": (QgsProcessingParameterFeatureSource, {"types": [sources.TypeVector]}),
-        "file": (QgsProcessingParameterFile, {}),
-        "field": (
-            QgsProcessingParameterField,
-            {"parentLayerParameterName": parent, "allowMultiple": multiple},
-        ),
-        "band": (QgsProcessingParameterBand, {"parentLayerParameterName": parent}),
-        "crs": (QgsProcessingParameterCrs, {}),
-        "extent": (QgsProcessingParameterExtent, {}),
-    }
-    if kind in kinds:
-        return [kinds[kind][0](name, label, **kinds[kind][1], **options)]
-    default = None if multiple else declared["default"]
-    options = {"defaultValue": default, "optional": default is None and not declared["required"]}
-    if declared["choices"]:  # by name, so that saved models outlive a new choice
         return [
-            QgsProcessingParameterEnum(
-                name, label, declared["choices"], usesStaticStrings=True, **options
-            )
+            QgsProcessingParameterMapLayer(name, label, **options),
+            selected if declared["positional"] else flag(selected, Flag.FlagAdvanced),
         ]
-    if multiple or declared["type"] == "str":
-        return [QgsProcessingParameterString(name, label, **options)]
+    if kind == "raster" and declared["multiple"]:
+        return [QgsProcessingParameterMultipleLayers(name, label, _SOURCES.TypeRaster, **options)]
+    if kind == "layer":
+        return [
+            QgsProcessingParameterFeatureSource(name, label, [_LAYERS[declared["only"]]], **options)
+        ]
+    if kind in ("field", "band"):
+        options["parentLayerParameterName"] = declared["parent"].upper()
+        options["defaultValue"] = declared["default"] or None
+    if kind == "field":
+        types = QgsProcessingParameterField.DataType
+        options["type"] = types.Numeric if declared["only"] == "numbers" else types.Any
+        options["allowMultiple"] = declared["multiple"]
+    widgets = {
+        "raster": QgsProcessingParameterRasterLayer,
+        "file": QgsProcessingParameterFile,
+        "field": QgsProcessingParameterField,
+        "band": QgsProcessingParameterBand,
+        "crs": QgsProcessingParameterCrs,
+        "extent": QgsProcessingParameterExtent,
+    }
+    return [widgets[kind](name, label, **options)]
+
+
+def _value(declared: Values, in_task: bool) -> Any:
+    name, label, default = declared["name"].upper(), tr(declared["label"]), declared["default"]
+    optional = default is None and not declared["required"]
+    if declared["multiple"]:
+        text = "; ".join(map(str, default or ())) or None
+        return QgsProcessingParameterString(name, label, text, optional=not declared["required"])
+    if choices := declared["choices"]:
+        if in_task:
+            words = [tr(text) for text in choices.values()]
+            index = None if default is None else list(choices).index(default)
+            return QgsProcessingParameterEnum(name, label, words, False, index, optional)
+        return QgsProcessingParameterEnum(
+            name, label, list(choices), False, default, optional, usesStaticStrings=True
+        )
+    if declared["type"] == "str":
+        return QgsProcessingParameterString(name, label, default, optional=optional)
     if declared["type"] == "bool":
-        return [QgsProcessingParameterBoolean(name, label, **options)]
+        return QgsProcessingParameterBoolean(name, label, default)
+    if declared["only"] == "length" and in_task:
+        parent = declared["parent"].upper()
+        return QgsProcessingParameterDistance(name, label, default, parent, optional, 0)
     types = QgsProcessingParameterNumber.Type
-    number = QgsProcessingParameterNumber(
-        name, label, types.Integer if declared["type"] == "int" else types.Double, **options
-    )
+    kind = types.Integer if declared["type"] == "int" else types.Double
+    number = QgsProcessingParameterNumber(name, label, kind, default, optional)
     if declared["minimum"] is not None:
         number.setMinimum(declared["minimum"])
-    return [number]
-
-
-def plain_value(
-    algorithm: Any, declared: dict[str, Any], parameters: dict[str, Any], context: Any
-) -> Any:
-    """For all but layers and outputs. None stands for a value that was not given."""
-    arguments, kind = (parameters, declared["name"].upper(), context), declared["kind"]
-    if kind == "field" and declared["multiple"]:
-        read = getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields
-        return [name for name in read(*arguments) if name]
-    if kind == "crs":
-        crs = algorithm.parameterAsCrs(*arguments)
-        if (
-            not crs.isValid()
-            and algorithm.parameterDefinition("EXTENT")
-            and parameters.get("EXTENT")
-        ):
-            crs = algorithm.parameterAsExtentCrs(parameters, "EXTENT", context)
-        return crs_text(crs)
-    if kind == "extent":
-        box = algorithm.parameterAsExtent(
-            *arguments, algorithm.parameterAsCrs(parameters, "CRS", context)
-        )
-        return (
-            None
-            if box.isEmpty()
-            else f"{box.xMinimum()},{box.yMinimum()},{box.xMaximum()},{box.yMaximum()}"
-        )
-    if declared["type"] == "bool":
-        return algorithm.parameterAsBoolean(*arguments)
-    text = (
-        algorithm.parameterAsFile(*arguments)
-        if kind == "file"
-        else algorithm.parameterAsString(*arguments)
-    )
-    if not text or (kind == "band" and text in ("-1", "0")):
-        return None
-    if not declared["multiple"]:
-        readers = {"int": algorithm.parameterAsInt, "float": algorithm.parameterAsDouble}
-        return readers[declared["type"]](*arguments) if declared["type"] in readers else text
-    try:
-        return [_TYPES[declared["type"]](part.strip()) for part in text.split(";") if part.strip()]
-    except ValueError:
-        message = tr("'{}' takes numbers separated by semicolons; got {}.")
-        raise QgsProcessingException(message.format(tr(declared["label"]), text)) from None
-
-
-def crs_text(crs: Any) -> Any:
-    """An authority's code where other programs know it, else WKT; None for no CRS."""
-    return (crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt()) or None
+    return number

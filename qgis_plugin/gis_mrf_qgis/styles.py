@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from qgis.core import (
@@ -17,12 +21,16 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSymbol,
 )
 from qgis.PyQt.QtGui import QColor
 
-_RAMP = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_AMOUNTS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_DOUBT = ("#ffffe5", "#fee391", "#fe9929", "#cc4c02", "#662506")
+_SIGNED = ("#2c7bb6", "#abd9e9", "#f7f7f7", "#fdae61", "#d7191c")
+_MOST_CLASSES = 7
 _CLUSTERS = {
     "not significant": "#eeeeee",
     "no neighbours": "#777777",
@@ -39,23 +47,35 @@ _waiting: list[Styler] = []
 
 
 class Styler(QgsProcessingLayerPostProcessorInterface):
-    """`style` is the declared one, or for a layer a field. `renderer` is that of the input."""
+    """`style` is the declared one, `renderer` that of the input, and `added` a layer's new fields."""
 
-    def __init__(self, style: str | None, renderer: Any = None) -> None:
+    def __init__(self, style: str | None, renderer: Any, added: list[str]) -> None:
         super().__init__()
-        self._style, self._renderer = style, renderer
+        self._style, self._renderer, self._added = style, renderer, added
+        self.then: Callable[[Any], None] = lambda layer: None
         _waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        renderer = (
-            self._raster_renderer(layer)
-            if isinstance(layer, QgsRasterLayer)
-            else _by_field(layer, self._style or "")
-        )
+        is_raster = isinstance(layer, QgsRasterLayer)
+        renderer = self._raster_renderer(layer) if is_raster else self._field_renderer(layer)
         if renderer is not None:
             layer.setRenderer(renderer)
             layer.triggerRepaint()
         self._renderer = None
+        self.then(layer)
+
+    def _field_renderer(self, layer: Any) -> Any:
+        """The field is found by its place: a taken name gets a number, and a shapefile cuts it."""
+        form, _, name = (self._style or "").rpartition(":")
+        matches = [re.fullmatch(rf"{name}(_\d+)?", added) is not None for added in self._added]
+        if not (layer.isSpatial() and matches):
+            return None
+        index = layer.fields().count() - len(matches) + (matches.index(True) if any(matches) else 0)
+        field = layer.fields()[index]
+        few = not name and len(layer.uniqueValues(index, _MOST_CLASSES + 1)) <= _MOST_CLASSES
+        if form == "classes" or few or not field.isNumeric():
+            return _categorised(layer, field.name(), layer.uniqueValues(index))
+        return _graduated(layer, field.name(), index, signed=form == "signed")
 
     def _raster_renderer(self, layer: Any) -> Any:
         provider, own = layer.dataProvider(), self._renderer
@@ -74,18 +94,23 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
                 if self._style == "share"
                 else (statistics.minimumValue, statistics.maximumValue)
             )
-            return _continuous(provider, *limits)
+            return _continuous(
+                provider,
+                limits[0],
+                limits[1],
+                _DOUBT if self._style in ("share", "doubt") else _AMOUNTS,
+            )
         is_picture = layer.bandCount() == 3 and layer.bandName(1).lower().endswith(("red", "(red)"))
-        return None if is_picture else _classes(provider)
+        return None if is_picture else _classes(layer)
 
 
-def _ramp() -> Any:
-    stops = [QgsGradientStop(index / 4, QColor(_RAMP[index])) for index in (1, 2, 3)]
-    return QgsGradientColorRamp(QColor(_RAMP[0]), QColor(_RAMP[-1]), False, stops)
+def _ramp(colours: tuple[str, ...]) -> Any:
+    stops = [QgsGradientStop(index / 4, QColor(colours[index])) for index in (1, 2, 3)]
+    return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
 
 
-def _continuous(provider: Any, low: float, high: float) -> Any:
-    colours = QgsColorRampShader(low, high, _ramp())
+def _continuous(provider: Any, low: float, high: float, ramp: tuple[str, ...]) -> Any:
+    colours = QgsColorRampShader(low, high, _ramp(ramp))
     colours.classifyColorRamp()
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(colours)
@@ -95,9 +120,11 @@ def _continuous(provider: Any, low: float, high: float) -> Any:
     return renderer
 
 
-def _classes(provider: Any) -> Any:
+def _classes(layer: Any) -> Any:
     """The classes that occur, with the file's colours and names where it has them."""
-    table = {item.value: item for item in provider.colorTable(1)}
+    provider, usual = layer.dataProvider(), layer.renderer()
+    own_classes = usual.classes() if isinstance(usual, QgsPalettedRasterRenderer) else []
+    table = {item.value: item for item in own_classes}
     classes = []
     for index, found in enumerate(QgsPalettedRasterRenderer.classDataFromRaster(provider, 1)):
         own = table.get(found.value)
@@ -114,29 +141,67 @@ def _colour(index: int) -> Any:
     return QColor.fromHsvF((0.58 + 0.382 * index) % 1, 0.55, 0.9 - 0.2 * (index % 2))
 
 
-def _by_field(layer: Any, style: str) -> Any:
-    field = style.removeprefix("classes:")
-    index = layer.fields().lookupField(field)
-    if not layer.isSpatial() or index < 0:
-        return None
-    if field != style:
-        return _categorised(layer, field, layer.uniqueValues(index))
-    return _graduated(layer, field, index) if layer.fields()[index].isNumeric() else None
-
-
 def _categorised(layer: Any, field: str, values: Any) -> Any:
     categories = []
     for index, value in enumerate(sorted(v for v in values if isinstance(v, (str, int, float)))):
-        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol = _symbol(layer)
         symbol.setColor(QColor(_CLUSTERS.get(str(value), _colour(index))))
         categories.append(QgsRendererCategory(value, symbol, str(value)))
     return QgsCategorizedSymbolRenderer(field, categories)
 
 
-def _graduated(layer: Any, field: str, index: int) -> Any:
+def _graduated(layer: Any, field: str, index: int, *, signed: bool) -> Any:
+    """By quantiles; or, for values with a sign, in equal steps either side of 0."""
     renderer = QgsGraduatedSymbolRenderer(field)
-    renderer.setSourceSymbol(QgsSymbol.defaultSymbol(layer.geometryType()))
-    renderer.setSourceColorRamp(_ramp())
-    renderer.setClassificationMethod(QgsClassificationQuantile())
-    renderer.updateClasses(layer, min(7, len(layer.uniqueValues(index, 7))))
+    renderer.setSourceSymbol(_symbol(layer))
+    renderer.setSourceColorRamp(_ramp(_SIGNED if signed else _AMOUNTS))
+    values = [v for v in layer.uniqueValues(index) if isinstance(v, (int, float))]
+    reach = max(map(abs, values), default=0)
+    if signed and reach:
+        step = 2 * reach / _MOST_CLASSES
+        for low in (step * n - reach for n in range(_MOST_CLASSES)):
+            label = f"{low:.3g} to {low + step:.3g}"
+            renderer.addClassRange(QgsRendererRange(low, low + step, _symbol(layer), label))
+        renderer.updateColorRamp(_ramp(_SIGNED))
+        return renderer
+    method = QgsClassificationQuantile()
+    spread = (max(values) - min(values) if values else 0) or 1
+    method.setLabelPrecision(max(0, 2 - math.floor(math.log10(spread))))
+    renderer.setClassificationMethod(method)
+    renderer.updateClasses(layer, min(_MOST_CLASSES, len(values)))
     return renderer
+
+
+def _symbol(layer: Any) -> Any:
+    """With a thin outline, so that small units show their colour."""
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    if hasattr(part := symbol.symbolLayer(0), "setStrokeWidth"):
+        part.setStrokeWidth(0.1)
+        part.setStrokeColor(QColor("#666666"))
+    return symbol
+
+
+class Stack:
+    """The layers of one run, in the order that they are added: the first lies on top."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._loaded: dict[int, str] = {}
+
+    def add(self, details: Any, styler: Styler) -> None:
+        details.setPostProcessor(styler)
+        if hasattr(details, "layerSortKey"):
+            details.layerSortKey = 100 - self._count
+        else:
+            styler.then = partial(self._place, details.project, self._count)
+        self._count += 1
+
+    def _place(self, project: Any, rank: int, layer: Any) -> None:
+        """Before 3.32, QGIS puts each above the last, in the order of their file names."""
+        root, higher = project.layerTreeRoot(), [r for r in self._loaded if r < rank]
+        node, self._loaded[rank] = root.findLayer(layer.id()), layer.id()
+        above = root.findLayer(self._loaded[max(higher)]) if higher else None
+        if node is not None and above is not None:
+            group = above.parent()
+            group.insertChildNode(group.children().index(above) + 1, node.clone())
+            node.parent().removeChildNode(node)

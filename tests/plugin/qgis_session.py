@@ -31,7 +31,11 @@ assert qgis.utils.loadPlugin("gis_mrf_qgis") and qgis.utils.startProcessingPlugi
 
 
 def run(tool, feedback=None, context=None, **parameters):
-    return processing.run(f"gis_mrf:{tool}", parameters, feedback=feedback, context=context)
+    feedback = feedback or qgis.core.QgsProcessingFeedback()
+    try:
+        return processing.run(f"gis_mrf:{tool}", parameters, feedback=feedback, context=context)
+    finally:
+        print(feedback.textLog(), file=sys.stderr)  # a test that fails shows it
 
 
 def failure(tool, **parameters):
@@ -42,19 +46,23 @@ def failure(tool, **parameters):
     raise AssertionError("it succeeded")
 
 
-def run_and_load(tool, outputs, **parameters):
+def run_and_load(tool, outputs, feedback=None, **parameters):
     """The layers, by output, as the toolbox would add them to the project."""
     project, context = qgis.core.QgsProject.instance(), qgis.core.QgsProcessingContext()
     context.setProject(project)
     for name in outputs:
-        parameters[name] = qgis.core.QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+        place = parameters.get(name, "TEMPORARY_OUTPUT")
+        parameters[name] = qgis.core.QgsProcessingOutputLayerDefinition(place, project)
 
     def load(algorithm, context, feedback):
         return handleAlgorithmResults(algorithm, context, feedback, False)
 
-    results = Processing.runAlgorithm(f"gis_mrf:{tool}", parameters, load, context=context)
+    results = Processing.runAlgorithm(f"gis_mrf:{tool}", parameters, load, feedback, context)
     layers = project.mapLayers().values()
-    return {n: next(x for x in layers if results[n] in (x.id(), x.source())) for n in outputs}
+    return {
+        n: next(x for x in layers if results[n] in (x.id(), x.source().split("|")[0]))
+        for n in outputs
+    }
 
 
 _open = [qgis.gui.QgsMapCanvas()]
@@ -65,8 +73,8 @@ def dialog(tool, active=None):
     ParametersPanel.iface = SimpleNamespace(
         mapCanvas=lambda: _open[0], browserModel=lambda: None, activeLayer=lambda: active
     )
-    registry = application.processingRegistry()
-    _open.append(AlgorithmDialog(registry.createAlgorithmById(f"gis_mrf:{tool}")))
+    algorithm = application.processingRegistry().createAlgorithmById(f"gis_mrf:{tool}")
+    _open.append(algorithm.createCustomParametersWidget(None) or AlgorithmDialog(algorithm))
     return _open[-1]
 
 

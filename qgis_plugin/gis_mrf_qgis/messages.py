@@ -1,0 +1,67 @@
+"""The library's words, as a dialog should show them."""
+
+import html
+import re
+from collections.abc import Callable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputString
+
+from .resources import TOOLS, Values, is_task, tr
+
+#: Users' text, which stays as it is; an option, perhaps with choices; or an argument of the library.
+_TERMS = re.compile(
+    r"(?P<kind>(?:method|model)(?: is)? )'?(?P<choice>[a-z-]+)'?"
+    r"|(?<!\w)'[^']*'"
+    r"|--(?P<flag>[a-z][a-z-]*)(?P<after>(?: (?:or )?[a-z-]+)*)"
+    r"|(?:^|(?<=: ))(?P<subject>[a-z_]+)(?=,| must)"
+    r"|(?<![\w/\\])(?P<argument>[a-z]+(?:_[a-z]+)+)(?![\w/\\]|\.\w)"
+)
+
+
+def reworder(tool: Values, layer_names: dict[str, str]) -> Callable[[str], str]:
+    """Names layers, parameters and choices as the dialog does, and not as a command would."""
+    declared = {p["name"]: p for own in (TOOLS[tool["command"]], tool) for p in own["parameters"]}
+
+    def label(name: str) -> str:
+        found = declared.get(name) or declared.get(name.removesuffix("s"))
+        return f"'{tr(found['label'])}'" if found else ""
+
+    def choice(name: str, word: str) -> str:
+        words = declared.get(name, {}).get("choices", {}).get(word)
+        return f"'{tr(words) if is_task(tool) else word}'" if words else ""
+
+    def translate(term: Any) -> str:
+        if term["kind"]:
+            words = choice(term["kind"].split()[0], term["choice"])
+            return str(term["kind"] + words if words else term[0])
+        if term["flag"]:
+            name, rest = term["flag"].replace("-", "_"), term["after"].split()
+            if rest and choice(name, rest[0]):
+                rest = [tr("set to"), *(choice(name, word) or word for word in rest)]
+            return " ".join([label(name) or "--" + term["flag"], *rest])
+        return str(label(term["subject"] or term["argument"] or "") or term[0])
+
+    def reword(message: str) -> str:
+        paths = sorted(layer_names, key=len, reverse=True)
+        parts = re.split(f"({'|'.join(map(re.escape, paths))})", message) if paths else [message]
+        return "".join(layer_names.get(part) or _TERMS.sub(translate, part) for part in parts)
+
+    return reword
+
+
+def log_summary(feedback: Any, summary: str) -> None:
+    """The log collapses spaces and has a proportional font, which would undo the tables."""
+    if hasattr(feedback, "pushFormattedMessage"):
+        page = f'<pre style="white-space: pre-wrap">{html.escape(summary)}</pre>'
+        feedback.pushFormattedMessage(page, summary)
+        return
+    for line in summary.splitlines():
+        feedback.pushConsoleInfo(line.replace(" ", "\N{NO-BREAK SPACE}") if "  " in line else line)
+
+
+class SummaryOutput(QgsProcessingOutputString):
+    """Plain text for scripts. The dialog would show it once more, and as if it were HTML."""
+
+    def valueAsFormattedString(self, value: Any, context: Any) -> tuple[str, bool]:
+        return tr("see above"), True
