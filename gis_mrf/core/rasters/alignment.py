@@ -111,6 +111,7 @@ def _cells_under(other: Raster, transform: Affine, shape: tuple[int, int], crs: 
 
 
 def applied(t: Affine, first: Array, second: Array) -> Array:
+    """The transform of each pair of coordinates, as rows."""
     return np.column_stack([t.a * first + t.b * second + t.c, t.d * first + t.e * second + t.f])
 
 
@@ -188,6 +189,7 @@ def zones_on_grid(name: str, zones: Any, grid: Raster) -> Raster:
 
 
 def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
+    """The number, from 1, of the polygon over each cell of a window."""
     dense = window.dense
     (top, left), (height, width), t = dense.corner, dense.shape, grid.transform
     x, y = applied(t, left + np.array([0, 0, width, width]), top + np.array([0, height] * 2)).T
@@ -226,6 +228,7 @@ def _polygon_numbers(shapes: Array, coordinates: Array) -> Array:
 
 
 def _numbered(name: str, zones: Raster) -> Raster:
+    """The zones as 1, 2 and so on in the order of their values, and 0 where missing."""
     distinct = tally(zones, _MOST_ZONES).values if band_count(zones) == 1 else None
     if distinct is None or (distinct % 1 != 0).any() or len(distinct) > _MOST_ZONES:
         raise InputError(

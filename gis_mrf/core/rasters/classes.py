@@ -122,6 +122,7 @@ def holds_classes(raster: Raster) -> Tally | None:
 
 
 def _sample(raster: Raster, found: Tally) -> Array:
+    """The labels of the fullest tile."""
     own = part(raster, found.fullest)
     return np.where(own.missing, UNKNOWN, np.searchsorted(found.values, own.values))
 
@@ -139,6 +140,7 @@ def _has_legend(raster: Raster) -> bool:
 
 
 def _checked(distinct: Array) -> Array:
+    """The values as codes, if they can be."""
     odd: Any = distinct[(distinct != np.round(distinct)) | (np.abs(distinct) > 2**53)]
     if odd.size and np.abs(odd[0]) > 2**53:
         raise InputError(f"{odd[0]:g} is too large for a class code. Is it the nodata value?")

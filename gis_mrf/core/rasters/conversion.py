@@ -2,7 +2,7 @@
 
 import sys
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeAlias
 
@@ -12,7 +12,7 @@ from typing_extensions import TypeVar
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import dask, rioxarray, xarray
 from gis_mrf.core.rasters.lazy import blank, demands, is_lazy, lazy, part
-from gis_mrf.core.rasters.raster import Raster, marked
+from gis_mrf.core.rasters.raster import Cells, Raster, marked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import InputError
 
@@ -28,8 +28,6 @@ class DataArray(Protocol):
     def chunksizes(self) -> Any: ...
 
 
-#: Bare values, as an array or as lists.
-Cells: TypeAlias = Array | Sequence[Sequence[float]] | Sequence[Sequence[Sequence[float]]]
 RasterLike: TypeAlias = Raster | DataArray | Cells
 #: The form of a result's maps: a function of `Map | Cells` gives DataArrays for one, else Rasters.
 Map = TypeVar("Map", bound=Raster | DataArray, default=Raster)
@@ -91,7 +89,8 @@ def _arranged(data: Any) -> Any:
     return data.transpose(..., y, x).rio.set_spatial_dims(x, y)
 
 
-def exporter(data: Any) -> Export:
+def exporter(data: object) -> Export:
+    """For a DataArray, what puts a raster on its coordinates; for all else, what leaves it alone."""
     return partial(_to_data_array, data) if is_data_array(data) else lambda result: result
 
 

@@ -74,6 +74,7 @@ def lazy(
     side: int | None = None,
     footprint: float = 0,
 ) -> Raster:
+    """As `derived`, but lazy whatever its size. Only its first cell is read now."""
     with sharing():
         first = replace(reader(Window.whole((1, 1))), transform=transform, crs=crs)
     side = side or tile_side(len(first.bands))
@@ -201,6 +202,7 @@ def window_transform(raster: Raster, window: Window) -> Affine:
 
 
 def cut(raster: Raster, index: tuple[slice, slice]) -> Raster:
+    """Some rows and columns of a raster in memory, with its transform unchanged."""
     mask = None if raster.mask is None else raster.mask[index]
     return replace(raster, values=raster.values[..., *index], mask=mask)
 
@@ -284,6 +286,7 @@ def load(raster: Raster) -> Raster:
 
 
 def preview_step(shape: Shape) -> int:
+    """Every how many rows and columns a picture shows one."""
     return -(-max(shape) // _PREVIEW)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from affine import Affine
@@ -13,6 +13,8 @@ from gis_mrf.core.deferred import rasterio
 from gis_mrf.core.runtime.errors import InputError
 
 EARTH_RADIUS = 6_371_008.8
+#: Bare values, as an array or as lists.
+Cells: TypeAlias = Array | Sequence[Array | Sequence[float] | Sequence[Sequence[float]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +27,11 @@ class Raster:
     Parameters
     ----------
     values
-        An array of shape (rows, columns) or (bands, rows, columns). It may be a masked array.
+        An array of shape (rows, columns) or (bands, rows, columns). It may be a masked array. One band
+        loses its axis, and booleans become 0 and 1.
     transform, crs
-        As in rasterio. Without them, cells are unit squares and the first row is the northern one.
+        As in rasterio; `crs` may be anything that it reads, such as "EPSG:4326", and becomes its `CRS`.
+        Without them, cells are unit squares and the first row is the northern one.
     nodata
         The value of missing cells. NaN and infinities are always missing.
     mask
@@ -56,6 +60,23 @@ class Raster:
     attributes: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     band_names: tuple[str, ...] = ()
     tags: Mapping[str, str] = field(default_factory=dict)
+
+    if TYPE_CHECKING:  # lists are taken too, and become arrays
+
+        def __init__(
+            self,
+            values: Cells,
+            *,
+            transform: Affine = ...,
+            crs: Any = None,
+            nodata: float | None = None,
+            mask: Cells | None = None,
+            colours: Mapping[int, tuple[int, ...]] = ...,
+            names: Mapping[int, str] = ...,
+            attributes: Mapping[str, Mapping[int, Any]] = ...,
+            band_names: tuple[str, ...] = (),
+            tags: Mapping[str, str] = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         values = np.asarray(self.values)
@@ -179,6 +200,7 @@ def grid_mismatch(other: Raster, raster: Raster) -> str | None:
 
 
 def check_same_grid(name: str, other: Raster, raster: Raster) -> None:
+    """`name` is what to call `other` in the error."""
     if fault := grid_mismatch(other, raster):
         raise InputError(
             f"{name} is on another grid than the input: {fault}. Resample it to the input's grid "

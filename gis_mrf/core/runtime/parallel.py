@@ -120,6 +120,7 @@ def stoppable(
 
 
 def chunks(total: int, size: int) -> list[slice]:
+    """Consecutive slices of `size` out of `total` items."""
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 

@@ -38,9 +38,20 @@ def _entered(span: _Span | None) -> Iterator[None]:
 def progress(callback: Callable[[str, float], object]) -> Iterator[None]:
     """Call ``callback(label, fraction)`` as the work inside the block advances.
 
-    The fraction runs from 0 to 1 and never falls, so use one block for each job. The callback
-    runs in the caller's thread, and cancels the work by raising `Cancelled`.
+    Parameters
+    ----------
+    callback
+        Gets the name of the step, and the share of the job that is done. That runs from 0 to 1 and
+        never falls, so use one block for each job. It is called in the caller's thread, and cancels
+        the work by raising `Cancelled`.
 
+    Returns
+    -------
+    context manager
+        For a ``with`` statement.
+
+    Examples
+    --------
     >>> import gis_mrf
     >>> seen = []
     >>> with gis_mrf.progress(lambda label, fraction: seen.append(fraction)):

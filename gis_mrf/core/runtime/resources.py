@@ -44,6 +44,11 @@ def resources(
         and the simulations of a fit. They need the same version of gis-mrf, and the input files under
         the same paths.
 
+    Returns
+    -------
+    context manager
+        For a ``with`` statement. What it does not set stays as an outer block has it.
+
     Examples
     --------
     >>> import gis_mrf

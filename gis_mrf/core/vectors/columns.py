@@ -1,9 +1,13 @@
 """Finding and reading the columns of a user's table."""
 
+from __future__ import annotations
+
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import suspect_nodata
@@ -14,9 +18,11 @@ from gis_mrf.core.vectors.keys import report_spellings
 
 #: The key of `DataFrame.attrs` under which a reader explains why columns were left as text.
 NOT_NUMBERS = "not_numbers"
+#: A table that comes back as it was given: a GeoDataFrame, or a plain one.
+Frame = TypeVar("Frame", bound="pd.DataFrame", default="pd.DataFrame")
 
 
-def matching_columns(table: Any, name: str) -> list[Any]:
+def matching_columns(table: pd.DataFrame, name: str) -> list[Any]:
     """The columns of this name, or else those that differ from it only in case and spacing."""
     loose = [c for c in table.columns if _plain(c) == _plain(name)]
     return [c for c in loose if c == name] or loose
@@ -26,7 +32,7 @@ def _plain(name: Any) -> str:
     return " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
 
 
-def column(table: Any, name: str, owner: str = "The table") -> Any:
+def column(table: pd.DataFrame, name: str, owner: str = "The table") -> pd.Series:
     """The one column that `name` stands for."""
     found = matching_columns(table, name)
     if len(found) > 1:
@@ -37,7 +43,7 @@ def column(table: Any, name: str, owner: str = "The table") -> Any:
     return table[found[0]]
 
 
-def holds_numbers(series: Any) -> bool:
+def holds_numbers(series: pd.Series) -> bool:
     """Text that is mostly numbers counts: it is a fault in the table, which `numeric_column` names."""
     if series.dtype.kind in "iuf" or series.dtype.name == "category":
         return bool(series.dtype.kind in "iuf")
@@ -46,7 +52,7 @@ def holds_numbers(series: Any) -> bool:
 
 
 def numeric_column(
-    table: Any, name: str, owner: str = "The table", *, allow_missing: bool = False
+    table: pd.DataFrame, name: str, owner: str = "The table", *, allow_missing: bool = False
 ) -> Array:
     """A column as floats, with NaN for missing values where they are allowed."""
     series = column(table, name, owner)
@@ -68,7 +74,7 @@ def numeric_column(
     return np.asarray(numbers)
 
 
-def group_labels(table: Any, name: str) -> Array:
+def group_labels(table: pd.DataFrame, name: str) -> Array:
     """The place of each row's value among the sorted values of a field, which must be complete."""
     values = column(table, name, "The layer")
     _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
@@ -77,7 +83,7 @@ def group_labels(table: Any, name: str) -> Array:
     return np.asarray(labels)
 
 
-def _check_complete(table: Any, missing: Array, where: str) -> None:
+def _check_complete(table: pd.DataFrame, missing: Array, where: str) -> None:
     if missing.any():
         names = listing(row_names(table, np.flatnonzero(missing)))
         raise InputError(
@@ -95,7 +101,7 @@ def row_names(table: Any, rows: Array) -> list[Any]:
     return list(table.index[rows].tolist())
 
 
-def with_fields(table: Any, fields: dict[str, Any]) -> Any:
+def with_fields(table: Frame, fields: Mapping[str, Any]) -> Frame:
     """A copy with new fields at the end. One whose name is taken gets a number, with a warning."""
     table = table.copy()
     for name, values in fields.items():

@@ -1,5 +1,7 @@
 """Covariates as a matrix that a regression can use."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import column, numeric_column
@@ -19,7 +22,7 @@ def as_names(names: str | Sequence[str]) -> list[str]:
 
 
 def covariate_columns(
-    table: Any, names: str | Sequence[str], owner: str, reserved: Sequence[str] = ()
+    table: pd.DataFrame, names: str | Sequence[str], owner: str, reserved: Sequence[str] = ()
 ) -> dict[str, Array]:
     """The covariates by name. `reserved` holds the names of the model's other parameters."""
     found = [str(column(table, name, owner).name) for name in as_names(names)]

@@ -118,6 +118,7 @@ class Measurements:
 
 
 def measurements(layer: Any, fields: Sequence[str]) -> Measurements:
+    """Take the numbers in some fields from a point layer; rows with none, or no place, are reported."""
     values = np.column_stack(
         [numeric_column(layer, n, "The layer", allow_missing=True) for n in fields]
     )

@@ -1,5 +1,7 @@
 """Where to predict from points: on a grid, or at other points."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +11,7 @@ from affine import Affine
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters import alignment
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import lazy, mapped
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window
@@ -21,7 +23,7 @@ MOST_CELLS = 2e10
 
 
 def target_grid(
-    points: Any, resolution: float | None, like: Any, at: Any, within: Any
+    points: Any, resolution: float | None, like: RasterLike | None, at: object, within: object
 ) -> Raster | None:
     """None if the targets are points."""
     if sum(choice is not None for choice in (resolution, like, at)) != 1:
@@ -97,6 +99,7 @@ def area_finder(within: Any, crs: Any) -> Callable[[Array], Array]:
 
 
 def check_near(points: Array, targets: Array) -> None:
+    """Refuse targets that all lie further from the points than three times their extent."""
     low, high = points.min(axis=0), points.max(axis=0)
     targets, span = targets[np.isfinite(targets).all(axis=1)], np.hypot(*(high - low))
     if span and len(targets) and np.hypot(*(targets - targets.clip(low, high)).T).min() > 3 * span:

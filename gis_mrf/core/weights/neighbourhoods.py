@@ -1,14 +1,16 @@
 """Which units of a layer are neighbours, and with what weight."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias, get_args
 
 import numpy as np
 import scipy
 
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.deferred import libpysal
+from gis_mrf.core.deferred import gpd, libpysal, pd
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.columns import row_names
@@ -26,7 +28,7 @@ KINDS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "dacey": (rules.dacey, ("snap",)),
     "bodson-peeters": (rules.bodson_peeters, ("distance", "channels")),
 }
-ISLAND_POLICIES = ("keep", "nearest", "error")
+IslandPolicy: TypeAlias = Literal["keep", "nearest", "error"]
 WeightsKind: TypeAlias = Literal[
     "queen", "rook", "nearest", "distance-band", "inverse-distance", "group", "cliff-ord", "dacey",
     "bodson-peeters",
@@ -75,6 +77,12 @@ class Neighbourhood:
         For units without neighbours: "keep" them so, link them to the "nearest" unit, or "error".
     snap
         The widest gap between polygons that still touch; by default a thousandth of their width.
+    neighbours, distance, power, border_power, group, channels
+        The settings of the kinds above. Giving one to a kind that does not take it is an error.
+
+    References
+    ----------
+    Dacey (1968); Bodson and Peeters (1975); Cliff and Ord (1981).
 
     Examples
     --------
@@ -84,10 +92,10 @@ class Neighbourhood:
     ('a', 'c')
     """
 
-    kind: Any = "queen"
+    kind: WeightsKind | Graph | SparseMatrix = "queen"
     _: KW_ONLY
     standardise: bool | None = None
-    islands: str = "keep"
+    islands: IslandPolicy = "keep"
     snap: float | None = None
     neighbours: int | None = None
     distance: float | None = None
@@ -97,7 +105,7 @@ class Neighbourhood:
     channels: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
-        check_choice("islands", self.islands, ISLAND_POLICIES)
+        check_choice("islands", self.islands, get_args(IslandPolicy))
         if isinstance(self.kind, str):
             check_choice("The kind of neighbourhood", self.kind, KINDS)
         for name, value in self._settings().items():
@@ -113,14 +121,27 @@ class Neighbourhood:
 
     @property
     def name(self) -> str:
+        """The `kind`, or "given" for a graph or a matrix."""
         return self.kind if isinstance(self.kind, str) else "given"
 
     def _settings(self) -> dict[str, Any]:
+        """Those that were given, by the names that the rules take."""
         values = {name: getattr(self, name) for _, names in KINDS.values() for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
-    def graph(self, layer: Any) -> Any:
-        """The weights of a GeoDataFrame as a libpysal `Graph`, standardised only on request."""
+    def graph(self, layer: pd.DataFrame | gpd.GeoSeries) -> libpysal.graph.Graph:
+        """Build the weights of a layer, standardised only on request.
+
+        Parameters
+        ----------
+        layer
+            The units, with a unique index. For "group", a table without geometry will do.
+
+        Returns
+        -------
+        libpysal.graph.Graph
+            With the layer's index as its ids.
+        """
         if not layer.index.is_unique:
             raise InputError("A Graph needs a layer with a unique index; use reset_index().")
         return libpysal.graph.Graph.from_sparse(
@@ -143,6 +164,7 @@ class Weights:
         return f"{self.name} weights{form}, {mean:.1f} neighbours a unit, {count(len(self.islands), 'island')}"
 
     def values(self) -> dict[str, Any]:
+        """For JSON."""
         return {
             "kind": self.name,
             "standardised": self.standardised,
@@ -151,19 +173,20 @@ class Weights:
         }
 
 
-def usual_kind(layer: Any) -> str:
+def usual_kind(layer: Any) -> WeightsKind:
     """Points cannot touch, so they take the nearest ones."""
     points = hasattr(layer, "crs") and layer.geom_type.isin(["Point", "MultiPoint"]).all()
     return "nearest" if points else "queen"
 
 
-def usual_rule(layer: Any, weights: Any) -> Neighbourhood:
+def usual_rule(layer: Any, weights: NeighbourhoodLike | None) -> Neighbourhood:
+    """Whatever the user gave, as a `Neighbourhood`."""
     if isinstance(weights, Neighbourhood):
         return weights
     return Neighbourhood(usual_kind(layer) if weights is None else weights)
 
 
-def resolve(layer: Any, weights: Any, *, standardise: bool) -> Weights:
+def resolve(layer: Any, weights: NeighbourhoodLike | None, *, standardise: bool) -> Weights:
     """Build a layer's weights from whatever the user gave; `standardise` is the method's default."""
     rule = usual_rule(layer, weights)
     if len(layer) < 2:

@@ -20,6 +20,7 @@ _BYTES_PER_LINK = 150
 
 
 def centroids(layer: Any) -> Array:
+    """On a plane, a row for each unit."""
     return np.asarray(
         shapely.get_coordinates(shapely.centroid(np.asarray(planar(geometry_of(layer)))))
     )
@@ -45,6 +46,7 @@ def rook(layer: Any, snap: float | None = None) -> Any:
 
 
 def _border_shares(layer: Any, snap: float | None) -> Any:
+    """Each neighbour's share of the border that a unit has with others."""
     lengths = scipy.sparse.coo_array(_border_lengths(layer, snap))
     lengths.data /= lengths.sum(axis=1)[lengths.row]
     return lengths
@@ -163,6 +165,7 @@ def link_to_nearest(layer: Any, matrix: Any, islands: Array) -> Any:
 
 
 def link_lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:
+    """Between centroids, for each entry of a COO matrix. With `apart`, none may be 0."""
     points = centroids(layer)
     lengths = np.hypot(*(points[links.row] - points[links.col]).T)
     if apart:

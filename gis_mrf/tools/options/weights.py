@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import gis_mrf
 from gis_mrf import io
@@ -127,4 +127,4 @@ def parse_neighbourhood(text: str) -> Any:
     except ValueError:
         raise InputError(f"A neighbourhood is written as in nearest:8; got {text!r}.") from None
     settings: dict[str, Any] = setting if size else {}
-    return gis_mrf.Neighbourhood(kind, **settings)
+    return gis_mrf.Neighbourhood(cast(Any, kind), **settings)  # which checks it

@@ -30,5 +30,5 @@ def split_at(data: Any, field: str | None, threshold: float | str) -> Any:
     if isinstance(data, Raster):
         return binary
     return data.assign(
-        **{column(data, field or "").name: np.where(binary.missing, np.nan, binary.values)[0]}
+        **{str(column(data, field or "").name): np.where(binary.missing, np.nan, binary.values)[0]}
     )
