@@ -1,5 +1,7 @@
 """Statistics of three and four cells at once, and of connection, which a variogram cannot see."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +11,9 @@ import scipy
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import matplotlib
 from gis_mrf.core.rasters.classes import class_named, count_classes
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import band_count
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
@@ -37,6 +40,12 @@ class Cumulants:
         The chance that two cells of the class are joined through it, side to side (Renard and Allard 2013).
     reference
         The same for the reference, if there is one.
+
+    Examples
+    --------
+    >>> stripes = np.tile([[1], [2], [2], [2]], (10, 40))
+    >>> cumulants(stripes, reference=stripes, lags=4).differences
+    {'third': 0.0, 'fourth': 0.0}
     """
 
     code: int
@@ -44,7 +53,7 @@ class Cumulants:
     third: Array
     fourth: Array
     connectivity: float
-    reference: "Cumulants | None" = None
+    reference: Cumulants | None = None
 
     def __repr__(self) -> str:
         return self.summary()
@@ -60,7 +69,13 @@ class Cumulants:
         }
 
     def summary(self) -> str:
-        """The proportion and the connectivity, and how far the cumulants are from the reference's."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            The proportion and the connectivity, and how far the cumulants are from the reference's.
+        """
         rows = [(name, own.proportion, own.connectivity) for name, own in self._sides().items()]
         lines = [
             f"Class {self.code}, at up to {count(len(self.third) - 1, 'cell')}.",
@@ -72,8 +87,14 @@ class Cumulants:
         ]
         return "\n".join(lines)
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the cumulant maps, beside the reference's."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The cumulant maps, beside the reference's.
+        """
         sides = self._sides().items()
         return reporting.plots.lag_maps(
             [
@@ -83,7 +104,14 @@ class Cumulants:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The class and its statistics, with the reference's and the differences, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            `code`, `proportion`, `connectivity`, `third` and `fourth`; the last four for the
+            `reference` too; and the `differences`.
+        """
         names = ("proportion", "connectivity", "third", "fourth")
         own = {name: getattr(self, name) for name in names}
         other = self.reference and {name: getattr(self.reference, name) for name in names}
@@ -92,15 +120,25 @@ class Cumulants:
         )
 
     def report_sections(self) -> list[Section]:
-        """The summary and the maps, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            One, with the summary and the plot.
+        """
         return [Section("Patterns", [self.summary(), self.plot()])]
 
-    def _sides(self) -> dict[str, "Cumulants"]:
+    def _sides(self) -> dict[str, Cumulants]:
         return {"Map": self} | ({"Reference": self.reference} if self.reference else {})
 
 
 def cumulants(
-    raster: Any, *, indicator: Any = None, reference: Any = None, lags: int = 20
+    raster: RasterLike,
+    *,
+    indicator: int | str | None = None,
+    reference: RasterLike | None = None,
+    lags: int = 20,
 ) -> Cumulants:
     """Map the spatial cumulants of a class (Dimitrakopoulos, Mustapha and Gloaguen 2010).
 
@@ -117,7 +155,16 @@ def cumulants(
     reference
         A map to compare with, such as the training image. Its cells should have the same size.
     lags
-        The longest side of the rectangle, in cells.
+        The longest side of the rectangle, in cells; up to 200, and less than the map's sides.
+
+    Returns
+    -------
+    Cumulants
+        The two maps, with the class's proportion and connectivity.
+
+    References
+    ----------
+    Dimitrakopoulos, Mustapha and Gloaguen (2010); Renard and Allard (2013).
 
     Examples
     --------
@@ -128,11 +175,8 @@ def cumulants(
     """
     check_number("lags", lags, minimum=1, maximum=200, whole=True)
     raster = as_raster(raster)
-    check_memory(
-        "The cumulants",
-        (30.0 + 8 * band_count(raster)) * raster.shape[0] * raster.shape[1],
-        "Clip the map.",
-    )
+    cells = raster.shape[0] * raster.shape[1]
+    check_memory("The cumulants", (30.0 + 8 * band_count(raster)) * cells, "Clip the map.")
     maps = [Raster(band, nodata=raster.nodata, mask=raster.mask) for band in raster.bands]
     codes, sizes = count_classes(maps[0])
     if len(codes) < 2 or lags >= min(raster.shape):
@@ -148,10 +192,8 @@ def cumulants(
     for own in maps:
         known = ~own.missing
         inside = known & (own.values == code)
-        share, patches = (
-            inside.sum() / max(known.sum(), 1),
-            np.bincount(scipy.ndimage.label(inside)[0].ravel())[1:],
-        )
+        share = inside.sum() / max(known.sum(), 1)
+        patches = np.bincount(scipy.ndimage.label(inside)[0].ravel())[1:]
         joined = np.sum(np.square(patches / max(patches.sum(), 1)))
         results.append(
             (share, *_maps(np.where(known, inside - share, 0), known.astype(float), lags), joined)
@@ -162,6 +204,7 @@ def cumulants(
 
 
 def _maps(z: Array, known: Array, lags: int) -> tuple[Array, Array]:
+    """The third- and fourth-order cumulants of z, which is 0 where `known` is."""
     rows = np.arange(0, len(z), 1 + z.size // _MOST_CELLS)
 
     def sums(values: Array) -> Array:

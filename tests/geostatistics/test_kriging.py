@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import gis_mrf
 from gis_mrf import GisMrfWarning, InputError, Raster, VariogramModel, krige, read_raster, variogram
-from gis_mrf.geostatistics.kriging.systems import System
+from gis_mrf.geostatistics.kriging.systems import KrigingSystem
 from gis_mrf.geostatistics.variograms.models import MODELS, SHAPES
 from gis_mrf.io.layers import read_points
 from tests.synthetic import UTM
@@ -90,7 +90,9 @@ def test_cokriging_agrees_with_gstat(jura, neighbours):
     places, variables = np.tile(jura[0].get_coordinates(), (2, 1)), np.repeat([0, 1], 259)
     sills = np.array([[[10, 1], [1, 2]], [[70, 20], [20, 12]]], float)
     values = np.r_[jura[0].Ni, jura[0].Co]
-    system = System(model(), sills, places, variables, values, np.eye(2)[variables], neighbours)
+    system = KrigingSystem(
+        model(), sills, places, variables, values, np.eye(2)[variables], neighbours
+    )
     found = system.predict(jura[1].get_coordinates().to_numpy()[:3], np.eye(2)[[0, 0, 0]])
     expected = [8.7290658, 23.0078669, 24.7508421, 20.4623840, 23.8564226, 35.2464841]
     np.testing.assert_allclose(found.ravel(), expected, rtol=0, atol=1e-6)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,39 +11,40 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing, show
 from gis_mrf.core.vectors.design import INTERCEPT, check_independent
-from gis_mrf.geostatistics.kriging.systems import System
-from gis_mrf.geostatistics.variograms.models import SHAPES, UNBOUNDED, VariogramModel
+from gis_mrf.geostatistics.kriging.systems import KrigingSystem
+from gis_mrf.geostatistics.variograms.fitting import coregionalise, fit_variogram
+from gis_mrf.geostatistics.variograms.models import SHAPES, UNBOUNDED, VariogramModel, VariogramName
 from gis_mrf.geostatistics.variograms.semivariances import (
     DEFAULT_LAGS,
-    coregionalise,
-    fit_variogram,
     lag_edges,
 )
 
+KrigingMethod: TypeAlias = Literal["ordinary", "simple", "universal", "cokriging", "indicator"]
 #: Up to this many sites are all used for every target; of more, the nearest few.
 _ALL_UP_TO, _NEAREST = 500, 32
 _MOST_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class KrigingSettings:
     """`model` is a name, with some parameters `fixed`, or is complete."""
 
-    model: str | VariogramModel
+    model: VariogramName | Literal["auto"] | VariogramModel
     fixed: Mapping[str, float]
     anisotropy: bool
-    neighbours: int | str | None
+    neighbours: int | Literal["all"] | None
 
-    def fitted(self, coordinates: Array, values: Array) -> VariogramModel:
+    def variogram(self, coordinates: Array, values: Array) -> VariogramModel:
         if isinstance(self.model, VariogramModel):
             return self.model
         needed = {"partial_sill", "range", "nugget", *["shape"] * (self.model in SHAPES)}
-        if needed <= set(self.fixed) and not self.anisotropy:
+        if self.model != "auto" and needed <= set(self.fixed) and not self.anisotropy:
             return VariogramModel(self.model, **self.fixed)
         edges = lag_edges(coordinates, DEFAULT_LAGS, None)
         return fit_variogram(coordinates, values, edges, self.model, self.fixed, self.anisotropy)[0]
 
     def count(self, sites: int, variables: int = 1) -> int | None:
+        """How many neighbours of each variable a target uses; None for all."""
         if self.neighbours == "all" and sites > _MOST_AT_ONCE:
             raise InputError(
                 f"Up to {_MOST_AT_ONCE:,} points can be used at once; give fewer neighbours."
@@ -54,13 +55,13 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Kriger:
+class KrigingModel:
     """`predict` takes targets and their covariates. It and `cross_validate` give a row for each name.
 
-    `residuals` are the values that `model` describes.
+    `residuals` are the values that `variogram` describes.
     """
 
-    model: VariogramModel
+    variogram: VariogramModel
     residuals: Array
     neighbours: int | None
     predict: Callable[[Array, Array], Array]
@@ -69,15 +70,21 @@ class Kriger:
 
 
 def _system(
-    settings: Settings, coordinates: Array, values: Array, drift: Array, residuals: Array
-) -> System:
-    model = settings.fitted(coordinates, residuals)
+    settings: KrigingSettings, coordinates: Array, values: Array, drift: Array, residuals: Array
+) -> KrigingSystem:
+    """For one variable, with the variogram of its `residuals`."""
+    model = settings.variogram(coordinates, residuals)
     sills = np.array([model.nugget, model.partial_sill], float)[:, None, None]
     variables = np.zeros(len(values), np.int64)
-    return System(model, sills, coordinates, variables, values, drift, settings.count(len(values)))
+    return KrigingSystem(
+        model, sills, coordinates, variables, values, drift, settings.count(len(values))
+    )
 
 
-def simple(settings: Settings, coordinates: Array, values: Array, mean: float | None) -> Kriger:
+def simple(
+    settings: KrigingSettings, coordinates: Array, values: Array, mean: float | None
+) -> KrigingModel:
+    """Around a known mean, by default that of the values."""
     centre = np.array([[values.mean() if mean is None else mean], [0]])
     system = _system(settings, coordinates, values - centre[0], coordinates[:, :0], values)
     if system.model.name in UNBOUNDED:
@@ -86,7 +93,7 @@ def simple(settings: Settings, coordinates: Array, values: Array, mean: float | 
         raise InputError(
             f"Simple kriging needs a variogram with a sill; got {system.model.name!r}."
         )
-    return Kriger(
+    return KrigingModel(
         system.model,
         values,
         system.neighbours,
@@ -96,25 +103,22 @@ def simple(settings: Settings, coordinates: Array, values: Array, mean: float | 
 
 
 def universal(
-    settings: Settings,
+    settings: KrigingSettings,
     coordinates: Array,
     values: Array,
     trend: int,
     covariates: Mapping[str, Array],
-) -> Kriger:
+) -> KrigingModel:
     """Ordinary kriging if there are no terms. The variogram is that of the least-squares residuals."""
+    powers = (0, 2, 5)[trend]
     middle, span = coordinates.mean(axis=0), np.ptp(coordinates, axis=0).max()
 
     def terms(places: Array, others: Array) -> Array:
         x, y = ((places - middle) / span).T
-        return np.column_stack([x**0, *[x, y, x * x, x * y, y * y][: (0, 2, 5)[trend]], others])
+        return np.column_stack([x**0, *[x, y, x * x, x * y, y * y][:powers], others])
 
     drift = terms(coordinates, np.column_stack([coordinates[:, :0], *covariates.values()]))
-    names = [
-        INTERCEPT,
-        *[f"trend_{n}" for n in ("x", "y", "xx", "xy", "yy")][: (0, 2, 5)[trend]],
-        *covariates,
-    ]
+    names = [INTERCEPT, *(f"trend_{n}" for n in ("x", "y", "xx", "xy", "yy")[:powers]), *covariates]
     fewest = min(len(values) - 1, settings.count(len(values)) or len(values))
     if fewest < len(names):
         raise InputError(
@@ -125,7 +129,7 @@ def universal(
     drift = (drift - centre) / scale
     residuals = values - drift[:, 1:] @ np.linalg.lstsq(drift, values)[0][1:]
     system = _system(settings, coordinates, values, drift, residuals)
-    return Kriger(
+    return KrigingModel(
         system.model,
         residuals,
         system.neighbours,
@@ -134,25 +138,20 @@ def universal(
     )
 
 
-def cokriging(settings: Settings, coordinates: Array, columns: Array) -> Kriger:
+def cokriging(settings: KrigingSettings, coordinates: Array, columns: Array) -> KrigingModel:
     """The first column is predicted. Each has its own unknown mean, and NaN where it was not measured."""
     first = np.isfinite(columns[:, 0])
-    model = settings.fitted(coordinates[first], columns[first, 0])
+    model = settings.variogram(coordinates[first], columns[first, 0])
     sills = coregionalise(
         coordinates, columns, model, lag_edges(coordinates[first], DEFAULT_LAGS, None)
     )
     variables, rows = np.nonzero(np.isfinite(columns.T))
     drift, count = np.eye(columns.shape[1]), settings.count(len(rows), columns.shape[1])
-    system = System(
-        model,
-        sills,
-        coordinates[rows],
-        variables,
-        columns[rows, variables],
-        drift[variables],
-        count,
+    values = columns[rows, variables]
+    system = KrigingSystem(
+        model, sills, coordinates[rows], variables, values, drift[variables], count
     )
-    return Kriger(
+    return KrigingModel(
         model,
         columns[first, 0],
         count,
@@ -162,8 +161,11 @@ def cokriging(settings: Settings, coordinates: Array, columns: Array) -> Kriger:
 
 
 def indicators(
-    settings: Settings, coordinates: Array, values: Array, thresholds: Sequence[float]
-) -> Kriger:
+    settings: KrigingSettings,
+    coordinates: Array,
+    values: Array,
+    thresholds: Sequence[float] | Array,
+) -> KrigingModel:
     """Ordinary kriging of [z < t] for each threshold, each with its own variogram.
 
     The probabilities are put in order by averaging an upward and a downward correction. Between two
@@ -188,7 +190,7 @@ def indicators(
     means = np.where(sizes, np.bincount(band, values, len(sizes)) / np.maximum(sizes, 1), middles)
     spreads = np.bincount(band, (values - means[band]) ** 2, len(sizes)) / np.maximum(sizes, 1)
 
-    def combined(each: Callable[[Kriger], Any]) -> Array:
+    def combined(each: Callable[[KrigingModel], Array]) -> Array:
         below = np.clip([each(part)[0] for part in parts], 0, 1)
         below = (np.maximum.accumulate(below) + np.minimum.accumulate(below[::-1])[::-1]) / 2
         shares = np.diff(below, axis=0, prepend=0, append=1)

@@ -1,15 +1,17 @@
 """Predicting measurements between points."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_neighbours, check_number
-from gis_mrf.core.deferred import pd
-from gis_mrf.core.rasters.conversion import exporter
+from gis_mrf.core.deferred import gpd, pd
+from gis_mrf.core.rasters.conversion import Cells, Map, RasterLike, exporter
 from gis_mrf.core.rasters.lazy import derived, is_lazy
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, tile_side
@@ -26,47 +28,95 @@ from gis_mrf.core.vectors.targets import (
     target_grid,
     target_places,
 )
-from gis_mrf.geostatistics.kriging import kinds as krigers
-from gis_mrf.geostatistics.kriging.data import covariate_values, prepared
+from gis_mrf.geostatistics.kriging import kinds
+from gis_mrf.geostatistics.kriging.inputs import covariate_values, prepared
+from gis_mrf.geostatistics.kriging.kinds import KrigingMethod
 from gis_mrf.geostatistics.kriging.results import CrossValidation, Kriging
-from gis_mrf.geostatistics.variograms.measuring import given_parameters
-from gis_mrf.geostatistics.variograms.models import VariogramModel
+from gis_mrf.geostatistics.variograms.fitting import given_parameters
+from gis_mrf.geostatistics.variograms.models import VariogramModel, VariogramName
 
-METHODS = ("ordinary", "simple", "universal", "cokriging", "indicator")
+METHODS = get_args(KrigingMethod)
+_Covariates: TypeAlias = (
+    RasterLike | str | Sequence[RasterLike | str] | Mapping[str, RasterLike | str]
+)
 
 
+class _KrigingOptions(TypedDict, total=False):
+    """What the overloads of `krige` share."""
+
+    method: KrigingMethod | None
+    variogram: VariogramName | Literal["auto"] | VariogramModel
+    partial_sill: float | None
+    range: float | None
+    nugget: float | None
+    shape: float | None
+    anisotropy: bool
+    neighbours: int | Literal["all"] | None
+    mean: float | None
+    trend: int | None
+    covariates: _Covariates
+    secondary: str | Sequence[str]
+    thresholds: Sequence[float] | Array
+    within: RasterLike | gpd.GeoDataFrame | gpd.GeoSeries | None
+    validate: bool
+
+
+@overload
 def krige(
-    points: Any,
+    points: gpd.GeoDataFrame,
     *,
     field: str,
     resolution: float | None = None,
-    like: Any = None,
-    at: Any = None,
-    method: str | None = None,
-    variogram: str | VariogramModel = "auto",
+    like: Map | Cells | None = None,
+    at: None = None,
+    **options: Unpack[_KrigingOptions],
+) -> Kriging[Map, Map]: ...
+@overload
+def krige(
+    points: gpd.GeoDataFrame,
+    *,
+    field: str,
+    at: gpd.GeoDataFrame | gpd.GeoSeries,
+    **options: Unpack[_KrigingOptions],
+) -> Kriging[pd.Series[float], pd.DataFrame]: ...
+def krige(
+    points: gpd.GeoDataFrame,
+    *,
+    field: str,
+    resolution: float | None = None,
+    like: RasterLike | None = None,
+    at: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    method: KrigingMethod | None = None,
+    variogram: VariogramName | Literal["auto"] | VariogramModel = "auto",
     partial_sill: float | None = None,
     range: float | None = None,
     nugget: float | None = None,
     shape: float | None = None,
     anisotropy: bool = False,
-    neighbours: int | str | None = None,
+    neighbours: int | Literal["all"] | None = None,
     mean: float | None = None,
     trend: int | None = None,
-    covariates: Any = (),
-    secondary: Sequence[str] = (),
-    thresholds: Sequence[float] = (),
-    within: Any = None,
+    covariates: _Covariates = (),
+    secondary: str | Sequence[str] = (),
+    thresholds: Sequence[float] | Array = (),
+    within: RasterLike | gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     validate: bool = True,
-) -> Kriging:
+) -> Kriging[Any, Any]:
     """Predict a measurement, with its variance, from the points around.
 
     The estimate is the weighted mean with the least expected squared error, given the variogram. It passes
     through the points, and is smoother than the truth between them. Points in one place are averaged.
 
+    The weights λ solve Cλ + Fμ = c and F'λ = f. C holds the covariances among the points and c those with
+    the target; F and f hold the terms of the mean there. The variance is C(0) - λ'c - μ'f.
+
     Parameters
     ----------
-    points, field, resolution, like, at, within
-        As in `interpolate`, but the field holds numbers.
+    points, field
+        A GeoDataFrame of points, and its field of numbers. Points in degrees are measured in metres.
+    resolution, like, at
+        Give one: the side of a cell, in the unit of the points' CRS; a raster whose grid to use; or a
+        layer of targets, in which a polygon stands for a point inside it.
     method
         "ordinary" has an unknown constant mean, "simple" a known one, and "universal" a linear one.
         "cokriging" also uses other fields, and "indicator" estimates the whole distribution. By default it
@@ -74,7 +124,8 @@ def krige(
     variogram, partial_sill, range, nugget, shape, anisotropy
         A `VariogramModel`; or a name as in `variogram`, whose parameters are fitted unless given.
     neighbours
-        How many of the nearest points to use, or "all". By default all of up to 500, and else 32.
+        How many of the nearest points to use, or "all". By default all of up to 500, and else 32. In
+        cokriging it holds for each field, and the fields share the 32, with at least 12 each.
     mean
         For "simple"; by default that of the points.
     trend, covariates
@@ -84,8 +135,20 @@ def krige(
         For "cokriging": fields that go with `field`. They count at points that lack it, and at targets.
     thresholds
         For "indicator"; by default the deciles.
+    within
+        Polygons, or a raster's non-zero cells, to which the result is clipped. Points outside still count.
     validate
         Whether to predict each point from the others, to tell the accuracy.
+
+    Returns
+    -------
+    Kriging
+        With `estimate` and `variance`: rasters on a grid, lazy if it has over 4 million cells, and Series
+        with `at`.
+
+    References
+    ----------
+    Matheron (1962) for the variogram; Journel (1983) for indicator kriging.
 
     Examples
     --------
@@ -98,7 +161,7 @@ def krige(
     """
     grid, secondary = target_grid(points, resolution, like, at, within), as_names(secondary)
     layers = point_covariates(covariates, field, on_grid=at is None, secondary=secondary)
-    options = {
+    options: dict[KrigingMethod, dict[str, bool]] = {
         "simple": {"mean": mean is not None},
         "universal": {"trend": trend is not None, "covariates": bool(layers)},
         "cokriging": {"secondary": bool(secondary)},
@@ -119,13 +182,16 @@ def krige(
     first = np.isfinite(known.values[:, 0])
     coordinates, values = known.coordinates[first], known.values[first, 0]
     with stage("Fitting the variogram", 0.0, 0.2):
-        kriger = {
-            "simple": lambda: krigers.simple(settings, coordinates, values, mean),
-            "cokriging": lambda: krigers.cokriging(settings, known.coordinates, known.values),
-            "indicator": lambda: krigers.indicators(settings, coordinates, values, thresholds),
-        }.get(method, lambda: krigers.universal(settings, coordinates, values, trend, own))()
+        if method == "simple":
+            fitted = kinds.simple(settings, coordinates, values, mean)
+        elif method == "cokriging":
+            fitted = kinds.cokriging(settings, known.coordinates, known.values)
+        elif method == "indicator":
+            fitted = kinds.indicators(settings, coordinates, values, thresholds)
+        else:
+            fitted = kinds.universal(settings, coordinates, values, trend, own)
     with stage("Validating", 0.2, 0.3):
-        checked = CrossValidation.of(kriger, coordinates, values) if validate else None
+        checked = CrossValidation.of(fitted, coordinates, values) if validate else None
     inside = None if within is None else area_finder(within, known.crs)
 
     def predict(targets: Array) -> Array:
@@ -133,22 +199,26 @@ def krige(
         wanted = np.isfinite(np.column_stack([targets, others])).all(axis=1)
         if inside:
             wanted[wanted] = inside(targets[wanted]) > 0
-        result = np.full((len(kriger.names), len(targets)), np.nan)
-        result[:, wanted] = kriger.predict(targets[wanted], others[wanted])
+        result = np.full((len(fitted.names), len(targets)), np.nan)
+        result[:, wanted] = fitted.predict(targets[wanted], others[wanted])
         return result
 
     with stage("Kriging", 0.3, 1.0):
-        if grid is None:
-            maps = _at_targets(predict, places, at.index, kriger.names, coordinates)
-        else:
-            maps = _on_grid(predict, grid, points.crs, known, len(kriger.names))
+        maps = (
+            _at_targets(predict, places, at, fitted.names, coordinates)
+            if grid is None
+            else _on_grid(predict, grid, points.crs, known, len(fitted.names))
+        )
     known = replace(known, coordinates=coordinates, values=values)
     return Kriging(
-        method, kriger.neighbours, checked, maps, kriger, known, places, notes, exporter(like)
+        method, fitted.neighbours, checked, maps, fitted, known, places, notes, exporter(like)
     )
 
 
-def _method(method: str | None, options: Mapping[str, Mapping[str, bool]]) -> str:
+def _method(
+    method: KrigingMethod | None, options: Mapping[KrigingMethod, Mapping[str, bool]]
+) -> KrigingMethod:
+    """The one that is named, or that the options given belong to."""
     used = {name: owner for owner, own in options.items() for name, given in own.items() if given}
     method = method or next(iter(used.values()), "ordinary")
     check_choice("method", method, METHODS)
@@ -162,26 +232,26 @@ def _method(method: str | None, options: Mapping[str, Mapping[str, bool]]) -> st
 
 def _settings(
     variogram: Any, parameters: Mapping[str, Any], anisotropy: bool, neighbours: Any
-) -> krigers.Settings:
+) -> kinds.KrigingSettings:
     check_neighbours(neighbours, or_all=True)
     if not isinstance(variogram, VariogramModel):
-        return krigers.Settings(
+        return kinds.KrigingSettings(
             variogram, given_parameters(variogram, **parameters), anisotropy, neighbours
         )
     if anisotropy or any(value is not None for value in parameters.values()):
         raise InputError("A VariogramModel is complete, so it takes no further parameters.")
-    return krigers.Settings(variogram, {}, False, neighbours)
+    return kinds.KrigingSettings(variogram, {}, False, neighbours)
 
 
 def _at_targets(
     predict: Callable[[Array], Array],
     places: Any,
-    index: Any,
+    at: Any,
     names: Sequence[str],
     coordinates: Array,
-) -> Any:
+) -> pd.DataFrame:
     check_near(coordinates, places)
-    table = pd.DataFrame(predict(places).T, index, list(names))
+    table = pd.DataFrame(predict(places).T, at.index, list(names))
     if left := int(table["estimate"].isna().sum()):
         reason = "outside the area, or without a position or a covariate"
         if left == len(table):

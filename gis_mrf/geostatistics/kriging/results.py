@@ -1,29 +1,45 @@
 """What kriging returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 import scipy
+from typing_extensions import TypeVar
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.rasters.conversion import Export
 from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.points import Measurements
-from gis_mrf.geostatistics.kriging.kinds import Kriger
+from gis_mrf.geostatistics.kriging.kinds import KrigingMethod, KrigingModel
 from gis_mrf.geostatistics.variograms.measuring import describe_model, plot_variogram
 from gis_mrf.geostatistics.variograms.models import VariogramModel
 from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
 from gis_mrf.reporting.sections import Section
 
+#: The forms of one map and of several: rasters, DataArrays, or a Series and a DataFrame.
+Values = TypeVar("Values", default=Raster)
+Bands = TypeVar("Bands", default=Values)
+
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    """Each point predicted from the others. `baseline` is the root mean square error of the nearest one."""
+    """Each point predicted from the others.
+
+    Attributes
+    ----------
+    observed, estimate, variance
+        For each point: its value, and what the others give.
+    baseline
+        The root mean square error of taking the nearest other point's value.
+    """
 
     observed: Array
     estimate: Array
@@ -31,19 +47,21 @@ class CrossValidation:
     baseline: float
 
     @classmethod
-    def of(cls, kriger: Kriger, coordinates: Array, values: Array) -> Self:
+    def of(cls, fitted: KrigingModel, coordinates: Array, values: Array) -> Self:
         nearest = scipy.spatial.KDTree(coordinates).query(coordinates, [2])[1][:, 0]
-        estimate, variance = kriger.cross_validate()[:2]
+        estimate, variance = fitted.cross_validate()[:2]
         return cls(
             values, estimate, variance, float(np.sqrt(np.mean((values[nearest] - values) ** 2)))
         )
 
     @property
     def rmse(self) -> float:
+        """The root mean square error."""
         return float(np.sqrt(np.mean((self.estimate - self.observed) ** 2)))
 
     @property
     def bias(self) -> float:
+        """The mean of the estimates less the values."""
         return float(np.mean(self.estimate - self.observed))
 
     @property
@@ -53,23 +71,37 @@ class CrossValidation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Kriging:
+class Kriging(Generic[Values, Bands]):
     """The result of `krige`. On a grid its maps are rasters; with `at`, they have the targets' index.
 
     Attributes
     ----------
+    estimate, variance, probabilities
+        The maps. If `like` was a DataArray, so are they.
+    variogram, parameters
+        The model that was fitted or given, and its values.
     method, neighbours
         The kind of kriging, and the points of each field that a target used; None for all.
     validation
         By leaving out each point: `rmse`, `bias`, `coverage` of the 90% intervals, the nearest point's
-        error as `baseline`, and the arrays `observed`, `estimate` and `variance`.
+        error as `baseline`, and the arrays `observed`, `estimate` and `variance`. None if it was not
+        asked for.
+
+    Examples
+    --------
+    >>> import geopandas, gis_mrf
+    >>> line = geopandas.GeoDataFrame({"z": [1, 3, 9]}, geometry=geopandas.points_from_xy([0, 2, 3], [0] * 3))
+    >>> model = VariogramModel("linear", partial_sill=1, range=1)
+    >>> result = gis_mrf.krige(line, field="z", at=line, variogram=model)
+    >>> result.method, result.validation.estimate.round(2).tolist()
+    ('ordinary', [3.0, 6.33, 3.0])
     """
 
-    method: str
+    method: KrigingMethod
     neighbours: int | None
     validation: CrossValidation | None
-    _maps: Any
-    _kriger: Kriger
+    _maps: Raster | pd.DataFrame
+    _model: KrigingModel
     _points: Measurements
     _targets: Any
     _notes: list[str]
@@ -81,42 +113,49 @@ class Kriging:
     @property
     def variogram(self) -> VariogramModel:
         """The model; for indicator kriging, that of the middle threshold."""
-        return self._kriger.model
+        return self._model.variogram
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Of the variogram."""
+        """Those of the variogram, by name."""
         return self.variogram.parameters
 
     @cached_property
-    def estimate(self) -> Any:
+    def estimate(self) -> Values:
         """The best linear unbiased prediction; for indicator kriging, the mean of the distribution."""
         return self._export(self._part(slice(0, 1)))
 
     @cached_property
-    def variance(self) -> Any:
-        """Of its error, if the variogram is right."""
+    def variance(self) -> Values:
+        """The variance of the estimate's error, if the variogram is right."""
         return self._export(self._part(slice(1, 2)))
 
     @cached_property
-    def probabilities(self) -> Any:
+    def probabilities(self) -> Bands | None:
         """For indicator kriging, the chance of a value below each threshold; otherwise None."""
         return self._export(self._part(slice(2, None))) if self.method == "indicator" else None
 
     def _part(self, rows: slice) -> Any:
+        """Some of the maps; at targets, a Series unless the slice is open."""
         if not isinstance(self._maps, Raster):
             return self._maps.iloc[:, rows if rows.stop is None else rows.start]
-        names = tuple(self._kriger.names[rows])
+        names = tuple(self._model.names[rows])
         return mapped(
             lambda own: Raster(own.bands[rows], nodata=np.nan, band_names=names), self._maps
         )
 
     def summary(self) -> str:
-        """The method, the variogram and the cross-validation."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            The method, the variogram and the cross-validation.
+        """
         used = "all" if self.neighbours is None else f"the nearest {self.neighbours} of"
         name = "Cokriging" if self.method == "cokriging" else f"{self.method.capitalize()} kriging"
         lines = [
-            f"{name} from {used} {count(len(self._kriger.residuals), 'point')}; "
+            f"{name} from {used} {count(len(self._model.residuals), 'point')}; "
             f"unit of distance: {self._points.unit}.",
             *self._notes,
             describe_model(self.variogram),
@@ -129,12 +168,25 @@ class Kriging:
             )
         return "\n".join(lines)
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the points, the estimate and its standard error."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Maps of the points, the estimate and its standard error.
+        """
         return reporting.point_maps.kriging_maps(self._points, self._maps, self._targets)
 
     def to_dict(self) -> dict[str, Any]:
-        """The method, the variogram and the scores of the cross-validation, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            `method`, the `variogram` and its `parameters`, `neighbours`, and the scores of the
+            `validation`.
+        """
         check, scores = self.validation, ("rmse", "bias", "coverage", "baseline")
         return plain(
             {
@@ -147,8 +199,14 @@ class Kriging:
         )
 
     def report_sections(self) -> list[Section]:
-        """The maps, the variogram and the cross-validation, for a report."""
-        places, values, model = self._points.coordinates, self._kriger.residuals, self.variogram
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            The maps, the variogram and any cross-validation.
+        """
+        places, values, model = self._points.coordinates, self._model.residuals, self.variogram
         axes = [None] if model.ratio == 1 else [round(model.azimuth + t) % 180 for t in (0, 90)]
         edges = lag_edges(places, DEFAULT_LAGS, None)
         curves = [measure(places, values, values, edges, azimuth) for azimuth in axes]

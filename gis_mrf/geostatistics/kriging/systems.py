@@ -5,9 +5,10 @@ A model without a sill gets a valid covariance from differences to one reference
 nothing as long as the drift holds a constant. The drift has a column for each term of the mean.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
@@ -23,7 +24,7 @@ _LANES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class KrigingSystem:
     """Sites are sorted by variable, and variable 0 is predicted. `sills` is (nugget and sill, a, b).
 
     `neighbours` is how many sites of each variable a target uses; None for all.
@@ -41,7 +42,7 @@ class System:
         """The estimates and the variances, as two rows."""
         places = targets @ self.model._plane
         solve = self._from_all if self.neighbours is None else self._from_nearest
-        _ = self._inverse if self.neighbours is None else self._trees
+        _ = self._inverse if self.neighbours is None else self._trees  # once, before the threads
         with one_blas_thread():
             parts = map_chunks(lambda part: solve(places[part], drift[part]), len(places), 2048)
         found = np.concatenate([np.empty((2, 0)), *parts], axis=1)
@@ -68,11 +69,13 @@ class System:
         return np.asarray(self.coordinates @ self.model._plane)
 
     @cached_property
-    def _trees(self) -> list[tuple[int, Any]]:
+    def _trees(self) -> list[tuple[int, scipy.spatial.KDTree]]:
+        """For each variable, its first site and the search tree of its sites."""
         groups = [np.flatnonzero(self.variables == v) for v in range(self.sills.shape[1])]
         return [(group[0], scipy.spatial.KDTree(self._places[group])) for group in groups]
 
     def _from_nearest(self, places: Array, drift: Array, skipped: int = 0) -> Array:
+        """A system for each place. The `skipped` nearest sites of variable 0 are left out."""
         sites = []
         for first, tree in self._trees:
             ranks = range(1 + skipped, 1 + min(tree.n, skipped + (self.neighbours or 0)))
@@ -91,6 +94,7 @@ class System:
 
     @cached_property
     def _inverse(self) -> Array:
+        """Of the system with all the sites."""
         terms, covariances = self.drift.shape[1], self._covariances(self._places, self.variables)
         matrix = np.block([[covariances, self.drift], [self.drift.T, np.zeros((terms, terms))]])
         # Balanced, so that the units of the variables do not matter.
@@ -132,12 +136,8 @@ def _rise(curve: Curve, t: Array) -> None:
             x = min(max(x, 1.0), len(curve.table) - 3.0)
             at = int(x)
             x -= at
-            a, b, c, d = (
-                curve.table[at - 1],
-                curve.table[at],
-                curve.table[at + 1],
-                curve.table[at + 2],
-            )
+            a, b = curve.table[at - 1], curve.table[at]
+            c, d = curve.table[at + 1], curve.table[at + 2]
             value = (
                 x * (x - 1) * (d * (x + 1) - a * (x - 2)) / 3
                 + (x + 1) * (x - 2) * (b * (x - 1) - c * x)
@@ -177,11 +177,8 @@ def _solve(
             x[count, n], y[count, n] = targets[own, 0], targets[own, 1]
             for i in range(count):
                 site = sites[own, i]
-                x[i, n], y[i, n], matrix[size + 1, i, n] = (
-                    places[site, 0],
-                    places[site, 1],
-                    values[site],
-                )
+                x[i, n], y[i, n] = places[site, 0], places[site, 1]
+                matrix[size + 1, i, n] = values[site]
                 for j in range(terms):
                     matrix[count + j, i, n] = drift[site, j]
             for j in range(terms):
@@ -207,8 +204,6 @@ def _solve(
                     )
         eliminate(matrix, size, size + 2, 1e-11, False)
         for n in range(min(_LANES, len(targets) - start)):
-            result[0, start + n], result[1, start + n] = (
-                -matrix[size + 1, size, n],
-                matrix[size, size, n],
-            )
+            result[0, start + n] = -matrix[size + 1, size, n]
+            result[1, start + n] = matrix[size, size, n]
     return result

@@ -1,6 +1,7 @@
 """Fitting transition models to empirical transiograms."""
 
 from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import scipy
@@ -8,9 +9,9 @@ import scipy
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.geostatistics.anisotropy import Anisotropy, estimate_anisotropy
+from gis_mrf.geostatistics.anisotropy import Anisotropy
+from gis_mrf.geostatistics.lags import AZIMUTHS
 from gis_mrf.geostatistics.transiograms.models import (
-    SHAPES,
     Interpolated,
     MarkovChain,
     PairCurves,
@@ -19,8 +20,12 @@ from gis_mrf.geostatistics.transiograms.models import (
 )
 from gis_mrf.geostatistics.transiograms.pairs import Lags, Pairs
 
-MODELS = (MarkovChain.name, *SHAPES, Interpolated.name)
-FITS = ("least-squares", "mean-length", "maximum-entropy")
+TransitionModelName: TypeAlias = Literal[
+    "markov-chain", "linear", "spherical", "exponential", "gaussian", "cosine-exponential",
+    "cosine-gaussian", "empirical",
+]  # fmt: skip
+ChainFit: TypeAlias = Literal["least-squares", "mean-length", "maximum-entropy"]
+MODELS, FITS = get_args(TransitionModelName), get_args(ChainFit)
 DEFAULT_LAGS = 16
 #: A class's share at a lag is taken as measured once it rests on about this many pairs.
 _ENOUGH_PAIRS = 30
@@ -40,12 +45,48 @@ def measure_round(
     """The patches' ellipse, and the transiogram over all directions once that is made round."""
     ellipse = Anisotropy()
     if anisotropy:
-        ellipse = estimate_anisotropy(pairs, pairs.edges(lags, max_distance))
+        ellipse = _estimate_anisotropy(pairs, pairs.edges(lags, max_distance))
         pairs = pairs.transformed(ellipse.matrix)
     measured = pairs.count(pairs.edges(lags, max_distance))
     if not len(measured.distances):
         raise InputError("No two known sites are close enough to measure a transiogram.")
     return ellipse, measured
+
+
+def _estimate_anisotropy(pairs: Pairs, edges: Array) -> Anisotropy:
+    """Fit one rising curve to the share of unlike pairs in four directions, stretching the plane.
+
+    A direction averages over a sector, which rounds the ellipse; a second pass, in the plane that
+    the first has stretched, removes most of that.
+    """
+    found = Anisotropy()
+    sill = 1 - np.sum(pairs.proportions() ** 2)
+    for _ in range(2 if sill > 0 else 0):
+        stretched = pairs.transformed(found.matrix)
+        directions = [stretched.count(edges, azimuth) for azimuth in AZIMUTHS]
+        if all(len(lags.distances) > 1 for lags in directions):
+            found = _fit_ellipse(directions, found, sill)
+    return found
+
+
+def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> Anisotropy:
+    angles = np.radians([lags.azimuth or 0.0 for lags in directions for _ in lags.distances])
+    distances = np.concatenate([lags.distances for lags in directions])
+    vectors = np.linalg.solve(current.matrix, distances * [np.sin(angles), np.cos(angles)])
+    counts = np.concatenate([lags.counts for lags in directions])
+    totals = counts.sum(axis=(1, 2))
+    unlike = 1 - np.einsum("lii->l", counts) / totals
+    noise = np.sqrt(0.25 / totals + 0.02**2)
+
+    def residuals(x: Array) -> Array:
+        lengths = np.hypot(*(Anisotropy.of(*x[:2]).matrix @ vectors)) / np.median(distances)
+        curve = -sill * np.expm1(-((lengths / np.exp(x[2])) ** x[3]))
+        return np.r_[(curve - unlike) / noise, x[:2]]  # few pairs leave the ellipse nearly round
+
+    bounds = ([-3, -3, -15, 0.1], [3, 3, 15, 2])
+    return Anisotropy.of(
+        *scipy.optimize.least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x[:2]
+    )
 
 
 def fit_model(
@@ -88,6 +129,7 @@ def initial_slopes(lags: Lags, prior: Array | float = 0.0) -> Array:
 
 
 def _weights(lags: Lags) -> Array:
+    """Near 1 for a class with many pairs at a lag, and near 0 with few."""
     totals = lags.counts.sum(axis=2, keepdims=True)
     return np.asarray(totals / (totals + _ENOUGH_PAIRS))
 

@@ -1,5 +1,7 @@
 """Transiograms of a class map or of points."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,25 +10,28 @@ import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import gpd, matplotlib
 from gis_mrf.core.rasters.classes import class_names, count_classes, label_cells
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import plain, table
 from gis_mrf.core.vectors.points import class_points
+from gis_mrf.geostatistics.lags import check_lags, direction_label
 from gis_mrf.geostatistics.transiograms.fitting import (
     DEFAULT_LAGS,
+    ChainFit,
+    TransitionModelName,
     check_model,
     fit_model,
     initial_slopes,
 )
 from gis_mrf.geostatistics.transiograms.models import TransitionModel
-from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Lags, Pairs, PointPairs, check_lags
+from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Lags, Pairs, PointPairs
 from gis_mrf.reporting.sections import Section, Table
 
-CLASS_HEADER = ("Class", "Proportion", "Mean patch length", "Range")
 _MOST_PLOTTED = 8
 
 
@@ -36,6 +41,10 @@ class Transiogram:
 
     Attributes
     ----------
+    classes, names
+        The codes, or the values of the field, in sorted order; and a label for each.
+    unit
+        That of the CRS, or the metre for degrees; without a CRS, the cell or the map unit.
     empirical
         The measured curves: first over all directions, then one set for each azimuth asked for.
         Each has `azimuth`, `distances`, `counts` and `probabilities`.
@@ -48,6 +57,12 @@ class Transiogram:
         The distance at which the model's p_ii has come 95% of the way down to its proportion.
     misfit
         The root mean square difference between the model and the measured curves.
+
+    Examples
+    --------
+    >>> found = transiogram(np.tile(np.repeat([1, 2], 5), (100, 10)))
+    >>> found.classes, found.proportions.tolist(), found.unit
+    ([1, 2], [0.5, 0.5], 'cell')
     """
 
     classes: list[Any]
@@ -64,14 +79,33 @@ class Transiogram:
 
     @property
     def proportions(self) -> Array:
+        """Each class's share of the known sites."""
         return self.model.proportions
 
     def summary(self) -> str:
-        """The model, and each class's proportion, mean patch length and range."""
-        return f"{describe_model(self)}\n{table(CLASS_HEADER, class_rows(self))}"
+        """Describe the result in a few lines.
 
-    def plot(self, classes: Sequence[Any] | None = None) -> Any:
-        """The K x K figure, for the given classes or else the eight commonest."""
+        Returns
+        -------
+        str
+            The model, and each class's proportion, mean patch length and range.
+        """
+        model, classes = self._description()
+        return f"{model}\n{table(classes.header, classes.rows)}"
+
+    def plot(self, classes: Sequence[int | str] | None = None) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Parameters
+        ----------
+        classes
+            Those to show; by default the eight commonest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each pair of classes, with the measured values and the model.
+        """
         shown = np.sort(np.argsort(-self.proportions, kind="stable")[:_MOST_PLOTTED])
         if classes is not None:
             if absent := [name for name in classes if name not in self.classes]:
@@ -82,19 +116,25 @@ class Transiogram:
         for lags in self.empirical[1:] or self.empirical:
             angles = np.radians(np.arange(180) if lags.azimuth is None else [lags.azimuth])
             stretch = np.hypot(*(ellipse.matrix @ [np.sin(angles), np.cos(angles)])).mean()
-            label = "all directions" if lags.azimuth is None else f"azimuth {lags.azimuth:g}°"
             measured, fitted = (
                 curves[:, shown][:, :, shown]
                 for curves in (lags.probabilities, self.model.probabilities(h * stretch))
             )
-            series.append((label, lags.distances, measured, h, fitted))
+            series.append((direction_label(lags.azimuth), lags.distances, measured, h, fitted))
         names = [self.names[index] for index in shown]
         return reporting.plots.curve_matrix(
             series, names, self.proportions[shown], f"Distance ({self.unit})"
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The model, the figures of each class and the measured curves, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            `classes`, `unit`, the `model` and its `parameters`, `proportions`, `mean_lengths`,
+            `ranges`, `misfit` and the `empirical` curves.
+        """
         model = self.model
         return plain(
             {
@@ -113,48 +153,50 @@ class Transiogram:
         )
 
     def report_sections(self) -> list[Section]:
-        """The table of classes and the plot, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            The table of classes, and the plot.
+        """
         reading = (
             "Each panel shows the chance of the column's class at a distance from the row's class: "
             "measured (dots), modelled (line), and far away (dotted). Up to eight classes are shown, "
             "the commonest."
         )
         return [
-            Section("Classes", [describe_model(self), Table(CLASS_HEADER, class_rows(self))]),
+            Section("Classes", self._description()),
             Section("Transiograms", [reading, self.plot()]),
         ]
 
-
-def describe_model(result: Transiogram) -> str:
-    text = (
-        f"Model {result.model.name}, misfit {result.misfit:.3f}; unit of distance: {result.unit}."
-    )
-    ellipse = result.model.anisotropy
-    if ellipse.ratio < 1:
-        text += (
-            f"\nPatches are longest at azimuth {ellipse.azimuth:.0f}°, and their width is "
-            f"{ellipse.ratio:.2f} of their length. Ranges are along that azimuth."
-        )
-    return text
-
-
-def class_rows(result: Transiogram) -> list[tuple[Any, ...]]:
-    columns = (result.proportions, result.mean_lengths, result.ranges)
-    return list(zip(result.names, *columns, strict=True))
+    def _description(self) -> tuple[str, Table]:
+        """The model in words, and the table of classes."""
+        text = f"Model {self.model.name}, misfit {self.misfit:.3f}; unit of distance: {self.unit}."
+        if (ellipse := self.model.anisotropy).ratio < 1:
+            text += (
+                f"\nPatches are longest at azimuth {ellipse.azimuth:.0f}°, and their width is "
+                f"{ellipse.ratio:.2f} of their length. Ranges are along that azimuth."
+            )
+        rows = zip(self.names, self.proportions, self.mean_lengths, self.ranges, strict=True)
+        return text, Table(("Class", "Proportion", "Mean patch length", "Range"), list(rows))
 
 
 def transiogram(
-    data: Any,
+    data: RasterLike | gpd.GeoDataFrame,
     *,
     field: str | None = None,
-    model: str = "markov-chain",
-    fit: str | None = None,
-    azimuths: Sequence[float] = (),
+    model: TransitionModelName = "markov-chain",
+    fit: ChainFit | None = None,
+    azimuths: Sequence[float] | Array = (),
     anisotropy: bool = False,
     lags: int = DEFAULT_LAGS,
     max_distance: float | None = None,
 ) -> Transiogram:
     """Measure and model p_ij(h), the probability of class j at a lag h from class i.
+
+    It is estimated as n_ij(h) / Σ_j n_ij(h), where n_ij(h) pairs of known sites lead from i to j. Of
+    very many pairs, an even sample is counted. A large raster goes by tiles.
 
     Parameters
     ----------
@@ -173,7 +215,18 @@ def transiogram(
     anisotropy
         Whether the model's patches may be longer in one direction, the same for all classes.
     lags, max_distance
-        The number of lags, which widen geometrically, and the end of the last.
+        The number of lags, which widen geometrically, and the end of the last. By default that is a
+        third of the points' diagonal; or a quarter of a raster's, but at most 64 spacings of its
+        known cells.
+
+    Returns
+    -------
+    Transiogram
+        The measured curves and the model, with each class's proportion, mean patch length and range.
+
+    References
+    ----------
+    Carle and Fogg (1997); Li (2007).
 
     Examples
     --------
@@ -208,6 +261,7 @@ def transiogram(
 
 
 def _sites(data: Any, field: str | None) -> tuple[Pairs, list[Any], list[str], str]:
+    """The pairs to count, the classes, their names and the unit of distance."""
     if hasattr(data, "columns"):
         if field is None:
             raise InputError("Name the field that holds the points' classes.")

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
@@ -41,7 +42,7 @@ class TransitionModel(ABC):
         """What users call the model."""
 
     @abstractmethod
-    def probabilities(self, distances: Any) -> Array:
+    def probabilities(self, distances: ArrayLike) -> Array:
         """The K x K matrix at each distance; its rows sum to one."""
 
     @property
@@ -64,6 +65,7 @@ class TransitionModel(ABC):
         return table, index
 
     def distinct_distances(self, lags: Array) -> tuple[Array, Array]:
+        """Of (east, north) lags in the plane with round patches, with each lag's place among them."""
         across, along = self.anisotropy.matrix @ lags.reshape(-1, 2).T
         distinct, index = np.unique(across**2 + along**2, return_inverse=True)
         return np.sqrt(distinct), index.reshape(lags.shape[:-1])
@@ -79,6 +81,13 @@ class MarkovChain(TransitionModel):
         The share of each class, in the order of the sorted codes.
     rates
         R, per unit of distance. Each row sums to zero, and -1/R_ii is the mean patch length.
+    anisotropy
+        That of a fitted model, with its `azimuth` and `ratio`. Distances are then along the longest
+        axis. By default, patches are round.
+
+    References
+    ----------
+    Carle and Fogg (1997).
 
     Examples
     --------
@@ -89,6 +98,12 @@ class MarkovChain(TransitionModel):
 
     rates: Array
     name: ClassVar[str] = "markov-chain"
+
+    if TYPE_CHECKING:  # lists are taken too, and become arrays
+
+        def __init__(
+            self, proportions: ArrayLike, rates: ArrayLike, *, anisotropy: Anisotropy = ...
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         shares, rates = np.asarray(self.proportions, float), np.asarray(self.rates, float)
@@ -104,7 +119,19 @@ class MarkovChain(TransitionModel):
         object.__setattr__(self, "proportions", shares)
         object.__setattr__(self, "rates", rates)
 
-    def probabilities(self, distances: Any) -> Array:
+    def probabilities(self, distances: ArrayLike) -> Array:
+        """Compute P(h) = expm(hR).
+
+        Parameters
+        ----------
+        distances
+            One distance or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            A K x K matrix for each distance: the chance of the column's class, given the row's.
+        """
         distances = np.asarray(distances, float)
         values, vectors = np.linalg.eig(self.rates)
         if np.linalg.cond(vectors) > 1e5:  # nearly defective: the slow, safe way
@@ -115,6 +142,7 @@ class MarkovChain(TransitionModel):
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The `rates`, by name."""
         return {"rates": self.rates}
 
 
@@ -133,7 +161,7 @@ class PairCurves(TransitionModel):
     def name(self) -> str:
         return self.shape
 
-    def probabilities(self, distances: Any) -> Array:
+    def probabilities(self, distances: ArrayLike) -> Array:
         h = np.asarray(distances, float)[..., None, None]
         start = np.eye(len(self.proportions))
         curves = start + (self.proportions - start) * rise(
@@ -148,7 +176,7 @@ class PairCurves(TransitionModel):
         return {"ranges": self.ranges, **waves}
 
 
-def rise(shape: str, distance: Any, range_: Any, wavelength: Any) -> Array:
+def rise(shape: str, distance: Array, range_: Array | float, wavelength: Array | float) -> Array:
     """The share of the way to the sill; an infinite wavelength gives the plain shape."""
     remaining = 1 - SHAPES[shape](distance / range_)
     return np.asarray(1 - remaining * np.cos(2 * np.pi * distance / wavelength))
@@ -162,8 +190,10 @@ class Interpolated(TransitionModel):
     matrices: Array
     name: ClassVar[str] = "empirical"
 
-    def probabilities(self, distances: Any) -> Array:
-        place = np.interp(distances, self.distances, np.arange(len(self.distances)))
+    def probabilities(self, distances: ArrayLike) -> Array:
+        place = np.interp(
+            np.asarray(distances, float), self.distances, np.arange(len(self.distances))
+        )
         below = np.minimum(np.asarray(place, int), len(self.distances) - 2)
         share = (place - below)[..., None, None]
         return np.asarray((1 - share) * self.matrices[below] + share * self.matrices[below + 1])

@@ -10,32 +10,20 @@ import numpy as np
 import scipy
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.lazy import demands, part
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, is_large, tiles
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.tasks import map_tasks
+from gis_mrf.geostatistics.lags import TOLERANCE
 
-#: A direction takes the pairs within this many degrees of it.
-TOLERANCE = 22.5
 #: About how many pairs are visited. Past it, offsets (on grids) or tails (of points) are thinned.
 _PAIR_BUDGET = 30_000_000
 _FEWEST_OFFSETS = 4
 #: On a large grid, about this many cells start pairs.
 _MOST_TAILS = 8_000_000
 _RING = 400
-
-
-def check_lags(
-    lags: int, azimuths: Iterable[float], max_distance: float | None, *, fewest: int
-) -> None:
-    check_number("lags", lags, minimum=fewest, maximum=200, whole=True)
-    for azimuth in azimuths:
-        check_number("An azimuth", azimuth, minimum=-360, maximum=360)
-    if max_distance is not None:
-        check_number("max_distance", max_distance, above=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +54,7 @@ class Pairs(ABC):
     vectors: Array
 
     def proportions(self) -> Array:
+        """Each class's share of the known sites."""
         counts = np.bincount(self.labels[self.labels >= 0], minlength=self.class_count)
         return np.asarray(counts / counts.sum())
 
@@ -197,6 +186,8 @@ def _rings(reach: Array) -> Iterator[Array]:
 
 
 class PointPairs(Pairs):
+    """`labels` is an array, in the order of the points."""
+
     def _scales(self) -> tuple[float, float]:
         places = np.unique(self.vectors, axis=0)
         if len(places) < 2:
@@ -256,6 +247,7 @@ def _count_points(
     cone: Array,
     counts: Array,
 ) -> Array:
+    """Adds to `counts`, and gives the summed distances. `cone` is a direction and the cosine of its width."""
     lengths = np.zeros(len(edges))
     for tail in tails:
         for head in range(0 if directed else tail + 1, len(labels)):

@@ -1,29 +1,32 @@
 """Variograms of measurements, and of indicators."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.checks import check_number
+from gis_mrf.core.deferred import gpd, matplotlib
 from gis_mrf.core.rasters.classes import class_named
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import band_count, scan
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, listing, plain, show
+from gis_mrf.core.text import count, plain, show
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.vectors.keys import as_text
 from gis_mrf.core.vectors.points import located, unit_of
-from gis_mrf.geostatistics.transiograms.pairs import check_lags
-from gis_mrf.geostatistics.variograms.models import MODELS, VariogramModel
+from gis_mrf.geostatistics.lags import check_lags, direction_label
+from gis_mrf.geostatistics.variograms.fitting import fit_variogram, given_parameters
+from gis_mrf.geostatistics.variograms.models import VariogramModel, VariogramName
 from gis_mrf.geostatistics.variograms.semivariances import (
     DEFAULT_LAGS,
     Semivariances,
-    fit_variogram,
     lag_edges,
     measure,
 )
@@ -46,8 +49,16 @@ class Variogram:
         The fitted `VariogramModel`, which `krige` takes.
     misfit
         The weighted root mean square of its errors, over the mean semivariance.
+    unit
+        That of the CRS, or the metre for degrees; without a CRS, the cell or the map unit.
     site_count
         How many points or cells were used.
+
+    Examples
+    --------
+    >>> found = variogram(np.tile(np.arange(30.0), (30, 1)), model="power")
+    >>> found.site_count, round(found.parameters["shape"])
+    (900, 2)
     """
 
     empirical: list[Semivariances]
@@ -61,22 +72,41 @@ class Variogram:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Of the model."""
+        """Those of the model, by name."""
         return self.model.parameters
 
     def summary(self) -> str:
-        """The model and its parameters."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            The model, its parameters and its misfit.
+        """
         return (
             f"{describe_model(self.model)}\nFitted to {count(self.site_count, 'site')}, with a misfit of "
             f"{self.misfit:.1%}; unit of distance: {self.unit}."
         )
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the measured values and the model."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The measured values, as dots that grow with their number of pairs, and the model.
+        """
         return plot_variogram(self.empirical[1:] or self.empirical, self.model, self.unit)
 
     def to_dict(self) -> dict[str, Any]:
-        """The model and the measured curves, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            The `model` and its `parameters`, `misfit`, `unit`, `site_count` and the `empirical`
+            curves.
+        """
         return plain(
             {
                 "model": self.model.name,
@@ -89,11 +119,19 @@ class Variogram:
         )
 
     def report_sections(self) -> list[Section]:
-        """The summary and the plot, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            One, with the summary and the plot.
+        """
         return [Section("Variogram", [self.summary(), self.plot()])]
 
 
-def plot_variogram(curves: Sequence[Semivariances], model: VariogramModel, unit: str) -> Any:
+def plot_variogram(
+    curves: Sequence[Semivariances], model: VariogramModel, unit: str
+) -> matplotlib.figure.Figure:
     """Each curve, with the model's mean over the directions of its pairs."""
     h = np.linspace(0, 1.03 * max(curve.distances.max(initial=0) for curve in curves), 300)[1:]
     series = []
@@ -103,7 +141,7 @@ def plot_variogram(curves: Sequence[Semivariances], model: VariogramModel, unit:
         directions = np.column_stack([np.sin(angles), np.cos(angles)])
         stretches = np.hypot(*(directions @ model._plane).T) * model.range
         fitted = model(np.outer(h, stretches)).mean(axis=1)
-        label = "all directions" if azimuth is None else f"azimuth {azimuth:g}°"
+        label = direction_label(azimuth)
         series.append((label, curve.distances, curve.semivariances, curve.counts, h, fitted))
     return reporting.plots.variogram_curves(series, f"Distance ({unit})")
 
@@ -115,27 +153,14 @@ def describe_model(model: VariogramModel) -> str:
     return f"Variogram: {model.name}; {values}."
 
 
-def given_parameters(model: str, **parameters: float | None) -> dict[str, float]:
-    """Those that have a value, checked."""
-    check_choice("The variogram model", model, ("auto", *MODELS))
-    given = {name: value for name, value in parameters.items() if value is not None}
-    if given and model == "auto":
-        raise InputError(
-            f"Name the variogram model that {listing(given)} belongs to: {listing(MODELS)}."
-        )
-    for name, value in given.items():
-        check_number(name, value, minimum=0, above=0 if name in ("range", "shape") else -np.inf)
-    return given
-
-
 def variogram(
-    data: Any,
+    data: RasterLike | gpd.GeoDataFrame,
     *,
     field: str | None = None,
-    model: str = "auto",
+    model: VariogramName | Literal["auto"] = "auto",
     threshold: float | None = None,
-    indicator: Any = None,
-    azimuths: Sequence[float] = (),
+    indicator: int | str | None = None,
+    azimuths: Sequence[float] | Array = (),
     anisotropy: bool = False,
     lags: int = DEFAULT_LAGS,
     max_distance: float | None = None,
@@ -147,15 +172,28 @@ def variogram(
     Parameters
     ----------
     data, field
-        A GeoDataFrame of points and its field; or a raster, of which 20,000 random cells are used.
+        A GeoDataFrame of points and its field; or a raster of one band, of which up to 20,000 random
+        cells are used.
     model
-        A name as in `VariogramModel`, or "auto" for the best of spherical, exponential, Matérn and power.
+        A name as in `VariogramModel`, or "auto" for the best of spherical, exponential, Matérn and power;
+        with fewer than 30 sites, of the first two.
     threshold, indicator
         For an indicator variogram: z is 1 below the threshold, or in the class named, and else 0.
     azimuths, anisotropy
-        As in `transiogram`.
+        Directions to measure as well, in degrees clockwise from north, each ± 22.5°; and whether the
+        model's range may be longer in one direction.
     lags, max_distance
-        The number of equal lags, and the end of the last; by default a third of the diagonal.
+        The number of equal lags, and the end of the last; by default a third of the diagonal. With
+        that default, the first lag of dense data is split further, since it decides the nugget.
+
+    Returns
+    -------
+    Variogram
+        The measured curves, and the fitted `VariogramModel`.
+
+    References
+    ----------
+    Matheron (1962).
 
     Examples
     --------
@@ -187,7 +225,8 @@ def variogram(
     return Variogram(empirical, fitted, misfit, unit, len(values))
 
 
-def _points(layer: Any, field: str, indicator: Any) -> tuple[Array, Array, str]:
+def _points(layer: Any, field: str, indicator: int | str | None) -> tuple[Array, Array, str]:
+    """The coordinates, the values and the unit of distance."""
     values = column(layer, field, "The layer")
     if indicator is None and not holds_numbers(values):
         raise InputError(
@@ -204,7 +243,8 @@ def _points(layer: Any, field: str, indicator: Any) -> tuple[Array, Array, str]:
     return geometry.get_coordinates().to_numpy(), numbers[rows], unit_of(geometry)
 
 
-def _cells(raster: Raster, indicator: Any) -> tuple[Array, Array, str]:
+def _cells(raster: Raster, indicator: int | str | None) -> tuple[Array, Array, str]:
+    """The same for the cells that draw the lowest lots, tile by tile."""
     if (bands := band_count(raster)) > 1:
         raise InputError(f"The raster has {bands} bands; choose one.")
     found = np.empty((0, 4))

@@ -2,17 +2,21 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.geostatistics.anisotropy import Anisotropy
 
-MODELS = ("spherical", "exponential", "gaussian", "matern", "linear", "power")
+VariogramName: TypeAlias = Literal[
+    "spherical", "exponential", "gaussian", "matern", "linear", "power"
+]
+MODELS = get_args(VariogramName)
 #: The models that rise for ever, and the range of `shape` in those that have one.
 UNBOUNDED = ("linear", "power")
 SHAPES = {"matern": (0.1, 10.0), "power": (0.05, 1.98)}
@@ -44,6 +48,12 @@ class VariogramModel:
         - "gaussian": 1 - exp(-t²).
         - "matern": 1 - 2^(1-ν) t^ν K_ν(t) / Γ(ν), with ν the `shape`.
         - "linear" and "power": t, and t to the power `shape`. They have no sill.
+    partial_sill, nugget
+        What γ rises by, and its jump at 0. Neither is negative, and they are not both 0.
+    range
+        The distance at which t is 1.
+    shape
+        From 0.1 to 10 for "matern", and from 0.05 to 1.98 for "power". The others have none.
     azimuth, ratio
         For anisotropy: the direction that `range` holds in, in degrees clockwise from north, and the
         range across it as a share of that.
@@ -54,7 +64,7 @@ class VariogramModel:
     [0.0, 6.5, 9.0]
     """
 
-    name: str
+    name: VariogramName
     _: KW_ONLY
     partial_sill: float
     range: float
@@ -78,7 +88,19 @@ class VariogramModel:
         if not self.partial_sill + self.nugget:
             raise InputError("The partial sill and the nugget cannot both be 0.")
 
-    def __call__(self, distances: Array) -> Array:
+    def __call__(self, distances: ArrayLike) -> Array:
+        """Compute γ along the azimuth.
+
+        Parameters
+        ----------
+        distances
+            One distance or an array of them.
+
+        Returns
+        -------
+        numpy.ndarray
+            The semivariance at each.
+        """
         h = np.asarray(distances, float)
         return np.where(
             h > 0, self.nugget + self.partial_sill * rise(self.name, h / self.range, self.shape), 0
@@ -103,6 +125,7 @@ class VariogramModel:
 
 
 def rise(name: str, t: Array, shape: float | None) -> Array:
+    """A model's f at t = h / range."""
     if name == "spherical":
         t = np.minimum(t, 1)
         return np.asarray(t * (1.5 - 0.5 * t * t))

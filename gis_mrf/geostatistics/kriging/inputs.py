@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,11 +34,8 @@ def covariate_values(
         else:
             own[name] = numeric_column(points, layer, "The layer", allow_missing=True)[known.rows]
             values = numeric_column(at, layer, "The target layer", allow_missing=True)[None]
-            readers.append(lambda _, values=values: values)  # type: ignore[misc]
-    return (
-        own,
-        lambda targets: np.concatenate([targets.T[:0], *(read(targets) for read in readers)]).T,
-    )
+            readers.append(partial(lambda values, _: values, values))
+    return own, lambda targets: np.vstack([targets.T[:0], *(read(targets) for read in readers)]).T
 
 
 def prepared(
@@ -47,7 +45,10 @@ def prepared(
     at: Any,
     places: Any,
 ) -> tuple[Measurements, dict[str, Array], list[str]]:
-    """One row to a place, with all its covariates; the targets' secondary values are added."""
+    """One row to a place, with all its covariates; the targets' secondary values are added.
+
+    Last come the lines for the summary.
+    """
     coordinates, table = known.coordinates, np.column_stack([known.values, *covariates.values()])
     notes = [f"Covariates: {listing(covariates)}."] * bool(covariates)
     for name, values in covariates.items():
@@ -70,10 +71,8 @@ def prepared(
                     at, name, "The target layer", allow_missing=True
                 )
             placed = np.isfinite(places).all(axis=1)
-            coordinates, table = (
-                np.concatenate([coordinates, places[placed]]),
-                np.concatenate([table, extra[placed]]),
-            )
+            coordinates = np.concatenate([coordinates, places[placed]])
+            table = np.concatenate([table, extra[placed]])
     coordinates, table = averaged(coordinates, table)
     if (usable := int(np.isfinite(table[:, 0]).sum())) < 3:
         raise InputError(f"Kriging needs values in at least 3 places; got {usable}.")
