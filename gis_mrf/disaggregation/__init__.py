@@ -1,1 +1,6 @@
-"""Splitting regional figures over smaller units, and comparing rankings of units."""
+"""Splitting regional figures over smaller units, and comparing two rankings of such units.
+
+Start at `splitting`, which holds `disaggregate`. It joins the units to their `regions`; `solving` then
+chooses, fits and averages the `models`, and the estimates come back as in `results`.
+`rank_robustness` stands alone; a split uses it only to compare its estimates with true values.
+"""

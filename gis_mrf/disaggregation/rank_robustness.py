@@ -1,21 +1,25 @@
 """The index of spatial robustness (IRS) of Mazziotta and Vidoli (2009)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Literal
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
-from gis_mrf.core.deferred import shapely
+from gis_mrf.core.deferred import matplotlib, shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import advance
 from gis_mrf.core.text import count, plain, show
-from gis_mrf.core.vectors.columns import group_labels, numeric_column, with_fields
-from gis_mrf.core.weights.neighbourhoods import resolve
+from gis_mrf.core.vectors.columns import Frame, group_labels, numeric_column, with_fields
+from gis_mrf.core.weights.borders import has_shapes
+from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, resolve
 from gis_mrf.core.weights.rules import centroids
 from gis_mrf.reporting.sections import Section
 
@@ -24,7 +28,7 @@ Together = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness:
+class Robustness(Generic[Frame]):
     """The result of `robustness`.
 
     Attributes
@@ -42,6 +46,15 @@ class Robustness:
     p_value_local
         How often there are as few moves when the same two rankings are laid on the map at random.
         If it is small, units trade ranks within their own areas.
+    table
+        The layer with each unit's ranks and shift.
+
+    Examples
+    --------
+    >>> import pandas
+    >>> units = pandas.DataFrame({"area": [1, 1, 2, 2], "before": [1, 2, 3, 4], "after": [4, 2, 3, 1]})
+    >>> robustness(units, first="before", second="after", group="area").table["shift"].tolist()
+    [3, 0, 0, -3]
     """
 
     irs: float
@@ -52,19 +65,25 @@ class Robustness:
     chance: Array
     p_value: float
     p_value_local: float
-    _layer: Any
+    _layer: Frame
     _fields: dict[str, Array]
 
     def __repr__(self) -> str:
         return self.summary()
 
     @property
-    def table(self) -> Any:
+    def table(self) -> Frame:
         """The layer with `rank_1`, `rank_2`, `shift` (places gained) and `is_move` (1 or 0)."""
         return with_fields(self._layer, self._fields)
 
     def summary(self) -> str:
-        """The indices, and what the permutations say of them."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            The indices, and what the permutations say of them.
+        """
         changed = np.count_nonzero(self._fields["shift"])
         weighted = (
             "" if np.isnan(self.irs_distance) else f", distance-weighted {self.irs_distance:.3f}"
@@ -86,8 +105,14 @@ class Robustness:
             ]
         return "\n".join(lines)
 
-    def plot(self) -> Any:
-        """Maps of both rankings and of the shifts; without geometry, one rank against the other."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Maps of both rankings and of the shifts; without geometry, one rank against the other.
+        """
         first, second, shift = (self._fields[name] for name in ("rank_1", "rank_2", "shift"))
         if not hasattr(self._layer, "crs"):
             return reporting.plots.scatter(first, second, "First rank", "Second rank")
@@ -95,13 +120,26 @@ class Robustness:
         return reporting.layer_maps.value_maps(self._layer.geometry, groups, ranks=True)
 
     def to_dict(self) -> dict[str, Any]:
-        """The indices, the moves and the p-values, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            `irs`, `irs_bounded`, `irs_distance`, `moves`, `mean_shift`, `p_value` and
+            `p_value_local`.
+        """
         indices = ("irs", "irs_bounded", "irs_distance")
         names = (*indices, "moves", "mean_shift", "p_value", "p_value_local")
         return plain({name: getattr(self, name) for name in names})
 
     def report_sections(self) -> list[Section]:
-        """The summary, the plot and the IRS of unrelated rankings, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            One, with the summary, the plot and the IRS of unrelated rankings.
+        """
         content, label = [self.summary(), self.plot()], "IRS of unrelated rankings"
         if len(self.chance):
             content.append(
@@ -111,22 +149,24 @@ class Robustness:
 
 
 def robustness(
-    layer: Any,
+    layer: Frame,
     *,
     first: str,
     second: str,
     group: str | None = None,
-    weights: Any = None,
-    distances: Any = None,
-    lowest_first: str = "neither",
+    weights: NeighbourhoodLike | None = None,
+    distances: ArrayLike | None = None,
+    lowest_first: Literal["neither", "first", "second", "both"] = "neither",
     permutations: int = 999,
     rng: Seed = 0,
-) -> Robustness:
+) -> Robustness[Frame]:
     """Measure how far two rankings of the same units differ across, and not within, areas.
 
     A unit's shift counts as a move if the unit that held its new rank is not in its area. Ties in
     one ranking are broken by the other, so they make no shift of their own; units tied in both are
     ordered by group, then by position.
+
+    For m moves among n units, IRS = Σ |shift| / ((n - 1) + (n - 2) + ... + (n - m)).
 
     Parameters
     ----------
@@ -142,6 +182,15 @@ def robustness(
         "first", "second" or "both".
     permutations, rng
         The number of random rankings to compare with, and their seed.
+
+    Returns
+    -------
+    Robustness
+        The indices and their p-values, and each unit's ranks in `table`.
+
+    References
+    ----------
+    Mazziotta and Vidoli (2009).
 
     Examples
     --------
@@ -160,7 +209,7 @@ def robustness(
         for which, field in (("first", first), ("second", second))
     ]
     together, places = _areas(layer, group, weights)
-    points = _centroids(layer)
+    points = centroids(layer) if has_shapes(layer) else None
     places = [*([] if points is None else points.T), *places]
     # `before[r]` and `after[r]` are the units at rank r.
     before, after = np.lexsort([*places, *keys[::-1]]), np.lexsort([*places, *keys])
@@ -179,6 +228,7 @@ def robustness(
         local += int(np.sum((shifts > 0) & ~together(shuffle[after], shuffle[before])) <= moves)
         advance((turn + 1) / permutations)
     irs, halves = _index(total, moves, size), np.array([moves // 2, moves - moves // 2])
+    ranks = {"rank_1": old + 1, "rank_2": new + 1, "shift": old - new}
     return Robustness(
         irs=irs,
         irs_bounded=total / max(int(halves @ (size - halves)), 1),
@@ -189,12 +239,7 @@ def robustness(
         p_value=float(np.sum(chance <= irs) + 1) / (permutations + 1) if permutations else np.nan,
         p_value_local=float(local + 1) / (permutations + 1) if permutations else np.nan,
         _layer=layer,
-        _fields={
-            "rank_1": old + 1,
-            "rank_2": new + 1,
-            "shift": old - new,
-            "is_move": moved[new].astype(int),
-        },
+        _fields=ranks | {"is_move": moved[new].astype(int)},
     )
 
 
@@ -205,10 +250,14 @@ def _moves(old: Array, before: Array, after: Array, together: Together) -> tuple
 
 
 def _index(total: Any, moves: int, size: int) -> float:
+    """The IRS, from the summed shift of the moves."""
     return float(total / (moves * size - moves * (moves + 1) / 2)) if moves else 0.0
 
 
-def _areas(layer: Any, group: str | None, weights: Any) -> tuple[Together, list[Array]]:
+def _areas(
+    layer: Any, group: str | None, weights: NeighbourhoodLike | None
+) -> tuple[Together, list[Array]]:
+    """Which units share an area, and any key that it adds for breaking ties."""
     if group is not None and weights is not None:
         raise InputError("Give a group or weights, not both.")
     if group is not None:
@@ -220,14 +269,8 @@ def _areas(layer: Any, group: str | None, weights: Any) -> tuple[Together, list[
     return lambda i, j: matrix[i, j] > 0, []
 
 
-def _centroids(layer: Any) -> Array | None:
-    if not hasattr(layer, "crs") or (layer.geometry.isna() | layer.geometry.is_empty).any():
-        return None
-    return centroids(layer)
-
-
 def _relative_distances(
-    points: Array | None, given: Any, i: Array, j: Array, size: int
+    points: Array | None, given: ArrayLike | None, i: Array, j: Array, size: int
 ) -> Array | None:
     """The distances between units i and j, over the largest between any two."""
     if given is not None:
@@ -241,7 +284,6 @@ def _relative_distances(
         return np.asarray(given[i, j] / given.max())
     if points is None:
         return None
-    widest = scipy.spatial.distance.pdist(
-        shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))
-    ).max(initial=0)
+    hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))
+    widest = scipy.spatial.distance.pdist(hull).max(initial=0)
     return np.hypot(*(points[i] - points[j]).T) / widest if widest else None

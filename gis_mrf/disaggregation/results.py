@@ -1,30 +1,36 @@
 """What splitting a figure returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.deferred import pd
+from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, parameter_table, plain, show, table
-from gis_mrf.core.vectors.columns import numeric_column, with_fields
-from gis_mrf.core.weights.borders import geometry_of
+from gis_mrf.core.vectors.columns import Frame, numeric_column, with_fields
+from gis_mrf.core.weights.borders import geometry_of, has_shapes
 from gis_mrf.core.weights.neighbourhoods import Weights
-from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
+from gis_mrf.disaggregation.models.problem import RegionalModel, SplitProblem, UnitEstimates
 from gis_mrf.disaggregation.rank_robustness import robustness
 from gis_mrf.disaggregation.regions import FINE
 from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Disaggregation:
-    """The result of `disaggregate`: `estimate`, `table`, and these.
+class Disaggregation(Generic[Frame]):
+    """The result of `disaggregate`.
 
     Attributes
     ----------
+    estimate, table, new_fields
+        The units' values: alone, and with their errors and intervals.
+    parameters, standard_errors
+        Those of the heaviest model.
     value
         The name of the figure that was split.
     fits
@@ -32,15 +38,26 @@ class Disaggregation:
         `parameters`, `standard_errors`, `r_squared`, `log_likelihood` and `aic`.
     level
         The probability of the intervals.
+
+    Examples
+    --------
+    >>> import pandas, gis_mrf
+    >>> units = pandas.DataFrame({"region": [*"aabb"], "people": [1, 3, 2, 2], "true": [20, 80, 30, 30]})
+    >>> regions = pandas.DataFrame({"region": [*"ab"], "gdp": [100, 60]})
+    >>> split = gis_mrf.disaggregate(
+    ...     units, regions, key="region", value="gdp", covariates="people", method="pro-rata"
+    ... )
+    >>> str(split.fits[0][0]), round(split.compare("true")["mae"], 6)
+    ('pro-rata by people', 2.5)
     """
 
     value: str
-    fits: list[tuple[Fit, float]]
+    fits: list[tuple[RegionalModel, float]]
     level: float
     _weights: Weights | None
-    _fine: Any
-    _problem: Problem
-    _prediction: Prediction
+    _fine: Frame
+    _problem: SplitProblem
+    _prediction: UnitEstimates
 
     def __repr__(self) -> str:
         return self.summary()
@@ -56,12 +73,12 @@ class Disaggregation:
         return self.fits[0][0].standard_errors
 
     @property
-    def estimate(self) -> Any:
+    def estimate(self) -> pd.Series[float]:
         """The units' values, as a Series with the index of the fine layer."""
         return pd.Series(self._prediction.estimate, index=self._fine.index, name="estimate")
 
     @property
-    def table(self) -> Any:
+    def table(self) -> Frame:
         """The fine layer with `estimate`, `std_error`, `lower`, `upper`, `naive` and `gain`.
 
         The estimate is the naive term, from the covariates, plus the gain that makes it add up.
@@ -71,25 +88,38 @@ class Disaggregation:
     @property
     def new_fields(self) -> dict[str, Array]:
         """The columns that `table` adds, by name, in the order of the fine layer's rows."""
-        return new_fields(self)
+        prediction = self._prediction
+        return {
+            "estimate": prediction.estimate,
+            "std_error": prediction.standard_error,
+            "lower": prediction.lower,
+            "upper": prediction.upper,
+            "naive": prediction.naive,
+            "gain": prediction.estimate - prediction.naive,
+        }
 
     def compare(self, truth: str) -> dict[str, float]:
-        """Errors against a field of the fine layer that holds the true values.
+        """Measure the errors against true values.
 
-        The keys are `units`, `mape` (percent, over non-zero values), `mae`, `rmse`, `coverage`
-        (of the intervals, without one-unit regions), and `irs`, `irs_bounded` and `moves` between
-        the true and the estimated rankings, with the regions as groups.
+        Parameters
+        ----------
+        truth
+            A field of the fine layer that holds the true values.
+
+        Returns
+        -------
+        dict
+            `units`, `mape` (percent, over non-zero values), `mae`, `rmse`, `coverage` (of the
+            intervals, without one-unit regions), and `irs`, `irs_bounded` and `moves` between the
+            true and the estimated rankings, with the regions as groups.
         """
-        actual, predicted = (
-            numeric_column(self._fine, truth, FINE, allow_missing=True),
-            self._prediction,
-        )
+        actual, predicted = self._true_values(truth), self._prediction
         used = np.isfinite(actual + predicted.estimate)
         if used.sum() < 2:
             raise InputError(
                 f"Fewer than two units have both an estimate and a value in {truth!r}."
             )
-        errors = np.abs(predicted.estimate - actual)
+        errors, not_zero = np.abs(predicted.estimate - actual), used & (actual != 0)
         shared = used & (self._problem.spread(np.bincount(self._problem.region + 1)[1:]) > 1)
         ranks = pd.DataFrame(
             {"true": actual, "estimate": predicted.estimate, "region": self._problem.region}
@@ -99,8 +129,7 @@ class Disaggregation:
         )
         return {
             "units": int(used.sum()),
-            "mape": 100
-            * _mean(errors[used & (actual != 0)] / np.abs(actual[used & (actual != 0)])),
+            "mape": 100 * _mean(errors[not_zero] / np.abs(actual[not_zero])),
             "mae": _mean(errors[used]),
             "rmse": _mean(errors[used] ** 2) ** 0.5,
             "coverage": _mean(((predicted.lower <= actual) & (actual <= predicted.upper))[shared]),
@@ -110,7 +139,18 @@ class Disaggregation:
         }
 
     def verdict(self, truth: str) -> str:
-        """The chief errors of `compare`, in a sentence."""
+        """Say how far the estimates are from true values.
+
+        Parameters
+        ----------
+        truth
+            A field of the fine layer that holds the true values.
+
+        Returns
+        -------
+        str
+            The chief errors of `compare`, in a sentence.
+        """
         errors = self.compare(truth)
         return (
             f"Against the true values: mean absolute error {show(errors['mae'])}, or {errors['mape']:.2f}% "
@@ -119,27 +159,56 @@ class Disaggregation:
         )
 
     def summary(self) -> str:
-        """What was split, by which models, and the heaviest model's parameters."""
-        return f"{describe(self)}\n{table(*parameter_table(self))}"
+        """Describe the result in a few lines.
 
-    def plot(self, truth: str | None = None) -> Any:
-        """Maps of the estimate and its relative error; or, given the true field, of both values."""
+        Returns
+        -------
+        str
+            What was split, by which models, and the heaviest model's parameters.
+        """
+        return f"{self._description()}\n{table(*parameter_table(self))}"
+
+    def plot(self, truth: str | None = None) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Parameters
+        ----------
+        truth
+            A field of the fine layer that holds the true values.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Maps of the estimate and its relative error; or, given the true field, of both values
+            and their difference.
+        """
         estimate, shapes = self._prediction.estimate, geometry_of(self._fine)
         if truth is None:
             relative = (
                 100 * self._prediction.standard_error / np.where(estimate, np.abs(estimate), np.nan)
             )
-            return reporting.layer_maps.value_maps(
-                shapes, [{f"Estimated {self.value}": estimate}, {"Standard error (%)": relative}]
-            )
-        actual = numeric_column(self._fine, truth, FINE, allow_missing=True)
-        error = 100 * (estimate - actual) / np.where(actual, np.abs(actual), np.nan)
-        return reporting.layer_maps.value_maps(
-            shapes, [{"True": actual, "Estimated": estimate}, {"Error (%)": error}]
-        )
+            groups = [{f"Estimated {self.value}": estimate}, {"Standard error (%)": relative}]
+        else:
+            actual = self._true_values(truth)
+            error = 100 * (estimate - actual) / np.where(actual, np.abs(actual), np.nan)
+            groups = [{"True": actual, "Estimated": estimate}, {"Error (%)": error}]
+        return reporting.layer_maps.value_maps(shapes, groups)
 
     def to_dict(self, truth: str | None = None) -> dict[str, Any]:
-        """The models, the heaviest one's values and, given the true field, `compare`; in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Parameters
+        ----------
+        truth
+            A field of the fine layer that holds the true values.
+
+        Returns
+        -------
+        dict
+            The heaviest model's `parameters`, `standard_errors`, `r_squared`, `log_likelihood` and
+            `aic`; the same for all the `models`; the spatial `weights`; the number of `missing`
+            estimates; and `compare` as `comparison`, or None.
+        """
         names = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
         models = [
             {"method": fit.method, "size": fit.size, "weight": weight}
@@ -157,9 +226,20 @@ class Disaggregation:
         )
 
     def report_sections(self, truth: str | None = None) -> list[Section]:
-        """The maps and the models, for a report; given the true field, the errors too."""
+        """Give the parts of a report.
+
+        Parameters
+        ----------
+        truth
+            A field of the fine layer that holds the true values.
+
+        Returns
+        -------
+        list of Section
+            The maps and the models; given the true field, the errors too.
+        """
         fine, predicted = self._fine, self._prediction
-        has_map = hasattr(fine, "crs") and not (fine.geometry.isna() | fine.geometry.is_empty).any()
+        has_map = has_shapes(fine)
         models = [
             (
                 str(fit),
@@ -180,7 +260,7 @@ class Disaggregation:
                 "regions well and still be far off for small units."
             )
         content = [
-            describe(self),
+            self._description(),
             *([self.plot()] if has_map else []),
             caution,
             Table(("Model", "Weight", "R²", "Log-likelihood", "AIC"), models),
@@ -189,7 +269,7 @@ class Disaggregation:
         ]
         sections = [Section(self.value, content)]
         if truth:
-            actual = numeric_column(fine, truth, FINE, allow_missing=True)
+            actual = self._true_values(truth)
             labels, bounds = (
                 ("True", "Estimated, with interval"),
                 (predicted.lower, predicted.upper),
@@ -199,40 +279,31 @@ class Disaggregation:
             sections.append(Section(f"{self.value} against the true values", compared))
         return sections
 
+    def _true_values(self, truth: str) -> Array:
+        return numeric_column(self._fine, truth, FINE, allow_missing=True)
+
+    def _description(self) -> str:
+        """What was split, and by which models."""
+        problem, best = self._problem, self.fits[0][0]
+        units, left = int((problem.region >= 0).sum()), int((problem.region < 0).sum())
+        lines = [
+            f"Split the {'sums' if problem.is_sum else 'means'} of {self.value} in "
+            f"{count(len(problem.figures), 'region')} over {count(units, 'unit')}."
+            + (f" Left {count(left, 'unit')} without a regional figure as missing." if left else "")
+        ]
+        if len(self.fits) > 1:
+            mix = ", ".join(f"{share:.0%} {fit}" for fit, share in self.fits if share)
+            lines.append(
+                f"Of {len(self.fits)} models, weighted by how well they predict unseen regions: {mix}."
+            )
+        if self._weights and any("rho" in fit.parameters and share for fit, share in self.fits):
+            lines.append(f"Neighbourhood: {self._weights}.")
+        lines.append(
+            f"Model {best}: R² {show(best.r_squared)}, log-likelihood {best.log_likelihood:,.2f}, "
+            f"AIC {best.aic:,.2f}."
+        )
+        return "\n".join(lines)
+
 
 def _mean(values: Array) -> float:
     return float(values.mean()) if len(values) else np.nan
-
-
-def new_fields(result: Disaggregation) -> dict[str, Array]:
-    prediction = result._prediction
-    return {
-        "estimate": prediction.estimate,
-        "std_error": prediction.standard_error,
-        "lower": prediction.lower,
-        "upper": prediction.upper,
-        "naive": prediction.naive,
-        "gain": prediction.estimate - prediction.naive,
-    }
-
-
-def describe(result: Disaggregation) -> str:
-    problem, best = result._problem, result.fits[0][0]
-    units, left = int((problem.region >= 0).sum()), int((problem.region < 0).sum())
-    lines = [
-        f"Split the {'sums' if problem.is_sum else 'means'} of {result.value} in "
-        f"{count(len(problem.figures), 'region')} over {count(units, 'unit')}."
-        + (f" Left {count(left, 'unit')} without a regional figure as missing." if left else "")
-    ]
-    if len(result.fits) > 1:
-        mix = ", ".join(f"{share:.0%} {fit}" for fit, share in result.fits if share)
-        lines.append(
-            f"Of {len(result.fits)} models, weighted by how well they predict unseen regions: {mix}."
-        )
-    if result._weights and any("rho" in fit.parameters and share for fit, share in result.fits):
-        lines.append(f"Neighbourhood: {result._weights}.")
-    lines.append(
-        f"Model {best}: R² {show(best.r_squared)}, log-likelihood {best.log_likelihood:,.2f}, "
-        f"AIC {best.aic:,.2f}."
-    )
-    return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -12,18 +12,21 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.design import check_independent
-from gis_mrf.disaggregation import averaging
-from gis_mrf.disaggregation.chow_lin import fit_chow_lin
-from gis_mrf.disaggregation.log_linear import fit_log_linear
-from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
+from gis_mrf.disaggregation.models import averaging
+from gis_mrf.disaggregation.models.chow_lin import fit_chow_lin
+from gis_mrf.disaggregation.models.log_linear import fit_log_linear
+from gis_mrf.disaggregation.models.problem import RegionalModel, Size, SplitProblem, UnitEstimates
 
-METHODS = ("auto", "chow-lin", "classical-chow-lin", "scaled-chow-lin", "log-linear", "pro-rata")
-#: The name of a field and its values.
-Size = tuple[str, Array] | None
+SplitMethod: TypeAlias = Literal[
+    "auto", "chow-lin", "classical-chow-lin", "scaled-chow-lin", "log-linear", "pro-rata"
+]
+METHODS = get_args(SplitMethod)
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SplitPlan:
+    """The user's choices, for all the figures. `spatial` makes I - ρW once, if there are weights."""
+
     method: str
     size: Size
     mean_weight: Size
@@ -31,7 +34,9 @@ class Plan:
     spatial: Callable[[], SpatialFilter | None]
 
 
-def solve(problem: Problem, plan: Plan, level: float) -> tuple[list[tuple[Fit, float]], Prediction]:
+def solve(
+    problem: SplitProblem, plan: SplitPlan, level: float
+) -> tuple[list[tuple[RegionalModel, float]], UnitEstimates]:
     """The fits with their weights, heaviest first, and their joint prediction."""
     if plan.method != "pro-rata":
         _check_identified(problem)
@@ -58,7 +63,7 @@ def solve(problem: Problem, plan: Plan, level: float) -> tuple[list[tuple[Fit, f
     return sorted(zip(fits, shares.tolist(), strict=True), key=lambda pair: -pair[1]), prediction
 
 
-def _check_identified(problem: Problem) -> None:
+def _check_identified(problem: SplitProblem) -> None:
     names = list(problem.terms)
     if len(problem.figures) < len(names) + 2:
         raise InputError(
@@ -69,7 +74,7 @@ def _check_identified(problem: Problem) -> None:
     check_independent(problem.aggregator @ problem.design, names, " over the regions")
 
 
-def _candidates(problem: Problem, plan: Plan) -> list[tuple[str, Size]]:
+def _candidates(problem: SplitProblem, plan: SplitPlan) -> list[tuple[str, Size]]:
     """Each model to fit, with its size or, for Chow-Lin, the scale of its errors."""
     sizes = [plan.size] if plan.size or not problem.is_sum else _likely_sizes(problem)
     scale = sizes[0] if problem.is_sum else plan.mean_weight
@@ -94,17 +99,11 @@ def _candidates(problem: Problem, plan: Plan) -> list[tuple[str, Size]]:
         raise InputError(f"log-linear cannot split the negative figures of {listing(below)}.")
     if plan.method == "scaled-chow-lin" and not scale:
         raise InputError("scaled-chow-lin needs a size for a sum, or a mean weight for a mean.")
-    return [
-        (
-            plan.method,
-            {"scaled-chow-lin": scale, "log-linear": sizes[0], "pro-rata": sizes[0]}.get(
-                plan.method
-            ),
-        )
-    ]
+    size_for = {"scaled-chow-lin": scale, "log-linear": sizes[0], "pro-rata": sizes[0]}
+    return [(plan.method, size_for.get(plan.method))]
 
 
-def _likely_sizes(problem: Problem) -> list[Size]:
+def _likely_sizes(problem: SplitProblem) -> list[Size]:
     """Covariates that could be sizes, from the most nearly proportional to the figures."""
     used = problem.figures != 0
     scatter = {}
@@ -112,10 +111,8 @@ def _likely_sizes(problem: Problem) -> list[Size]:
         totals = (problem.aggregator @ values)[used]
         if values.min() >= 0 and used.any() and totals.all():
             # One with zeros would rule values out in those units, so it comes last.
-            scatter[name] = (
-                values.min() == 0,
-                np.log(np.abs(problem.figures[used]) / totals).std(),
-            )
+            ratios = np.log(np.abs(problem.figures[used]) / totals)
+            scatter[name] = values.min() == 0, ratios.std()
     ranked = sorted(scatter, key=scatter.__getitem__)
     return [
         (name, problem.covariates[name])
@@ -124,30 +121,23 @@ def _likely_sizes(problem: Problem) -> list[Size]:
     ] or [None]
 
 
-def _settle(problem: Problem, prediction: Prediction, bounded: bool) -> Prediction:
+def _settle(problem: SplitProblem, prediction: UnitEstimates, bounded: bool) -> UnitEstimates:
     """What is certain: a lone unit has its region's figure, and no unit has more than all of it."""
     figure = problem.spread(problem.figures)
     counted = problem.coefficients > 0
     whole = np.where(counted, figure / np.where(counted, problem.coefficients, 1), np.inf)
     if bounded:
-        prediction = replace(
-            prediction,
-            lower=np.maximum(prediction.lower, 0),
-            upper=np.minimum(prediction.upper, whole),
-        )
+        lower, upper = np.maximum(prediction.lower, 0), np.minimum(prediction.upper, whole)
+        prediction = replace(prediction, lower=lower, upper=upper)
     alone = counted & (problem.spread((problem.aggregator > 0).sum(axis=1)) == 1)
-    certain: dict[str, Any] = {
-        "estimate": figure,
-        "standard_error": 0.0,
-        "lower": figure,
-        "upper": figure,
-        "naive": prediction.naive,
-    }
-    return Prediction(
-        **{
-            name: np.where(
-                problem.region < 0, np.nan, np.where(alone, value, getattr(prediction, name))
-            )
-            for name, value in certain.items()
-        }
+
+    def settled(values: Array, certain: Array | float) -> Array:
+        return np.where(problem.region < 0, np.nan, np.where(alone, certain, values))
+
+    return UnitEstimates(
+        settled(prediction.estimate, figure),
+        settled(prediction.naive, prediction.naive),
+        settled(prediction.standard_error, 0.0),
+        settled(prediction.lower, figure),
+        settled(prediction.upper, figure),
     )

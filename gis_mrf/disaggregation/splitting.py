@@ -1,53 +1,77 @@
 """Splitting regional figures over the units within the regions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from scipy import sparse
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.linalg.spatial_filter import SpatialFilter
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
-from gis_mrf.core.vectors.columns import column, numeric_column, row_names
+from gis_mrf.core.vectors.columns import Frame, column, numeric_column, row_names
 from gis_mrf.core.vectors.design import as_names, covariate_columns
-from gis_mrf.core.weights.neighbourhoods import Weights, resolve
-from gis_mrf.disaggregation.problem import Problem
+from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, Weights, resolve
+from gis_mrf.disaggregation.models.problem import Size, SplitProblem
 from gis_mrf.disaggregation.regions import COARSE, FINE, Membership, join
 from gis_mrf.disaggregation.results import Disaggregation
-from gis_mrf.disaggregation.solving import METHODS, Plan, Size, solve
+from gis_mrf.disaggregation.solving import METHODS, SplitMethod, SplitPlan, solve
 
 _SPATIAL = ("auto", "chow-lin", "scaled-chow-lin")
 
 
-@overload
-def disaggregate(fine: Any, coarse: Any, *, value: str, **options: Any) -> Disaggregation: ...
+class _SplitOptions(TypedDict, total=False):
+    """What the overloads of `disaggregate` share."""
+
+    covariates: str | Sequence[str]
+    key: str | None
+    coarse_key: str | None
+    aggregation: Literal["sum", "mean"]
+    mean_weight: str | None
+    method: SplitMethod
+    size: str | None
+    rho: float | Literal["likelihood", "regional"]
+    weights: NeighbourhoodLike | None
+    unmatched: Literal["error", "skip"]
+    level: float
+
+
 @overload
 def disaggregate(
-    fine: Any, coarse: Any, *, value: list[str], **options: Any
-) -> dict[str, Disaggregation]: ...
-def disaggregate(  # type: ignore[misc]
-    fine: Any,
-    coarse: Any,
+    fine: Frame, coarse: pd.DataFrame, *, value: str, **options: Unpack[_SplitOptions]
+) -> Disaggregation[Frame]: ...
+@overload
+def disaggregate(
+    fine: Frame, coarse: pd.DataFrame, *, value: list[str], **options: Unpack[_SplitOptions]
+) -> dict[str, Disaggregation[Frame]]: ...
+def disaggregate(
+    fine: Frame,
+    coarse: pd.DataFrame,
     *,
     value: str | list[str],
     covariates: str | Sequence[str] = (),
     key: str | None = None,
     coarse_key: str | None = None,
-    aggregation: str = "sum",
+    aggregation: Literal["sum", "mean"] = "sum",
     mean_weight: str | None = None,
-    method: str = "auto",
+    method: SplitMethod = "auto",
     size: str | None = None,
-    rho: float | str = "likelihood",
-    weights: Any = None,
-    unmatched: str = "error",
+    rho: float | Literal["likelihood", "regional"] = "likelihood",
+    weights: NeighbourhoodLike | None = None,
+    unmatched: Literal["error", "skip"] = "error",
     level: float = 0.9,
-) -> Disaggregation | dict[str, Disaggregation]:
+) -> Disaggregation[Frame] | dict[str, Disaggregation[Frame]]:
     """Estimate a figure for small units from its values for regions, so that they add up.
+
+    The figures are y_a = Cy, for the units' values y. With y ~ N(Zβ, σ²Σ), Chow-Lin's estimate is
+    Zβ + ΣC'(CΣC')⁻¹(y_a - CZβ); in the spatial form, Z = (I - ρW)⁻¹X.
 
     Every method assumes that the covariates act within regions as they do between them, which the
     regional figures cannot confirm. Memory grows with the units, and for the spatial methods with
@@ -90,6 +114,15 @@ def disaggregate(  # type: ignore[misc]
     level
         The probability that each unit's interval holds its value.
 
+    Returns
+    -------
+    Disaggregation or dict
+        The estimates with their errors and models; for a list of fields, one for each by its name.
+
+    References
+    ----------
+    Chow and Lin (1971); Polasek and Sellner (2008).
+
     Examples
     --------
     >>> import pandas as pd
@@ -101,38 +134,6 @@ def disaggregate(  # type: ignore[misc]
     >>> split.estimate.round(6).tolist()
     [25.0, 75.0, 30.0, 30.0]
     """
-    _check_options(aggregation, mean_weight, method, rho, unmatched, level, key, coarse_key)
-    values = as_names(value)
-    if not values or len(set(values)) < len(values):
-        raise InputError(f"value must name one or more different fields; got {values}.")
-    figures = np.column_stack(
-        [numeric_column(coarse, name, COARSE, allow_missing=True) for name in values]
-    )
-    membership = join(fine, coarse, key, coarse_key, figures, skip=unmatched == "skip")
-    columns = covariate_columns(fine, covariates, FINE, reserved=("rho",))
-    shares = _not_negative(fine, mean_weight) if mean_weight else None
-    graph = _neighbourhood(fine, weights, method, rho)
-    spatial = cache(lambda: SpatialFilter(graph.matrix) if graph else None)
-    plan = Plan(method, _not_negative(fine, size) if size else None, shares, rho, spatial)
-    results = {}
-    for index, name in enumerate(values):
-        problem = _problem(name, figures[:, index], membership, columns, aggregation, shares)
-        with stage(f"Splitting {name}", index / len(values), (index + 1) / len(values)):
-            fits, prediction = solve(problem, plan, level)
-        results[name] = Disaggregation(name, fits, level, graph, fine, problem, prediction)
-    return results[value] if isinstance(value, str) else results
-
-
-def _check_options(
-    aggregation: str,
-    mean_weight: str | None,
-    method: str,
-    rho: float | str,
-    unmatched: str,
-    level: float,
-    key: str | None,
-    coarse_key: str | None,
-) -> None:
     check_choice("aggregation", aggregation, ("sum", "mean"))
     check_choice("method", method, METHODS)
     check_choice("unmatched", unmatched, ("error", "skip"))
@@ -146,8 +147,28 @@ def _check_options(
     if coarse_key and not key:
         raise InputError("A coarse key needs the key of the fine layer too.")
 
+    values = as_names(value)
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"value must name one or more different fields; got {values}.")
+    figures = np.column_stack(
+        [numeric_column(coarse, name, COARSE, allow_missing=True) for name in values]
+    )
+    membership = join(fine, coarse, key, coarse_key, figures, skip=unmatched == "skip")
+    columns = covariate_columns(fine, covariates, FINE, reserved=("rho",))
+    shares = _not_negative(fine, mean_weight) if mean_weight else None
+    graph = _neighbourhood(fine, weights, method, rho)
+    spatial = cache(lambda: SpatialFilter(graph.matrix) if graph else None)
+    plan = SplitPlan(method, _not_negative(fine, size) if size else None, shares, rho, spatial)
+    results = {}
+    for index, name in enumerate(values):
+        problem = _problem(name, figures[:, index], membership, columns, aggregation, shares)
+        with stage(f"Splitting {name}", index / len(values), (index + 1) / len(values)):
+            fits, prediction = solve(problem, plan, level)
+        results[name] = Disaggregation(name, fits, level, graph, fine, problem, prediction)
+    return results[value] if isinstance(value, str) else results
 
-def _not_negative(fine: Any, name: str) -> tuple[str, Array]:
+
+def _not_negative(fine: pd.DataFrame, name: str) -> tuple[str, Array]:
     values = numeric_column(fine, name, FINE)
     if (values < 0).any() or not values.any():
         rows = listing(row_names(fine, np.flatnonzero(values < 0))) or "all are 0"
@@ -155,7 +176,10 @@ def _not_negative(fine: Any, name: str) -> tuple[str, Array]:
     return str(column(fine, name).name), values
 
 
-def _neighbourhood(fine: Any, weights: Any, method: str, rho: float | str) -> Weights | None:
+def _neighbourhood(
+    fine: Any, weights: NeighbourhoodLike | None, method: str, rho: float | str
+) -> Weights | None:
+    """None where no spatial model is to be fitted."""
     if method not in _SPATIAL or rho == 0:
         return None
     if weights is None and hasattr(fine, "crs"):
@@ -173,7 +197,7 @@ def _problem(
     covariates: dict[str, Array],
     aggregation: str,
     shares: Size,
-) -> Problem:
+) -> SplitProblem:
     """Keep the regions that have both a figure and units."""
     present = np.unique(membership.region[membership.region >= 0])
     blank = np.isnan(figures[present])
@@ -197,4 +221,4 @@ def _problem(
             )
         entries = entries / totals[region[units]]
     aggregator = sparse.csr_array((entries, (region[units], units)), shape=(len(kept), len(region)))
-    return Problem(figures[kept], aggregator, region, names, covariates, aggregation == "sum")
+    return SplitProblem(figures[kept], aggregator, region, names, covariates, aggregation == "sum")

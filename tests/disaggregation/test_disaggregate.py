@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from libpysal.graph import Graph
 
 from gis_mrf import GisMrfWarning, InputError, Neighbourhood, disaggregate
-from gis_mrf.disaggregation.log_linear import REGIONAL_SHARE
+from gis_mrf.disaggregation.models.log_linear import REGIONAL_SHARE
 from gis_mrf.disaggregation.solving import METHODS
 from tests.lattice_regions import dense_chow_lin, squares, totals
 

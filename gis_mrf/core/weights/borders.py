@@ -16,6 +16,11 @@ from gis_mrf.core.vectors.columns import row_names
 _SNAP = 1e-3
 
 
+def has_shapes(layer: Any) -> bool:
+    """Whether it has geometry, in every row."""
+    return hasattr(layer, "crs") and not (layer.geometry.isna() | layer.geometry.is_empty).any()
+
+
 def geometry_of(layer: Any) -> Any:
     """The layer's GeoSeries, in which every row has a shape."""
     if not hasattr(layer, "crs"):

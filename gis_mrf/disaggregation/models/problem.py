@@ -1,4 +1,4 @@
-"""One figure to split, as the methods see it, and what a method returns."""
+"""One figure to split, as the models see it, and what a model gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.vectors.design import INTERCEPT
 
+#: The name of a field and its values, if there is one.
+Size = tuple[str, Array] | None
+
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class SplitProblem:
     """The m regional `figures` are C y, for the unknown values y of the n units.
 
     `region` gives each unit's row of the sparse `aggregator` C, or -1 if it has no figure.
@@ -50,7 +53,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class UnitEstimates:
     """By unit. `naive` is what the covariates say before the figures are made to add up."""
 
     estimate: Array
@@ -61,7 +64,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class RegionalModel:
     """A model fitted to the regional figures.
 
     Attributes
@@ -87,10 +90,10 @@ class Fit:
     #: The log density of each figure when predicted from the others; NaN where it is not modelled.
     _scores: Array
     #: From a confidence level to the units' values.
-    _predict: Callable[[float], Prediction]
+    _predict: Callable[[float], UnitEstimates]
 
     def __str__(self) -> str:
         return self.method + (f" by {self.size}" if self.size else "")
 
     def __repr__(self) -> str:
-        return f"<Fit {self}: {self.parameters}>"
+        return f"<RegionalModel {self}: {self.parameters}>"

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
+from gis_mrf.disaggregation.models.problem import RegionalModel, SplitProblem, UnitEstimates
 
 #: Regions are alike in ways that no model knows, so their evidence counts only in part.
 _TEMPER = 0.3
@@ -16,7 +16,8 @@ _HANDICAP = 5.0
 _NEGLIGIBLE = 0.02
 
 
-def weigh(problem: Problem, fits: Sequence[Fit]) -> Array:
+def weigh(problem: SplitProblem, fits: Sequence[RegionalModel]) -> Array:
+    """Each model's weight, from its scores on the regions that all can model."""
     scores = np.array([fit._scores for fit in fits])
     evidence = _TEMPER * scores[:, np.isfinite(scores).all(axis=0)].sum(axis=1)
     if problem.is_sum:
@@ -26,7 +27,7 @@ def weigh(problem: Problem, fits: Sequence[Fit]) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def without_negatives(problem: Problem, prediction: Prediction) -> Prediction:
+def without_negatives(problem: SplitProblem, prediction: UnitEstimates) -> UnitEstimates:
     """Raise estimates to a hundredth of the region's mean or more, and lower the others to match."""
     negative = problem.spread(problem.aggregator @ (prediction.estimate < 0)) > 0
     even = problem.pro_rata(np.ones(len(problem.region)))
@@ -37,7 +38,7 @@ def without_negatives(problem: Problem, prediction: Prediction) -> Prediction:
     return replace(prediction, estimate=estimate, lower=lower, upper=upper)
 
 
-def average(predictions: Sequence[Prediction], weights: Array) -> Prediction:
+def average(predictions: Sequence[UnitEstimates], weights: Array) -> UnitEstimates:
     """The weighted mean. Its errors and intervals are widened by the models' disagreement."""
     estimates, naive, errors, lower, upper = (
         np.array([getattr(prediction, name) for prediction in predictions])
@@ -47,4 +48,4 @@ def average(predictions: Sequence[Prediction], weights: Array) -> Prediction:
     variance = within + weights @ (estimates - estimate) ** 2
     widening = np.sqrt(np.divide(variance, within, out=np.ones_like(within), where=within > 0))
     bounds = (estimate + widening * (weights @ bound - estimate) for bound in (lower, upper))
-    return Prediction(estimate, weights @ naive, np.sqrt(variance), *bounds)
+    return UnitEstimates(estimate, weights @ naive, np.sqrt(variance), *bounds)

@@ -13,8 +13,8 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.design import INTERCEPT
-from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
-from gis_mrf.disaggregation.regional_regression import Covariance, Regression, r_squared
+from gis_mrf.disaggregation.models.least_squares import Covariance, LeastSquares, r_squared
+from gis_mrf.disaggregation.models.problem import RegionalModel, Size, SplitProblem, UnitEstimates
 
 #: The variance of u over that of ε. A region's figure cannot tell the two apart.
 REGIONAL_SHARE = 0.3
@@ -23,7 +23,7 @@ REGIONAL_SHARE = 0.3
 _COVARIATE_PRIOR, _SIZE_PRIOR = 0.7, 0.3
 
 
-def fit_log_linear(problem: Problem, method: str, size: tuple[str, Array] | None) -> Fit:
+def fit_log_linear(problem: SplitProblem, method: str, size: Size) -> RegionalModel:
     """Shrink towards pro rata by `size`; without a size, towards equal values."""
     sizes = np.ones(len(problem.region)) if size is None else size[1]
     totals, used = problem.aggregator @ sizes, problem.figures != 0
@@ -47,7 +47,7 @@ def fit_log_linear(problem: Problem, method: str, size: tuple[str, Array] | None
         means = sizes * np.exp(design @ beta)
         fitted = aggregator @ means
         slopes = aggregator @ (means[:, None] * design) / fitted[:, None]
-        regression = Regression(
+        regression = LeastSquares(
             logs - np.log(fitted) + slopes @ beta, slopes, covariance, sigma / prior
         )
         step, sigma = regression.coefficients - beta, np.sqrt(np.nan_to_num(regression.variance))
@@ -60,7 +60,7 @@ def fit_log_linear(problem: Problem, method: str, size: tuple[str, Array] | None
     offset = [float(size is not None and name == size[0]) for name in names]
     scores = np.full(len(used), np.nan)
     scores[used] = regression.held_out_scores() - logs
-    return Fit(
+    return RegionalModel(
         method,
         size[0] if size else None,
         dict(zip(names, (to_terms @ beta + offset).tolist(), strict=True)),
@@ -73,7 +73,7 @@ def fit_log_linear(problem: Problem, method: str, size: tuple[str, Array] | None
     )
 
 
-def _terms(problem: Problem, size: tuple[str, Array] | None) -> dict[str, Array]:
+def _terms(problem: SplitProblem, size: Size) -> dict[str, Array]:
     """The covariates as they enter the exponent. A zero counts as half the smallest other value."""
     values = (dict([size]) if size else {}) | problem.covariates
     return {
@@ -103,8 +103,8 @@ def _standardise(
 
 
 def _predict(
-    problem: Problem, means: Array, design: Array, regression: Regression, level: float
-) -> Prediction:
+    problem: SplitProblem, means: Array, design: Array, regression: LeastSquares, level: float
+) -> UnitEstimates:
     """Benchmarking removes u, and the share-weighted mean of ε and of the error in β."""
     estimate = problem.pro_rata(means)
     totals = problem.aggregator @ means
@@ -117,7 +117,7 @@ def _predict(
     variance += regression.variance_of(design - problem.spread(members @ (known[:, None] * design)))
     factor = np.exp(np.minimum(regression.quantile(level) * np.sqrt(variance), 50))
     lower, upper = np.sort([estimate / factor, estimate * factor], axis=0)
-    return Prediction(
+    return UnitEstimates(
         estimate,
         means * np.sign(problem.spread(problem.figures)),
         np.abs(estimate) * np.sqrt(variance),

@@ -4,9 +4,9 @@ With R = I - ρW and error scales D, the units follow y = R⁻¹(Xβ + Dε). So 
 the figures are N(CZβ, σ²CΣC'), and the best predictor is Zβ + ΣC'(CΣC')⁻¹(y_a - CZβ).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +19,8 @@ from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.weights.neighbourhoods import row_standardised
-from gis_mrf.disaggregation.problem import Fit, Prediction, Problem
-from gis_mrf.disaggregation.regional_regression import Covariance, Regression, r_squared
+from gis_mrf.disaggregation.models.least_squares import Covariance, LeastSquares, r_squared
+from gis_mrf.disaggregation.models.problem import RegionalModel, Size, SplitProblem, UnitEstimates
 
 #: Regions whose columns of ΣC' are in memory at once, for each thread.
 _BLOCK = 32
@@ -29,11 +29,11 @@ _BLOCK = 32
 class _Classical:
     """The model at ρ = 0, where everything is diagonal."""
 
-    def __init__(self, problem: Problem, variances: Array) -> None:
+    def __init__(self, problem: SplitProblem, variances: Array) -> None:
         self.problem, self.variances = problem, variances
         self.design, covariance = self._design_and_covariance()
         regional = problem.aggregator @ self.design
-        self.regression = Regression(problem.figures, regional, Covariance(covariance))
+        self.regression = LeastSquares(problem.figures, regional, Covariance(covariance))
 
     def _design_and_covariance(self) -> tuple[Array, Array]:
         return self.problem.design, self.problem.aggregator.power(2) @ self.variances
@@ -55,6 +55,7 @@ class _Classical:
         )
 
     def naive(self) -> Array:
+        """Zβ."""
         return np.asarray(self.design @ self.regression.coefficients)
 
     def estimate(self) -> Array:
@@ -65,8 +66,10 @@ class _Classical:
 
 
 class _Spatial(_Classical):
+    """The model at another ρ. Products with Σ go through the sparse factors of R."""
+
     def __init__(
-        self, problem: Problem, variances: Array, spatial: SpatialFilter, rho: float
+        self, problem: SplitProblem, variances: Array, spatial: SpatialFilter, rho: float
     ) -> None:
         self._weights, self._rho, self._factor = spatial.weights, rho, spatial.factor(rho)
         super().__init__(problem, variances)
@@ -100,13 +103,12 @@ class _Spatial(_Classical):
         return np.asarray(factorise(root.T @ root).inverse_diagonal() - known)
 
 
+_Quantity = Callable[[_Classical], Array]
+
+
 def fit_chow_lin(
-    problem: Problem,
-    method: str,
-    spatial: SpatialFilter | None,
-    rho: float | str,
-    size: tuple[str, Array] | None = None,
-) -> Fit:
+    problem: SplitProblem, method: str, spatial: SpatialFilter | None, rho: float | str, size: Size
+) -> RegionalModel:
     """`size` names and gives the scale of the errors. Without `spatial`, ρ is 0."""
     if size and problem.is_sum:  # a constant for each unit would swamp the small ones
         problem = replace(problem, covariates=dict([size]) | problem.covariates, intercept=False)
@@ -126,7 +128,7 @@ def fit_chow_lin(
     model, doubt = model_at(peak.at), np.nan_to_num(peak.standard_error)
     regression = model.regression
 
-    def doubt_from_rho(quantity: Any) -> Any:
+    def doubt_from_rho(quantity: _Quantity) -> Array | float:
         """The variance that the uncertainty of ρ adds, by the delta method."""
         if not doubt:
             return 0.0
@@ -138,7 +140,7 @@ def fit_chow_lin(
         lambda m: m.regression.coefficients
     )
     estimated = spatial is not None and isinstance(rho, str)
-    return Fit(
+    return RegionalModel(
         method,
         size[0] if size else None,
         dict(zip(names, regression.coefficients.tolist(), strict=True))
@@ -153,18 +155,24 @@ def fit_chow_lin(
     )
 
 
-def _predict(model: _Classical, doubt_from_rho: Any, level: float) -> Prediction:
+def _predict(
+    model: _Classical, doubt_from_rho: Callable[[_Quantity], Array | float], level: float
+) -> UnitEstimates:
     regression, estimate = model.regression, model.estimate()
     variance = regression.variance * np.maximum(model.unexplained(), 0)
     variance += regression.variance_of(model.design - model.gain(regression.design))
     error = np.sqrt(variance + doubt_from_rho(_Classical.estimate))
     margin = regression.quantile(level) * error
-    return Prediction(estimate, model.naive(), error, estimate - margin, estimate + margin)
+    return UnitEstimates(estimate, model.naive(), error, estimate - margin, estimate + margin)
 
 
 def _find_rho(
-    problem: Problem, spatial: SpatialFilter | None, rho: float | str, likelihood: Any
+    problem: SplitProblem,
+    spatial: SpatialFilter | None,
+    rho: float | str,
+    likelihood: Callable[[float], float],
 ) -> Peak:
+    """By likelihood, from the regional model, or as given."""
     if spatial is None:
         return Peak(0.0, np.nan, 0.0)
     if rho == "likelihood":
@@ -180,7 +188,7 @@ def _find_rho(
     return peak
 
 
-def _regional_rho(problem: Problem, spatial: SpatialFilter) -> Peak:
+def _regional_rho(problem: SplitProblem, spatial: SpatialFilter) -> Peak:
     """ρ of the lag model y_a = ρ W_a y_a + CXβ + ε, in which regions adjoin where their units do."""
     members = problem.aggregator > 0
     links = sparse.lil_array((members @ spatial.weights @ members.T > 0).astype(float))
@@ -194,7 +202,7 @@ def _regional_rho(problem: Problem, spatial: SpatialFilter) -> Peak:
     equal = Covariance(np.ones(len(figures)))
 
     def log_likelihood(rho: float) -> float:
-        filtered = Regression(figures - rho * (regional.weights @ figures), design, equal)
+        filtered = LeastSquares(figures - rho * (regional.weights @ figures), design, equal)
         return filtered.log_likelihood + regional.factor(rho).log_determinant()
 
     return maximise(log_likelihood, regional.limit)

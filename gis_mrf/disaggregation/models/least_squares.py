@@ -36,7 +36,7 @@ class Covariance:
         return np.asarray(np.square(self.whiten(np.eye(len(self._root)))).sum(axis=0))
 
 
-class Regression:
+class LeastSquares:
     """response ~ N(design · β, σ² V). `penalty` holds σ over the prior deviation of each β."""
 
     def __init__(
