@@ -1,9 +1,10 @@
 """CLARA: k-medoids for large data."""
 
-from typing import Any, Self
+from typing import Literal, Self
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -49,6 +50,12 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
         The medoids, and their rows in the data.
     labels_, inertia_
         Each row's nearest medoid, and the sum of the distances to it.
+    n_iter_
+        The passes of swaps over the winning sample.
+
+    References
+    ----------
+    Kaufman and Rousseeuw (1990); Schubert and Rousseeuw (2021).
 
     Examples
     --------
@@ -57,15 +64,21 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
     ([1.0, 11.0], 7.0)
     """
 
+    cluster_centers_: Array
+    medoid_indices_: Array
+    labels_: Array
+    inertia_: float
+    n_iter_: int
+
     def __init__(
         self,
         n_clusters: int = 8,
         *,
-        metric: str = "euclidean",
+        metric: Literal["euclidean", "manhattan"] = "euclidean",
         max_iter: int = 300,
         n_sampling: int | None = None,
         n_sampling_iter: int = 5,
-        random_state: Any = None,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -74,28 +87,42 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
         self.n_sampling_iter = n_sampling_iter
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the medoids of the rows of `X`."""
-        X = validate_data(self, X, dtype=np.float64, order="C")
-        size = self._sample_size(len(X))
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Find the medoids.
+
+        Parameters
+        ----------
+        X
+            Numbers of shape (rows, features).
+        y
+            Not used; scikit-learn's pipelines pass it.
+
+        Returns
+        -------
+        CLARA
+            Itself, with its attributes set.
+        """
+        rows = validate_data(self, X, dtype=np.float64, order="C")
+        size = self._sample_size(len(rows))
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         manhattan, rounds = self.metric == "manhattan", self.n_sampling_iter
         best, lowest = np.empty(0, np.int64), np.inf
         for turn in range(rounds):
-            drawn = rng.choice(len(X), size, replace=False)
+            drawn = rng.choice(len(rows), size, replace=False)
             sample = np.concatenate([best, drawn[~np.isin(drawn, best)]])[:size]
             with stage(None, turn / rounds, (turn + 1) / rounds):
                 found, passes = find_medoids(
-                    X[sample], self.n_clusters, manhattan, self.max_iter, rng
+                    rows[sample], self.n_clusters, manhattan, self.max_iter, rng
                 )
-                labels, total = assign(X, X[sample[found]], manhattan)
+                labels, total = assign(rows, rows[sample[found]], manhattan)
             if total < lowest:
                 best, lowest, self.labels_, self.n_iter_ = sample[found], total, labels, passes
-        self.medoid_indices_, self.cluster_centers_, self.inertia_ = best, X[best], lowest
+        self.medoid_indices_, self.cluster_centers_, self.inertia_ = best, rows[best], lowest
         self._n_features_out = self.n_clusters
         return self
 
     def _sample_size(self, rows: int) -> int:
+        """For so many rows, once the arguments are checked."""
         check_choice("metric", self.metric, _METRICS)
         for name in ("n_clusters", "max_iter", "n_sampling_iter"):
             check_number(name, getattr(self, name), minimum=1, whole=True)
@@ -106,14 +133,36 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
         check_memory("A sample", 8 * min(size, rows) ** 2, "Lower n_sampling.")
         return min(size, rows)
 
-    def predict(self, X: Any) -> Array:
-        """The nearest medoid of each row."""
-        check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, order="C", reset=False)
-        return assign(X, self.cluster_centers_, self.metric == "manhattan")[0]
+    def predict(self, X: ArrayLike) -> Array:
+        """Find the nearest medoid of each row.
 
-    def transform(self, X: Any) -> Array:
-        """The distance from each row to each medoid."""
+        Parameters
+        ----------
+        X
+            Numbers of shape (rows, features).
+
+        Returns
+        -------
+        numpy.ndarray
+            For each row, a place in `cluster_centers_`.
+        """
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float64, order="C", reset=False)
+        return assign(rows, self.cluster_centers_, self.metric == "manhattan")[0]
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Measure the distance from each row to each medoid.
+
+        Parameters
+        ----------
+        X
+            Numbers of shape (rows, features).
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (rows, medoids).
+        """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
         return np.asarray(

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Generic
 
 import numpy as np
 import scipy
 
 from gis_mrf import reporting
-from gis_mrf.core.arrays import Array, Seed
+from gis_mrf.core.arrays import Seed
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.deferred import pd
+from gis_mrf.core.deferred import gpd, matplotlib, pd
 from gis_mrf.core.rasters.alignment import cells_in
-from gis_mrf.core.rasters.conversion import as_raster, exporter
+from gis_mrf.core.rasters.conversion import Cells, Export, Map, RasterLike, as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, hiding, is_lazy, load, mapped, previews
 from gis_mrf.core.rasters.patches import reaching_edge
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count, listing, plain
-from gis_mrf.images.display import Display, without_collar
+from gis_mrf.images.display import Display, visible_bands, without_collar
 from gis_mrf.images.grouping import (
     CLOUD,
     check_colour_numbers,
@@ -29,7 +30,7 @@ from gis_mrf.images.grouping import (
     group_alike,
     group_as_given,
 )
-from gis_mrf.images.quantizing import Quantization, colour_table, quantize
+from gis_mrf.images.quantizing import Quantization, colour_table, palette_rows, quantize
 from gis_mrf.reconstruction.filling import fill
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Reconstruction
@@ -38,37 +39,61 @@ from gis_mrf.reporting.sections import Section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Declouding:
+class Declouding(Generic[Map]):
     """The result of `decloud`.
 
     Attributes
     ----------
-    picture
-        8-bit red, green and blue: the image where it was clear, and class colours under the clouds.
+    classes, picture
+        The class map and the image, without clouds. For a DataArray they are DataArrays.
     groups
         The class name of each colour number, "cloud" included. Correct it and pass it back.
     quantization, reconstruction
         The two steps, with the palette and with the probabilities and the validation.
+
+    Examples
+    --------
+    >>> image = np.full((3, 20, 20), 40, np.uint8)
+    >>> image[2, :, 10:] = 120
+    >>> image[:, 8:11, 2:5] = 250
+    >>> result = decloud(image, colours=3, method="nearest")
+    >>> result.classes.names, result.palette_table()["cells"].tolist()
+    ({1: 'class 1', 2: 'class 2'}, [191, 200, 9])
     """
 
-    picture: Any
     groups: dict[int, str]
-    quantization: Quantization
+    quantization: Quantization[Map]
     reconstruction: Reconstruction
-    _picture: Raster
+    _paint: Callable[[], Raster]
     _image: Raster
     _rgb: Sequence[int] | None
+    _export: Export
 
     def __repr__(self) -> str:
         return self.summary()
 
     @property
-    def classes(self) -> Any:
+    def classes(self) -> Map:
         """The class map without clouds, numbered from 1, with names and natural colours."""
         return self.reconstruction.classes
 
+    @cached_property
+    def picture(self) -> Map:
+        """8-bit red, green and blue: the image where it was clear, and class colours under the clouds."""
+        return self._export(self._picture)
+
+    @cached_property
+    def _picture(self) -> Raster:
+        return self._paint()
+
     def summary(self) -> str:
-        """Which colours were cloud, and how the cells under them were filled."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            Which colours were cloud, and how the cells under them were filled.
+        """
         cloud = [number for number, name in self.groups.items() if name == CLOUD]
         _, known, gaps = self.reconstruction._census
         return (
@@ -77,8 +102,14 @@ class Declouding:
             + self.reconstruction.summary()
         )
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the image and of the classes, with and without clouds."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The image and the classes, each with and without clouds.
+        """
         maps = reporting.maps
         filled, codes = self.reconstruction, self.reconstruction.codes
         image, picture, classes, roles = previews(
@@ -94,17 +125,36 @@ class Declouding:
         return figure
 
     def palette_table(self) -> pd.DataFrame:
-        """A row for each colour: its number as `colour`, its `class`, its `cells` and its bands."""
-        table = self.quantization._palette_table(self.groups)
+        """List the colours, to check or correct their grouping.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each: its number as `colour`, its `class`, its `cells` and its value in each
+            band.
+        """
+        table = palette_rows(self.quantization, self.groups)
         return pd.DataFrame(table.rows, columns=list(table.header)).drop(columns="look")
 
     def to_dict(self) -> dict[str, Any]:
-        """The values of both steps, and the `groups`, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            The keys of the `reconstruction` and of the `quantization`, and `groups`.
+        """
         steps = self.reconstruction.to_dict() | self.quantization.to_dict()
         return steps | {"groups": plain(self.groups)}
 
     def report_sections(self) -> list[Section]:
-        """The plot, the palette, the validation and the classes, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            The summary with the plot, the palette, any validation, and the classes.
+        """
         advice = (
             "To correct the grouping, write this table with the palette output, edit its class field "
             "(cloud marks the colours to fill), and give it back as the grouping, with the same "
@@ -112,24 +162,24 @@ class Declouding:
         )
         return [
             Section("Result", [self.summary(), self.plot()]),
-            Section("Palette", [advice, self.quantization._palette_table(self.groups)]),
+            Section("Palette", [advice, palette_rows(self.quantization, self.groups)]),
             *self.reconstruction._detail_sections(),
         ]
 
 
 def decloud(
-    image: Any,
+    image: Map | Cells,
     *,
     colours: int = 20,
     classes: int = 5,
     groups: Mapping[int, str] | None = None,
     cloud_colours: Sequence[int] | None = None,
-    mask: Any = None,
+    mask: RasterLike | gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     buffer: int = 1,
     method: str | Method = "auto",
     rgb: Sequence[int] | None = None,
     rng: Seed = 0,
-) -> Declouding:
+) -> Declouding[Map]:
     """Classify an image by colour, and fill in the classes under its clouds.
 
     The image is reduced with `quantize`, its colours are grouped into classes, and cloud cells and
@@ -148,12 +198,26 @@ def decloud(
     cloud_colours
         The numbers of the colours to fill, in place of those found automatically.
     mask
-        A raster or array on the same grid whose non-zero cells are cloud. The palette then comes
-        from the other cells, and no colour is taken as cloud unless it is named.
+        A raster or array on the same grid whose non-zero cells are cloud, or polygons around the clouds.
+        The palette then comes from the other cells, and no colour is taken as cloud unless named.
     buffer
         How many cells around the cloud colours to fill too, since edges of clouds tint the ground.
-    method, rgb, rng
-        As in `reconstruct` and `quantize`.
+    method
+        How to fill the gaps, as in `reconstruct`.
+    rgb
+        The numbers, from 1, of the red, green and blue bands, which show cloud and make the picture. By
+        default those so named, or else the first three.
+    rng
+        The seed for the palette and for the fill.
+
+    Returns
+    -------
+    Declouding
+        With the `classes` and the `picture` without clouds, and the `groups` of the colours.
+
+    References
+    ----------
+    Kaufman and Rousseeuw (1990) for the palette.
 
     Examples
     --------
@@ -172,20 +236,30 @@ def decloud(
         )
     export, given, generator = exporter(image), as_raster(image), np.random.default_rng(rng)
     with stage("Reading", 0.0, 0.05):
-        image = without_collar(given)
-        outside = reaching_edge(mapped(lambda own: Raster(own.missing), image))[0]
+        scene = without_collar(given)
+        outside = reaching_edge(mapped(lambda own: Raster(own.missing), scene))[0]
     masked = (
         mapped(lambda own: Raster(np.zeros(own.shape, bool)), outside)
         if mask is None
-        else cells_in("The mask", mask, image)
+        else cells_in("The mask", mask, scene)
     )
-    clear = hiding(image, lambda cloud: cloud > 0, masked)
+    clear = hiding(scene, lambda cloud: cloud > 0, masked)
     if mask is not None and not any_cell(lambda own: ~own.missing, clear):
         raise InputError("The mask covers the whole scene. Its clear cells must be 0.")
     with stage(None, 0.05, 0.3):
-        reduced = quantize(clear, colours=colours, rgb=rgb, rng=generator)
+        reduced: Quantization[Any] = quantize(clear, colours=colours, rgb=rgb, rng=generator)
     if groups is None:
-        names = _group(reduced, classes, cloud_colours, detect=mask is None)
+        cloud = np.zeros(len(reduced.palette), bool)
+        if cloud_colours is not None:
+            check_colour_numbers("The list of cloud colours", list(cloud_colours), len(cloud))
+            cloud[np.array(cloud_colours, int) - 1] = True
+        elif mask is None:
+            cloud = find_cloud_colours(
+                reduced.palette[:, visible_bands(scene, rgb)], reduced.classes
+            )
+            if not cloud.any():
+                warn("No colour looks like cloud. Name the cloud colours, or give a mask.")
+        names = group_alike(reduced.palette, reduced.counts, cloud, classes)
     else:
         names = group_as_given(groups, len(reduced.palette))
     legend = [name for name in dict.fromkeys(names) if name != CLOUD]
@@ -195,8 +269,8 @@ def decloud(
 
     def assign_roles(numbers: Raster, outside: Raster, masked: Raster) -> Raster:
         lacking, ground = numbers.values == 0, class_of[numbers.values] > 0
-        cloud = scipy.ndimage.maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
-        gaps = ((cloud | lacking) & (outside.values == 0)) | (masked.values > 0)
+        clouded = scipy.ndimage.maximum_filter(~ground & ~lacking, size=2 * buffer + 1)
+        gaps = ((clouded | lacking) & (outside.values == 0)) | (masked.values > 0)
         return roles_of(ground & ~gaps, gaps)
 
     roles = mapped(assign_roles, reduced.classes, outside, masked, margin=buffer)
@@ -204,7 +278,7 @@ def decloud(
         raise InputError(
             "The clouds cover the whole scene. Name fewer colours, or lower the buffer."
         )
-    display = Display.of(hiding(image, lambda role: role != KNOWN, roles), rgb)
+    display = Display.of(hiding(scene, lambda role: role != KNOWN, roles), rgb)
     members = (class_of[1:] == np.arange(1, len(legend) + 1)[:, None]) * reduced.counts
     tints = display.colours(members @ reduced.palette / np.maximum(members.sum(axis=1)[:, None], 1))
     style: dict[str, Any] = {"colours": colour_table(tints), "names": dict(enumerate(legend, 1))}
@@ -217,31 +291,12 @@ def decloud(
         picture.values[:, gaps] = tints[found.values[gaps] - 1].T
         return replace(picture, mask=own.missing & ~gaps)
 
-    picture = mapped(paint, image, roles, filled.classes)
     return Declouding(
-        export(picture),
         dict(enumerate(names, 1)),
         replace(reduced, classes=export(reduced.classes)),
         replace(filled, _export=export),
-        picture,
-        image,
+        partial(mapped, paint, scene, roles, filled.classes),
+        scene,
         rgb,
+        export,
     )
-
-
-def _group(
-    reduced: Quantization, classes: int, cloud_colours: Sequence[int] | None, *, detect: bool
-) -> list[str]:
-    palette = reduced.palette
-    cloud: Array = np.zeros(len(palette), bool)
-    if cloud_colours is not None:
-        check_colour_numbers("The list of cloud colours", list(cloud_colours), len(palette))
-        cloud[np.array(cloud_colours, int) - 1] = True
-    elif detect:
-        cloud = find_cloud_colours(palette[:, reduced._display.bands], reduced.classes)
-        if not cloud.any():
-            warn("No colour looks like cloud. Name the cloud colours, or give a mask.")
-    clear = iter(
-        group_alike(palette[~cloud], reduced.counts[~cloud], classes) if not cloud.all() else ()
-    )
-    return [CLOUD if is_cloud else next(clear) for is_cloud in cloud]

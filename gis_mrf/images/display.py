@@ -99,5 +99,6 @@ class Display:
         return np.asarray(np.rint(255 * np.nan_to_num(levels).clip(0, 1) ** self.gamma), np.uint8)
 
     def picture(self, image: Raster) -> Raster:
+        """The image as three 8-bit bands."""
         colours = np.moveaxis(self.colours(np.moveaxis(image.bands, 0, -1)), -1, 0)
         return on_grid_of(image, colours, mask=image.missing, band_names=_RGB)

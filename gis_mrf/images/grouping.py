@@ -60,15 +60,18 @@ def _cloudiest(colours: Raster, suspect: Array) -> Array:
     return np.concatenate([np.pad(tile, ((0, 2), (0, width - tile.shape[1]))) for tile in tiles])
 
 
-def group_alike(palette: Array, counts: Array, classes: int) -> list[str]:
-    """Name a class for each colour, by k-means weighted by cells; from dark to bright."""
-    model = sklearn.cluster.KMeans(min(classes, len(palette)), n_init=30, random_state=0)
-    labels = model.fit_predict(palette, sample_weight=counts).tolist()
-    order = list(dict.fromkeys(labels))
-    return [f"class {order.index(label) + 1}" for label in labels]
+def group_alike(palette: Array, counts: Array, cloud: Array, classes: int) -> list[str]:
+    """Name a class for each colour that is not cloud, by k-means weighted by cells; from dark to bright."""
+    labels = np.full(len(palette), -1)
+    if clear := np.count_nonzero(~cloud):
+        model = sklearn.cluster.KMeans(min(classes, int(clear)), n_init=30, random_state=0)
+        labels[~cloud] = model.fit_predict(palette[~cloud], sample_weight=counts[~cloud])
+    order = list(dict.fromkeys(labels[~cloud]))
+    return [CLOUD if label < 0 else f"class {order.index(label) + 1}" for label in labels]
 
 
 def group_as_given(groups: Mapping[int, str], colours: int) -> list[str]:
+    """The user's class for each colour in turn, checked."""
     check_colour_numbers("The grouping", list(groups), colours)
     if absent := [n for n in range(1, colours + 1) if not str(groups.get(n) or "").strip()]:
         raise InputError(f"The grouping gives no class for colour {listing(absent)}.")

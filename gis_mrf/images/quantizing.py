@@ -1,16 +1,18 @@
 """Reducing an image to a few colours."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Protocol
 
 import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.deferred import sklearn
-from gis_mrf.core.rasters.conversion import as_raster, exporter
+from gis_mrf.core.deferred import matplotlib, sklearn
+from gis_mrf.core.rasters.conversion import Cells, Map, as_raster, exporter
 from gis_mrf.core.rasters.lazy import is_lazy, load, mapped, previews, total
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import is_large, tile_side
@@ -26,23 +28,36 @@ from gis_mrf.reporting.sections import Section, Swatch, Table
 MOST_COLOURS = 255
 
 
+class Clusterer(Protocol):
+    """An estimator in the manner of scikit-learn."""
+
+    def fit_predict(self, rows: Array, /) -> Any: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Quantization:
+class Quantization(Generic[Map]):
     """The result of `quantize`.
 
     Attributes
     ----------
     classes
-        Each cell's colour, numbered from 1 (darkest), with a colour table; 0 is nodata.
+        Each cell's colour, numbered from 1 (darkest), with a colour table; 0 is nodata. For a
+        DataArray it is a DataArray, which has no colour table.
     palette
         The band values of colour 1, 2 and so on, a row for each.
     counts
         The number of cells of each colour.
     mean_distance
         The mean Euclidean distance from a cell to its colour, in the units of the bands.
+
+    Examples
+    --------
+    >>> reduced = quantize([[10, 11, 12, 200, 201, 205]], colours=2)
+    >>> reduced.palette.tolist(), reduced.counts.tolist()
+    ([[11.0], [201.0]], [3, 3])
     """
 
-    classes: Any
+    classes: Map
     palette: Array
     counts: Array
     mean_distance: float
@@ -54,7 +69,13 @@ class Quantization:
         return self.summary()
 
     def summary(self) -> str:
-        """The number of colours and how close they are."""
+        """Describe the result in a few lines.
+
+        Returns
+        -------
+        str
+            The number of colours, how close they are, and any cells left out.
+        """
         used = int(self.counts.sum())
         text = (
             f"Reduced {count(used, 'cell')} to {count(len(self.palette), 'colour')}, at a mean "
@@ -64,8 +85,14 @@ class Quantization:
             text += f"\nLeft {count(left, 'cell')} as nodata, for lack of a value in some band."
         return text
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the image beside its reduction."""
+    def plot(self) -> matplotlib.figure.Figure:
+        """Draw the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The image beside its reduction.
+        """
         maps = reporting.maps
         image, classes = previews(self._image, self._classes)
         figure, (before, after) = maps.panels(
@@ -76,36 +103,50 @@ class Quantization:
         return figure
 
     def to_dict(self) -> dict[str, Any]:
-        """The palette, the counts and the mean distance, in JSON's types."""
+        """Give the result in JSON's types, with None for NaN.
+
+        Returns
+        -------
+        dict
+            `palette`, `counts` and `mean_distance`.
+        """
         return plain(
             {"palette": self.palette, "counts": self.counts, "mean_distance": self.mean_distance}
         )
 
     def report_sections(self) -> list[Section]:
-        """The summary, the plot and the palette, for a report."""
+        """Give the parts of a report.
+
+        Returns
+        -------
+        list of Section
+            The summary with the plot, and the palette.
+        """
         return [
             Section("Result", [self.summary(), self.plot()]),
-            Section("Palette", [self._palette_table({})]),
+            Section("Palette", [palette_rows(self, {})]),
         ]
 
-    def _palette_table(self, groups: Mapping[int, str]) -> Table:
-        names = self._image.band_names or [""] * self.palette.shape[1]
-        bands = [name or f"band {number}" for number, name in enumerate(names, 1)]
-        rows = [
-            (n, Swatch(self._classes.colours[n]), *([groups[n]] if groups else []), cells, *values)
-            for n, (cells, values) in enumerate(zip(self.counts, self.palette, strict=True), 1)
-        ]
-        return Table(("colour", "look", *(["class"] if groups else []), "cells", *bands), rows)
+
+def palette_rows(result: Quantization[Any], groups: Mapping[int, str]) -> Table:
+    """Each colour's number, swatch, class if there are `groups`, cells and band values."""
+    names = result._image.band_names or [""] * result.palette.shape[1]
+    bands = [name or f"band {number}" for number, name in enumerate(names, 1)]
+    rows = [
+        (n, Swatch(result._classes.colours[n]), *([groups[n]] if groups else []), cells, *values)
+        for n, (cells, values) in enumerate(zip(result.counts, result.palette, strict=True), 1)
+    ]
+    return Table(("colour", "look", *(["class"] if groups else []), "cells", *bands), rows)
 
 
 def quantize(
-    image: Any,
+    image: Map | Cells,
     *,
     colours: int = 20,
-    clusterer: Any = None,
+    clusterer: Clusterer | None = None,
     rgb: Sequence[int] | None = None,
     rng: Seed = 0,
-) -> Quantization:
+) -> Quantization[Map]:
     """Give each cell of an image the nearest of a few colours, found by `CLARA`.
 
     All bands count alike, in their own units, so rescale bands whose units differ. A cell that
@@ -126,19 +167,28 @@ def quantize(
     rng
         The seed for CLARA's samples.
 
+    Returns
+    -------
+    Quantization
+        With `classes`, each cell's colour, and their `palette`.
+
+    References
+    ----------
+    Kaufman and Rousseeuw (1990).
+
     Examples
     --------
     >>> quantize([[10, 11, 12, 200, 201, 205]], colours=2).classes.values.tolist()
     [[1, 1, 1, 2, 2, 2]]
     """
     check_number("colours", colours, minimum=1, maximum=MOST_COLOURS, whole=True)
-    export, given = exporter(image), as_raster(image)
+    given = as_raster(image)
     with stage("Reading", 0.0, 0.1):
-        image = without_collar(given)
-        rows = sample_rows(image)
+        scene = without_collar(given)
+        rows = sample_rows(scene)
     if not len(rows):
         raise InputError("No cell has a value in every band. Check the nodata value and the mask.")
-    display = Display.of(image, rgb, rows)
+    display = Display.of(scene, rgb, rows)
     check_memory("Clustering this image", 8 * rows.size + 30 * len(rows), "Use fewer bands.")
     rows = np.ascontiguousarray(rows, dtype=float)
     seed = int(np.random.default_rng(rng).integers(2**31))
@@ -147,7 +197,7 @@ def quantize(
         if clusterer is None
         else sklearn.base.clone(clusterer)
     )
-    large = is_large(image.shape)
+    large = is_large(scene.shape)
     with stage("Finding colours", 0.1, 0.4 if large else 0.9):
         labels, palette = _clusters(model, rows)
     if clusterer is None and len(palette) < colours:
@@ -168,16 +218,18 @@ def quantize(
         )
         return np.r_[np.bincount(found, minlength=len(palette)), np.sqrt(squares).sum()]
 
-    classes = mapped(reduce, image, footprint=tile_side() ** 2 * (24 * rows.shape[1] + 30))
+    classes = mapped(reduce, scene, footprint=tile_side() ** 2 * (24 * rows.shape[1] + 30))
     with stage("Counting", 0.4 if large else 0.9, 1.0):
-        sums = total(measure, image, classes if is_lazy(given) else load(classes))
+        sums = total(measure, scene, classes if is_lazy(given) else load(classes))
     counts = sums[:-1].astype(np.int64)
+    distance = float(sums[-1] / counts.sum())
     return Quantization(
-        export(classes), palette, counts, float(sums[-1] / counts.sum()), classes, image, display
+        exporter(image)(classes), palette, counts, distance, classes, scene, display
     )
 
 
 def _rows(image: Raster) -> Array:
+    """The bands of each cell that has them all."""
     bands, missing = image.bands.reshape(len(image.bands), -1), image.missing.ravel()
     return np.ascontiguousarray((bands[:, ~missing] if missing.any() else bands).T, dtype=float)
 
@@ -187,7 +239,7 @@ def colour_table(colours: Array) -> dict[int, tuple[int, ...]]:
     return {0: (0, 0, 0, 0)} | {code: (*rgb, 255) for code, rgb in enumerate(colours.tolist(), 1)}
 
 
-def _clusters(model: Any, rows: Array) -> tuple[Array, Array]:
+def _clusters(model: Clusterer, rows: Array) -> tuple[Array, Array]:
     """Labels from 0 with no empty cluster, and the centres: the model's own, or else the means."""
     labels = np.asarray(model.fit_predict(rows))
     if labels.min() < 0:

@@ -1,5 +1,7 @@
 """Self-contained HTML reports: no script, no link, and users' text always escaped."""
 
+from __future__ import annotations
+
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
@@ -43,7 +45,8 @@ def render_report(
     )
 
 
-def _png(figure: Any) -> str:
+def _png(figure: matplotlib.figure.Figure) -> str:
+    """In base 64. It closes the figure."""
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=120, bbox_inches="tight", metadata={"Software": None})
     matplotlib.pyplot.close(figure)

@@ -74,6 +74,7 @@ def colour_bar(panel: Axes, marks: AxesImage | PathCollection) -> None:
 
 
 def class_legend(figure: Figure, raster: Raster, codes: Array) -> None:
+    """The raster's colours and names of the classes."""
     legend(figure, class_colours(raster, codes) / 255, class_names(raster, codes))
 
 

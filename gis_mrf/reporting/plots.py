@@ -128,6 +128,7 @@ def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_la
 
 
 def line(x: Array, y: Array, x_label: str, y_label: str) -> Figure:
+    """One curve."""
     figure, ((panel,),) = subplots(1, 1, (6.5, 2.8))
     panel.plot(x, y)
     panel.set(xlabel=literal(x_label), ylabel=literal(y_label))

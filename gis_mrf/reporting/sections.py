@@ -14,6 +14,8 @@ class Swatch:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of numbers, text and swatches under a header."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
