@@ -6,6 +6,16 @@ from numbers import Integral, Real
 from typing import Any
 
 
+class Summarised:
+    """A result that shows its summary where Python would show its fields."""
+
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
 def show(value: Any) -> str:
     """Format a table cell: four significant digits, and more rather than an exponent.
 
@@ -80,3 +90,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def attributes(owner: object, *names: str) -> dict[str, Any]:
+    """Some attributes by name, in JSON's types."""
+    return {name: plain(getattr(owner, name)) for name in names}

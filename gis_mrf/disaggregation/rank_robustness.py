@@ -16,7 +16,7 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.deferred import matplotlib, shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import advance
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, attributes, count, show
 from gis_mrf.core.vectors.columns import Frame, group_labels, numeric_column, with_fields
 from gis_mrf.core.weights.borders import has_shapes
 from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, resolve
@@ -28,7 +28,7 @@ Together = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness(Generic[Frame]):
+class Robustness(Summarised, Generic[Frame]):
     """The result of `robustness`.
 
     Attributes
@@ -67,9 +67,6 @@ class Robustness(Generic[Frame]):
     p_value_local: float
     _layer: Frame
     _fields: dict[str, Array]
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def table(self) -> Frame:
@@ -129,8 +126,7 @@ class Robustness(Generic[Frame]):
             `p_value_local`.
         """
         indices = ("irs", "irs_bounded", "irs_distance")
-        names = (*indices, "moves", "mean_shift", "p_value", "p_value_local")
-        return plain({name: getattr(self, name) for name in names})
+        return attributes(self, *indices, "moves", "mean_shift", "p_value", "p_value_local")
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.
@@ -281,7 +277,7 @@ def _relative_distances(
             or not given.any()
         ):
             raise InputError(f"distances must be {size} x {size} finite numbers, none negative.")
-        return np.asarray(given[i, j] / given.max())
+        return given[i, j] / given.max()
     if points is None:
         return None
     hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(points)))

@@ -11,7 +11,7 @@ from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, parameter_table, plain, show, table
+from gis_mrf.core.text import Summarised, attributes, count, parameter_table, plain, show, table
 from gis_mrf.core.vectors.columns import Frame, numeric_column, with_fields
 from gis_mrf.core.weights.borders import geometry_of, has_shapes
 from gis_mrf.core.weights.neighbourhoods import Weights
@@ -22,7 +22,7 @@ from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Disaggregation(Generic[Frame]):
+class Disaggregation(Summarised, Generic[Frame]):
     """The result of `disaggregate`.
 
     Attributes
@@ -58,9 +58,6 @@ class Disaggregation(Generic[Frame]):
     _fine: Frame
     _problem: SplitProblem
     _prediction: UnitEstimates
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -210,20 +207,15 @@ class Disaggregation(Generic[Frame]):
             estimates; and `compare` as `comparison`, or None.
         """
         names = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
-        models = [
-            {"method": fit.method, "size": fit.size, "weight": weight}
-            | {name: getattr(fit, name) for name in names}
-            for fit, weight in self.fits
-        ]
-        return plain(
-            {
-                **{name: models[0][name] for name in names},
-                "models": models,
-                "weights": self._weights and self._weights.values(),
-                "missing": np.isnan(self._prediction.estimate).sum(),
-                "comparison": self.compare(truth) if truth else None,
-            }
-        )
+        return attributes(self.fits[0][0], *names) | {
+            "models": [
+                {**attributes(fit, "method", "size"), "weight": weight, **attributes(fit, *names)}
+                for fit, weight in self.fits
+            ],
+            "weights": plain(self._weights and self._weights.values()),
+            "missing": int(np.isnan(self._prediction.estimate).sum()),
+            "comparison": plain(self.compare(truth)) if truth else None,
+        }
 
     def report_sections(self, truth: str | None = None) -> list[Section]:
         """Give the parts of a report.
@@ -241,14 +233,8 @@ class Disaggregation(Generic[Frame]):
         fine, predicted = self._fine, self._prediction
         has_map = has_shapes(fine)
         models = [
-            (
-                str(fit),
-                f"{weight:.0%}",
-                fit.r_squared,
-                round(fit.log_likelihood, 1),
-                round(fit.aic, 1),
-            )
-            for fit, weight in self.fits
+            (str(m), f"{share:.0%}", m.r_squared, round(m.log_likelihood, 1), round(m.aic, 1))
+            for m, share in self.fits
         ]
         caution = (
             "The estimates add up to the regional figures. They and their intervals assume that the "
@@ -270,10 +256,8 @@ class Disaggregation(Generic[Frame]):
         sections = [Section(self.value, content)]
         if truth:
             actual = self._true_values(truth)
-            labels, bounds = (
-                ("True", "Estimated, with interval"),
-                (predicted.lower, predicted.upper),
-            )
+            labels = "True", "Estimated, with interval"
+            bounds = predicted.lower, predicted.upper
             dots = reporting.plots.scatter(actual, predicted.estimate, *labels, bounds)
             compared = [self.verdict(truth), *([self.plot(truth)] if has_map else []), dots]
             sections.append(Section(f"{self.value} against the true values", compared))

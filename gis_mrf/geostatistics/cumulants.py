@@ -19,7 +19,7 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, vector_kernel
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, plain, table
+from gis_mrf.core.text import Summarised, attributes, count, table
 from gis_mrf.reporting.sections import Section
 
 #: Of a larger map, only some rows start a template.
@@ -27,7 +27,7 @@ _MOST_CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cumulants:
+class Cumulants(Summarised):
     """The result of `cumulants`. Its maps are indexed by the lag down, then the lag across, from 0.
 
     Attributes
@@ -54,9 +54,6 @@ class Cumulants:
     fourth: Array
     connectivity: float
     reference: Cumulants | None = None
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def differences(self) -> dict[str, float]:
@@ -113,10 +110,11 @@ class Cumulants:
             `reference` too; and the `differences`.
         """
         names = ("proportion", "connectivity", "third", "fourth")
-        own = {name: getattr(self, name) for name in names}
-        other = self.reference and {name: getattr(self.reference, name) for name in names}
-        return plain(
-            {"code": self.code, **own, "reference": other, "differences": self.differences}
+        reference = self.reference and attributes(self.reference, *names)
+        return (
+            attributes(self, "code", *names)
+            | {"reference": reference}
+            | attributes(self, "differences")
         )
 
     def report_sections(self) -> list[Section]:
@@ -208,9 +206,8 @@ def _maps(z: Array, known: Array, lags: int) -> tuple[Array, Array]:
     rows = np.arange(0, len(z), 1 + z.size // _MOST_CELLS)
 
     def sums(values: Array) -> Array:
-        return np.asarray(
-            sum(map_chunks(lambda part: _sums(values, rows[part], lags), len(rows), 32))
-        )
+        parts = map_chunks(lambda part: _sums(values, rows[part], lags), len(rows), 32)
+        return np.asarray(sum(parts))
 
     counts = sums(known)
     falling, rising, third, fourth = sums(z) / np.where(counts > 0, counts, np.nan)

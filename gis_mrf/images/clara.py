@@ -165,6 +165,4 @@ class CLARA(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Bas
         """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.asarray(
-            scipy.spatial.distance.cdist(X, self.cluster_centers_, _METRICS[self.metric])
-        )
+        return scipy.spatial.distance.cdist(X, self.cluster_centers_, _METRICS[self.metric])

@@ -21,7 +21,7 @@ from gis_mrf.core.rasters.patches import reaching_edge
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import count, listing, plain
+from gis_mrf.core.text import Summarised, attributes, count, listing
 from gis_mrf.images.display import Display, visible_bands, without_collar
 from gis_mrf.images.grouping import (
     CLOUD,
@@ -39,7 +39,7 @@ from gis_mrf.reporting.sections import Section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Declouding(Generic[Map]):
+class Declouding(Summarised, Generic[Map]):
     """The result of `decloud`.
 
     Attributes
@@ -68,9 +68,6 @@ class Declouding(Generic[Map]):
     _image: Raster
     _rgb: Sequence[int] | None
     _export: Export
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def classes(self) -> Map:
@@ -144,8 +141,9 @@ class Declouding(Generic[Map]):
         dict
             The keys of the `reconstruction` and of the `quantization`, and `groups`.
         """
-        steps = self.reconstruction.to_dict() | self.quantization.to_dict()
-        return steps | {"groups": plain(self.groups)}
+        return (
+            self.reconstruction.to_dict() | self.quantization.to_dict() | attributes(self, "groups")
+        )
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.

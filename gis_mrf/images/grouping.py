@@ -46,7 +46,7 @@ def find_cloud_colours(visible: Array, colours: Raster) -> Array:
         thick[colour] = near[numbers == colour + 1].sum() >= _FRINGE * max(
             1, np.sum(numbers == colour + 1)
         )
-    return np.asarray(thick)
+    return thick
 
 
 def _cloudiest(colours: Raster, suspect: Array) -> Array:

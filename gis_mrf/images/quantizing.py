@@ -19,7 +19,7 @@ from gis_mrf.core.rasters.windows import is_large, tile_side
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, attributes, count, show
 from gis_mrf.images.clara import CLARA
 from gis_mrf.images.display import Display, sample_rows, without_collar
 from gis_mrf.images.medoids import assign
@@ -35,7 +35,7 @@ class Clusterer(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quantization(Generic[Map]):
+class Quantization(Summarised, Generic[Map]):
     """The result of `quantize`.
 
     Attributes
@@ -64,9 +64,6 @@ class Quantization(Generic[Map]):
     _classes: Raster
     _image: Raster
     _display: Display
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def summary(self) -> str:
         """Describe the result in a few lines.
@@ -110,9 +107,7 @@ class Quantization(Generic[Map]):
         dict
             `palette`, `counts` and `mean_distance`.
         """
-        return plain(
-            {"palette": self.palette, "counts": self.counts, "mean_distance": self.mean_distance}
-        )
+        return attributes(self, "palette", "counts", "mean_distance")
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.

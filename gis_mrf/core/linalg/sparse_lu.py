@@ -64,7 +64,7 @@ class Factor:
         pattern = self.pattern
         work = np.ascontiguousarray(right[pattern.order], dtype=float).reshape(len(right), -1)
         _solve(pattern.starts, pattern.rows, self.pivots, self.pairs, int(transposed), work)
-        return np.asarray(work[pattern.place].reshape(right.shape))
+        return work[pattern.place].reshape(right.shape)
 
     def times_root(self, values: Array) -> Array:
         """L D^½ times columns of standard normals: draws whose covariance is the symmetric matrix."""
@@ -73,7 +73,7 @@ class Factor:
             (self.pairs[:, 0], pattern.rows, pattern.starts), shape=(size, size)
         )
         scaled = np.sqrt(self.pivots)[:, None] * values
-        return np.asarray((scaled + lower @ scaled)[pattern.place])
+        return (scaled + lower @ scaled)[pattern.place]
 
     def inverse_diagonal(self) -> Array:
         """The diagonal of the inverse of a symmetric matrix, by Takahashi's recurrence."""

@@ -39,24 +39,14 @@ def on_grid(name: str, other: Raster, grid: Raster, *, nearest: bool = False) ->
     """
     side, footprint = demands([other])
     if (fault := grid_mismatch(other, grid)) is None:
-        return derived(
-            grid,
-            lambda window: Raster(_floats(part(other, window))),
-            side=side,
-            footprint=footprint,
-        )
+        return derived(grid, lambda window: Raster(_floats(part(other, window))), side, footprint)
     if other.transform.is_identity or grid.transform.is_identity:
         raise InputError(
             f"{name} cannot be aligned with the map: {fault}, and one of them has no coordinates."
         )
     _warn_of_missing_crs(name, other.crs, grid.crs)
     nearest, place = nearest or bool(few_whole_numbers(other)), _place_of(grid)
-    return derived(
-        grid,
-        lambda window: Raster(_warped(other, place, window, nearest)),
-        side=side,
-        footprint=4 * footprint,
-    )
+    return derived(grid, partial(_warped, other, place, nearest), side, 4 * footprint)
 
 
 def _place_of(grid: Raster) -> Raster:
@@ -64,7 +54,7 @@ def _place_of(grid: Raster) -> Raster:
     return on_grid_of(grid, np.zeros((1, 1)))
 
 
-def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array:
+def _warped(other: Raster, grid: Raster, nearest: bool, window: Window) -> Raster:
     """Only the cells under the window are read, in several goes if they are much finer."""
     own_crs, crs = other.crs or grid.crs or _ANY_CRS, grid.crs or other.crs or _ANY_CRS
     dense = window.dense
@@ -75,8 +65,8 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
         axis = int(np.argmax(window.shape))
         span, field = window[axis], window._fields[axis]
         halves = (span[: len(span) // 2], span[len(span) // 2 :])
-        pieces = [_warped(other, grid, window._replace(**{field: h}), nearest) for h in halves]
-        return np.concatenate(pieces, axis=axis + 1)
+        pieces = [_warped(other, grid, nearest, window._replace(**{field: h})) for h in halves]
+        return Raster(np.concatenate([piece.bands for piece in pieces], axis=axis + 1))
     first = _floats(blank(other))
     result = np.full((len(first), *window.shape), np.nan, first.dtype)
     if all(under.shape):
@@ -97,7 +87,7 @@ def _warped(other: Raster, grid: Raster, window: Window, nearest: bool) -> Array
                     if nearest
                     else rasterio.warp.Resampling.bilinear,
                 )
-    return result
+    return Raster(result)
 
 
 def _cells_under(other: Raster, transform: Affine, shape: tuple[int, int], crs: Any) -> Window:

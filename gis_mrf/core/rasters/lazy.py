@@ -51,9 +51,7 @@ def is_lazy(raster: Raster) -> bool:
     return "values" not in vars(raster)
 
 
-def derived(
-    grid: Raster, reader: Reader, *, side: int | None = None, footprint: float = 0
-) -> Raster:
+def derived(grid: Raster, reader: Reader, side: int | None = None, footprint: float = 0) -> Raster:
     """A raster on `grid` with the cells that `reader` gives for each window: at once, unless it is large.
 
     Every window must have the same type and legend, and a mask or none. `footprint` is the bytes that the
@@ -70,7 +68,6 @@ def lazy(
     transform: Affine,
     crs: Any,
     reader: Reader,
-    *,
     side: int | None = None,
     footprint: float = 0,
 ) -> Raster:
@@ -168,16 +165,12 @@ def restyled(raster: Raster, **details: Any) -> Raster:
     """`replace` for the legend and the like, which leaves a lazy raster so."""
     if not is_lazy(raster):
         return replace(raster, **details)
-    side, footprint = demands([raster])
+
+    def read(window: Window) -> Raster:
+        return replace(part(raster, window), **details)
+
     crs = details.get("crs", raster.crs)
-    return lazy(
-        raster.shape,
-        raster.transform,
-        crs,
-        lambda window: replace(part(raster, window), **details),
-        side=side,
-        footprint=footprint,
-    )
+    return lazy(raster.shape, raster.transform, crs, read, *demands([raster]))
 
 
 def part(raster: Raster, window: Window) -> Raster:

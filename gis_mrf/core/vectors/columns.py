@@ -71,7 +71,7 @@ def numeric_column(
         )
     if not allow_missing:
         _check_complete(table, np.isnan(numbers), where)
-    return np.asarray(numbers)
+    return numbers
 
 
 def group_labels(table: pd.DataFrame, name: str) -> Array:
@@ -80,7 +80,7 @@ def group_labels(table: pd.DataFrame, name: str) -> Array:
     _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
     labels, groups = pd.factorize(values.astype(str), sort=True)
     report_spellings(groups, values.name)
-    return np.asarray(labels)
+    return labels
 
 
 def _check_complete(table: pd.DataFrame, missing: Array, where: str) -> None:
@@ -106,11 +106,8 @@ def with_fields(table: Frame, fields: Mapping[str, Any]) -> Frame:
     table = table.copy()
     for name, values in fields.items():
         taken = {str(other).casefold() for other in table.columns}
-        free = next(
-            n
-            for n in (name, *(f"{name}_{i}" for i in range(2, len(taken) + 3)))
-            if n.casefold() not in taken
-        )
+        options = (name, *(f"{name}_{i}" for i in range(2, len(taken) + 3)))
+        free = next(option for option in options if option.casefold() not in taken)
         if free != name:
             warn(f"The input already has a field {name!r}, so the new one is called {free!r}.")
         table[free] = values

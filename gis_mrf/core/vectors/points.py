@@ -53,12 +53,8 @@ class ClassPoints:
 def class_points(layer: Any, field: str) -> ClassPoints:
     """Take the classes in `field` from a point layer; rows without class or place are reported."""
     values = column(layer, field, "The layer")
-    rows, geometry = located(
-        layer,
-        ~(values.isna() | values.astype(str).str.strip().str.casefold().isin(_NO_CLASS)).to_numpy(),
-        field,
-        "class",
-    )
+    blank = values.isna() | values.astype(str).str.strip().str.casefold().isin(_NO_CLASS)
+    rows, geometry = located(layer, ~blank.to_numpy(), field, "class")
     values = values.iloc[rows]
     if values.dtype.kind == "f":
         if (values % 1 != 0).any():
@@ -99,7 +95,7 @@ def located(layer: Any, has_value: Array, field: str, what: str) -> tuple[Array,
 def inner_points(layer: Any) -> Array:
     """The coordinates of a point within each shape; NaN where there is no shape."""
     with np.errstate(invalid="ignore"):
-        return np.asarray(layer.geometry.representative_point().bounds.to_numpy()[:, :2])
+        return layer.geometry.representative_point().bounds.to_numpy()[:, :2]
 
 
 def unit_of(geometry: Any) -> str:

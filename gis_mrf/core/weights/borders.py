@@ -89,8 +89,6 @@ class Borders:
 
     def _measure(self, lines: Array) -> Array:
         owners = shapely.get_coordinates(lines, return_index=True)[1]
-        return np.asarray(
-            shapely.length(
-                shapely.transform(lines, lambda xy: xy * self.stretch[self.first[owners]])
-            )
+        return shapely.length(
+            shapely.transform(lines, lambda xy: xy * self.stretch[self.first[owners]])
         )

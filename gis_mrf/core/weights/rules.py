@@ -21,9 +21,7 @@ _BYTES_PER_LINK = 150
 
 def centroids(layer: Any) -> Array:
     """On a plane, a row for each unit."""
-    return np.asarray(
-        shapely.get_coordinates(shapely.centroid(np.asarray(planar(geometry_of(layer)))))
-    )
+    return shapely.get_coordinates(shapely.centroid(np.asarray(planar(geometry_of(layer)))))
 
 
 def _symmetric(size: int, first: Array, second: Array, values: Array) -> Any:
@@ -170,7 +168,7 @@ def link_lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:
     lengths = np.hypot(*(points[links.row] - points[links.col]).T)
     if apart:
         _check_apart(layer, np.unique(links.row[lengths == 0]))
-    return np.asarray(lengths)
+    return lengths
 
 
 def _check_apart(layer: Any, together: Array) -> None:

@@ -24,7 +24,7 @@ def weigh(problem: SplitProblem, fits: Sequence[RegionalModel]) -> Array:
         evidence -= [_HANDICAP * fit.method.endswith("chow-lin") for fit in fits]
     weights = np.exp(evidence - evidence.max())
     weights[weights < _NEGLIGIBLE * weights.sum()] = 0
-    return np.asarray(weights / weights.sum())
+    return weights / weights.sum()
 
 
 def without_negatives(problem: SplitProblem, prediction: UnitEstimates) -> UnitEstimates:

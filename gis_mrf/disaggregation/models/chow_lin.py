@@ -39,14 +39,12 @@ class _Classical:
         return self.problem.design, self.problem.aggregator.power(2) @ self.variances
 
     def times_sigma(self, values: Array) -> Array:
-        return np.asarray((self.variances * values.T).T)
+        return (self.variances * values.T).T
 
     def unexplained(self) -> Array:
         """The diagonal of Σ - ΣC'(CΣC')⁻¹CΣ."""
         precisions = self.problem.spread(self.regression.covariance.precisions())
-        return np.asarray(
-            self.variances - (self.variances * self.problem.coefficients) ** 2 * precisions
-        )
+        return self.variances - (self.variances * self.problem.coefficients) ** 2 * precisions
 
     def gain(self, regional: Array) -> Array:
         """Goldberger's projection ΣC'(CΣC')⁻¹ of regional residuals on the units."""
@@ -56,7 +54,7 @@ class _Classical:
 
     def naive(self) -> Array:
         """Zβ."""
-        return np.asarray(self.design @ self.regression.coefficients)
+        return self.design @ self.regression.coefficients
 
     def estimate(self) -> Array:
         estimate = self.naive()
@@ -91,16 +89,14 @@ class _Spatial(_Classical):
         whitener = self.regression.covariance.whiten(np.eye(aggregator.shape[0]), transposed=True)
 
         def explained(block: slice) -> Array:
-            return np.asarray(
-                np.square(self.times_sigma(aggregator.T @ whitener[:, block])).sum(axis=1)
-            )
+            return np.square(self.times_sigma(aggregator.T @ whitener[:, block])).sum(axis=1)
 
         root = sparse.diags_array(self.variances**-0.5) @ (
             sparse.eye_array(size) - self._rho * self._weights
         )
         with stage(None, 0.0, 0.3):
             known = sum(map_chunks(explained, len(whitener), _BLOCK))
-        return np.asarray(factorise(root.T @ root).inverse_diagonal() - known)
+        return factorise(root.T @ root).inverse_diagonal() - known
 
 
 _Quantity = Callable[[_Classical], Array]
@@ -118,11 +114,9 @@ def fit_chow_lin(
 
     @lru_cache(maxsize=3)
     def model_at(value: float) -> _Classical:
-        return (
-            _Spatial(problem, variances, spatial, value)
-            if spatial and value
-            else _Classical(problem, variances)
-        )
+        if spatial and value:
+            return _Spatial(problem, variances, spatial, value)
+        return _Classical(problem, variances)
 
     peak = _find_rho(problem, spatial, rho, lambda x: model_at(x).regression.log_likelihood)
     model, doubt = model_at(peak.at), np.nan_to_num(peak.standard_error)

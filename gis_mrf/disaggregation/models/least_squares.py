@@ -21,10 +21,8 @@ class Covariance:
     def whiten(self, values: Array, *, transposed: bool = False) -> Array:
         """L⁻¹ or L'⁻¹ times a vector or a matrix."""
         if self._root.ndim == 1:
-            return np.asarray((values.T / self._root).T)
-        return np.asarray(
-            linalg.solve_triangular(self._root, values, lower=True, trans=int(transposed))
-        )
+            return (values.T / self._root).T
+        return linalg.solve_triangular(self._root, values, lower=True, trans=int(transposed))
 
     def solve(self, values: Array) -> Array:
         return self.whiten(self.whiten(values), transposed=True)
@@ -32,8 +30,8 @@ class Covariance:
     def precisions(self) -> Array:
         """The diagonal of V⁻¹."""
         if self._root.ndim == 1:
-            return np.asarray(self._root**-2)
-        return np.asarray(np.square(self.whiten(np.eye(len(self._root)))).sum(axis=0))
+            return self._root**-2
+        return np.square(self.whiten(np.eye(len(self._root)))).sum(axis=0)
 
 
 class LeastSquares:
@@ -76,7 +74,7 @@ class LeastSquares:
 
     def variance_of(self, combinations: Array) -> Array:
         """The sampling variance of each row's product with the coefficients."""
-        return np.asarray(self.variance * np.square(combinations @ self._root).sum(axis=1))
+        return self.variance * np.square(combinations @ self._root).sum(axis=1)
 
     def quantile(self, level: float) -> float:
         """How many standard errors each side make an interval."""
@@ -90,9 +88,7 @@ class LeastSquares:
         errors = self.covariance.solve(self.residuals) / precisions
         freedom = max(self.degrees_of_freedom - 1, 1)
         squares = np.maximum(self._squares - errors**2 * precisions, 1e-6 * self._squares)
-        return np.asarray(
-            scipy.stats.t.logpdf(errors, freedom, scale=np.sqrt(squares / freedom / precisions))
-        )
+        return scipy.stats.t.logpdf(errors, freedom, scale=np.sqrt(squares / freedom / precisions))
 
 
 def r_squared(response: Array, residuals: Array) -> float:

@@ -33,10 +33,8 @@ def fit_log_linear(problem: SplitProblem, method: str, size: Size) -> RegionalMo
         raise InputError("Every regional figure is 0, so there is nothing to split.")
     terms = {} if method == "pro-rata" else _terms(problem, size)
     design, to_terms, prior = _standardise(terms, size[0] if size else None, len(sizes))
-    aggregator, logs = (
-        problem.aggregator[np.flatnonzero(used)],
-        np.log(np.abs(problem.figures[used])),
-    )
+    aggregator = problem.aggregator[np.flatnonzero(used)]
+    logs = np.log(np.abs(problem.figures[used]))
     around_pro_rata = logs - np.log(totals[used])
     covariance = Covariance(REGIONAL_SHARE + aggregator.power(2) @ sizes**2 / totals[used] ** 2)
     prior *= max(around_pro_rata.std(), 1e-12)
@@ -117,10 +115,5 @@ def _predict(
     variance += regression.variance_of(design - problem.spread(members @ (known[:, None] * design)))
     factor = np.exp(np.minimum(regression.quantile(level) * np.sqrt(variance), 50))
     lower, upper = np.sort([estimate / factor, estimate * factor], axis=0)
-    return UnitEstimates(
-        estimate,
-        means * np.sign(problem.spread(problem.figures)),
-        np.abs(estimate) * np.sqrt(variance),
-        lower,
-        upper,
-    )
+    naive = means * np.sign(problem.spread(problem.figures))
+    return UnitEstimates(estimate, naive, np.abs(estimate) * np.sqrt(variance), lower, upper)

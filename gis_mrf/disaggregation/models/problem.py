@@ -32,7 +32,7 @@ class SplitProblem:
     @cached_property
     def coefficients(self) -> Array:
         """Each unit's entry in C: 1 for sums, and its share of the weight for means."""
-        return np.asarray(self.aggregator.sum(axis=0))
+        return self.aggregator.sum(axis=0)
 
     @cached_property
     def terms(self) -> dict[str, Array]:
@@ -49,7 +49,7 @@ class SplitProblem:
     def pro_rata(self, sizes: Array) -> Array:
         """The values proportional to `sizes` within each region that give its figure."""
         totals = self.aggregator @ sizes
-        return np.asarray(sizes * self.spread(self.figures / np.where(totals != 0, totals, 1)))
+        return sizes * self.spread(self.figures / np.where(totals != 0, totals, 1))
 
 
 @dataclass(frozen=True, eq=False)

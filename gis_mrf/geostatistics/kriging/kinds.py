@@ -58,12 +58,11 @@ class KrigingSettings:
 class KrigingModel:
     """`predict` takes targets and their covariates. It and `cross_validate` give a row for each name.
 
-    `residuals` are the values that `variogram` describes.
+    `residuals` are the values that the variogram of `system` describes.
     """
 
-    variogram: VariogramModel
+    system: KrigingSystem
     residuals: Array
-    neighbours: int | None
     predict: Callable[[Array, Array], Array]
     cross_validate: Callable[[], Array]
     names: Sequence[str] = ("estimate", "variance")
@@ -94,9 +93,8 @@ def simple(
             f"Simple kriging needs a variogram with a sill; got {system.model.name!r}."
         )
     return KrigingModel(
-        system.model,
+        system,
         values,
-        system.neighbours,
         lambda targets, _: centre + system.predict(targets, targets[:, :0]),
         lambda: centre + system.cross_validate(),
     )
@@ -130,9 +128,8 @@ def universal(
     residuals = values - drift[:, 1:] @ np.linalg.lstsq(drift, values)[0][1:]
     system = _system(settings, coordinates, values, drift, residuals)
     return KrigingModel(
-        system.model,
+        system,
         residuals,
-        system.neighbours,
         lambda targets, others: system.predict(targets, (terms(targets, others) - centre) / scale),
         system.cross_validate,
     )
@@ -152,9 +149,8 @@ def cokriging(settings: KrigingSettings, coordinates: Array, columns: Array) -> 
         model, sills, coordinates[rows], variables, values, drift[variables], count
     )
     return KrigingModel(
-        model,
+        system,
         columns[first, 0],
-        count,
         lambda targets, _: system.predict(targets, np.tile(drift[0], (len(targets), 1))),
         system.cross_validate,
     )

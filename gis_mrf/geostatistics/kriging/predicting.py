@@ -211,7 +211,15 @@ def krige(
         )
     known = replace(known, coordinates=coordinates, values=values)
     return Kriging(
-        method, fitted.neighbours, checked, maps, fitted, known, places, notes, exporter(like)
+        method,
+        fitted.system.neighbours,
+        checked,
+        maps,
+        fitted,
+        known,
+        places,
+        notes,
+        exporter(like),
     )
 
 

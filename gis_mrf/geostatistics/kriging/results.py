@@ -16,7 +16,7 @@ from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.rasters.conversion import Export
 from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, attributes, count, show
 from gis_mrf.core.vectors.points import Measurements
 from gis_mrf.geostatistics.kriging.kinds import KrigingMethod, KrigingModel
 from gis_mrf.geostatistics.variograms.measuring import describe_model, plot_variogram
@@ -71,7 +71,7 @@ class CrossValidation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Kriging(Generic[Values, Bands]):
+class Kriging(Summarised, Generic[Values, Bands]):
     """The result of `krige`. On a grid its maps are rasters; with `at`, they have the targets' index.
 
     Attributes
@@ -107,13 +107,10 @@ class Kriging(Generic[Values, Bands]):
     _notes: list[str]
     _export: Export
 
-    def __repr__(self) -> str:
-        return self.summary()
-
     @property
     def variogram(self) -> VariogramModel:
         """The model; for indicator kriging, that of the middle threshold."""
-        return self._model.variogram
+        return self._model.system.model
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -187,16 +184,11 @@ class Kriging(Generic[Values, Bands]):
             `method`, the `variogram` and its `parameters`, `neighbours`, and the scores of the
             `validation`.
         """
-        check, scores = self.validation, ("rmse", "bias", "coverage", "baseline")
-        return plain(
-            {
-                "method": self.method,
-                "variogram": self.variogram.name,
-                "parameters": self.parameters,
-                "neighbours": self.neighbours,
-                "validation": check and {name: getattr(check, name) for name in scores},
-            }
+        scores = self.validation and attributes(
+            self.validation, "rmse", "bias", "coverage", "baseline"
         )
+        names = {"method": self.method, "variogram": self.variogram.name}
+        return names | attributes(self, "parameters", "neighbours") | {"validation": scores}
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.

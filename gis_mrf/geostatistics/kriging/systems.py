@@ -57,16 +57,13 @@ class KrigingSystem:
             errors = self._inverse[own, : len(self.values)] @ self.values / precisions
             return np.array([self.values[own] - errors, 1 / precisions])
         _ = self._trees
-        return np.concatenate(
-            map_chunks(
-                lambda p: self._from_nearest(self._places[p], self.drift[p], 1), len(own), 2048
-            ),
-            axis=1,
-        )
+        places, drift = self._places, self.drift
+        parts = map_chunks(lambda p: self._from_nearest(places[p], drift[p], 1), len(own), 2048)
+        return np.concatenate(parts, axis=1)
 
     @cached_property
     def _places(self) -> Array:
-        return np.asarray(self.coordinates @ self.model._plane)
+        return self.coordinates @ self.model._plane
 
     @cached_property
     def _trees(self) -> list[tuple[int, scipy.spatial.KDTree]]:
@@ -88,9 +85,7 @@ class KrigingSystem:
         """With every site. For a model without a sill they are generalised covariances."""
         t = scipy.spatial.distance.cdist(places, self._places)
         nugget, sill = self.sills[:, variables[:, None], self.variables]
-        return np.asarray(
-            nugget * (t < 1e-12) + sill * (1 - rise(self.model.name, t, self.model.shape))
-        )
+        return nugget * (t < 1e-12) + sill * (1 - rise(self.model.name, t, self.model.shape))
 
     @cached_property
     def _inverse(self) -> Array:
@@ -111,7 +106,7 @@ class KrigingSystem:
                 "The kriging equations cannot be solved reliably: the variogram is too smooth for points "
                 "this close. Add a small nugget, or take another model."
             )
-        return np.asarray(inverse * np.outer(scale, scale))
+        return inverse * np.outer(scale, scale)
 
     def _from_all(self, places: Array, drift: Array) -> Array:
         wanted = np.hstack([self._covariances(places, np.zeros(1, int)), drift])

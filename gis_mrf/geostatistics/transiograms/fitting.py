@@ -123,15 +123,13 @@ def initial_slopes(lags: Lags, prior: Array | float = 0.0) -> Array:
     pooled = np.cumsum(ends, axis=0) - ends < _ENOUGH_ENDS
     changes = np.einsum("li,lij->ij", pooled, lags.counts) + prior
     length = lags.distances @ (pooled * totals) + lags.distances[0] * np.sum(prior)
-    return np.asarray(
-        changes * (1 - np.eye(len(changes))) / np.where(length, length, np.nan)[:, None]
-    )
+    return changes * (1 - np.eye(len(changes))) / np.where(length, length, np.nan)[:, None]
 
 
 def _weights(lags: Lags) -> Array:
     """Near 1 for a class with many pairs at a lag, and near 0 with few."""
     totals = lags.counts.sum(axis=2, keepdims=True)
-    return np.asarray(totals / (totals + _ENOUGH_PAIRS))
+    return totals / (totals + _ENOUGH_PAIRS)
 
 
 def _fit_chain(lags: Lags, proportions: Array, fit: str) -> MarkovChain:

@@ -17,7 +17,7 @@ from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import plain, table
+from gis_mrf.core.text import Summarised, attributes, plain, table
 from gis_mrf.core.vectors.points import class_points
 from gis_mrf.geostatistics.lags import check_lags, direction_label
 from gis_mrf.geostatistics.transiograms.fitting import (
@@ -36,7 +36,7 @@ _MOST_PLOTTED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transiogram:
+class Transiogram(Summarised):
     """The result of `transiogram`. Arrays follow the order of `classes`; distances are in `unit`.
 
     Attributes
@@ -73,9 +73,6 @@ class Transiogram:
     mean_lengths: Array
     ranges: Array
     misfit: float
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def proportions(self) -> Array:
@@ -135,22 +132,14 @@ class Transiogram:
             `classes`, `unit`, the `model` and its `parameters`, `proportions`, `mean_lengths`,
             `ranges`, `misfit` and the `empirical` curves.
         """
-        model = self.model
-        return plain(
-            {
-                "classes": self.classes,
-                "unit": self.unit,
-                "model": model.name,
-                "parameters": {**model.parameters, "anisotropy": asdict(model.anisotropy)},
-                "proportions": self.proportions,
-                "mean_lengths": self.mean_lengths,
-                "ranges": self.ranges,
-                "misfit": self.misfit,
-                "empirical": [
-                    {**asdict(lags), "probabilities": lags.probabilities} for lags in self.empirical
-                ],
-            }
-        )
+        model, measured = self.model, ("azimuth", "distances", "counts", "probabilities")
+        return {
+            **attributes(self, "classes", "unit"),
+            "model": model.name,
+            "parameters": plain(model.parameters | {"anisotropy": asdict(model.anisotropy)}),
+            **attributes(self, "proportions", "mean_lengths", "ranges", "misfit"),
+            "empirical": [attributes(lags, *measured) for lags in self.empirical],
+        }
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.

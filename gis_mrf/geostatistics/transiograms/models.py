@@ -135,7 +135,7 @@ class MarkovChain(TransitionModel):
         distances = np.asarray(distances, float)
         values, vectors = np.linalg.eig(self.rates)
         if np.linalg.cond(vectors) > 1e5:  # nearly defective: the slow, safe way
-            return np.asarray(scipy.linalg.expm(distances[..., None, None] * self.rates))
+            return scipy.linalg.expm(distances[..., None, None] * self.rates)
         scaled = vectors * np.exp(distances[..., None, None] * values)
         product = scaled.reshape(-1, len(values)) @ np.linalg.inv(vectors)
         return np.maximum(product.real, 0).reshape(scaled.shape)
@@ -168,7 +168,7 @@ class PairCurves(TransitionModel):
             self.name, h, self.ranges, self.wavelengths
         )
         curves = np.maximum(curves, SMALLEST_PROBABILITY)
-        return np.asarray(curves / curves.sum(axis=-1, keepdims=True))
+        return curves / curves.sum(axis=-1, keepdims=True)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -179,7 +179,7 @@ class PairCurves(TransitionModel):
 def rise(shape: str, distance: Array, range_: Array | float, wavelength: Array | float) -> Array:
     """The share of the way to the sill; an infinite wavelength gives the plain shape."""
     remaining = 1 - SHAPES[shape](distance / range_)
-    return np.asarray(1 - remaining * np.cos(2 * np.pi * distance / wavelength))
+    return 1 - remaining * np.cos(2 * np.pi * distance / wavelength)
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +196,7 @@ class Interpolated(TransitionModel):
         )
         below = np.minimum(np.asarray(place, int), len(self.distances) - 2)
         share = (place - below)[..., None, None]
-        return np.asarray((1 - share) * self.matrices[below] + share * self.matrices[below + 1])
+        return (1 - share) * self.matrices[below] + share * self.matrices[below + 1]
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -42,7 +42,7 @@ class Lags:
     def probabilities(self) -> Array:
         """p_ij(h) = n_ij(h) / Σ_j n_ij(h); NaN where class i has no pair at a lag."""
         totals = self.counts.sum(axis=2, keepdims=True)
-        return np.asarray(self.counts / np.where(totals > 0, totals, np.nan))
+        return self.counts / np.where(totals > 0, totals, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Pairs(ABC):
     def proportions(self) -> Array:
         """Each class's share of the known sites."""
         counts = np.bincount(self.labels[self.labels >= 0], minlength=self.class_count)
-        return np.asarray(counts / counts.sum())
+        return counts / counts.sum()
 
     def transformed(self, matrix: Array) -> Self:
         """The same sites after a linear map of the plane."""
@@ -81,6 +81,11 @@ class Pairs(ABC):
         counts = counts + counts.transpose(0, 2, 1) if azimuth is None else counts
         return Lags(azimuth, lengths[used] / totals[used], counts[used])
 
+    def _nothing(self, edges: Array) -> tuple[Array, Array]:
+        """What `_count` gives without pairs."""
+        counts = np.zeros((len(edges), self.class_count, self.class_count), np.int64)
+        return counts, np.zeros(len(edges))
+
     @abstractmethod
     def _scales(self) -> tuple[float, float]:
         """The spacing of the sites, and the longest distance worth counting by default."""
@@ -102,7 +107,7 @@ class GridPairs(Pairs):
         return cls(Raster(labels), class_count, steps, sizes)
 
     def proportions(self) -> Array:
-        return np.asarray(self.sizes / self.sizes.sum())
+        return self.sizes / self.sizes.sum()
 
     def _scales(self) -> tuple[float, float]:
         steps = np.hypot(*self.vectors.T)
@@ -145,11 +150,6 @@ class GridPairs(Pairs):
             return _summed(parts)
 
         return _summed(map_tasks(count, tiles(shape, side), 4 * footprint + 1))
-
-    def _nothing(self, edges: Array) -> tuple[Array, Array]:
-        return np.zeros((len(edges), self.class_count, self.class_count), np.int64), np.zeros(
-            len(edges)
-        )
 
     def _offsets(self, edges: Array, azimuth: float | None) -> tuple[Array, Array]:
         """The offsets of each lag, thinned evenly around the circle, and their lags."""
@@ -203,7 +203,7 @@ class PointPairs(Pairs):
         coordinates = np.ascontiguousarray(self.vectors)
 
         def count(chunk: slice) -> tuple[Array, Array]:
-            counts = np.zeros((len(edges), self.class_count, self.class_count), np.int64)
+            counts = self._nothing(edges)[0]
             arguments = (coordinates, self.labels, tails[chunk], edges, azimuth is not None, cone)
             return counts, _count_points(*arguments, counts)
 

@@ -17,7 +17,7 @@ from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.lazy import band_count, scan
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, attributes, count, plain, show
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.vectors.keys import as_text
 from gis_mrf.core.vectors.points import located, unit_of
@@ -37,7 +37,7 @@ _CELLS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Variogram:
+class Variogram(Summarised):
     """The result of `variogram`. Distances are in `unit`.
 
     Attributes
@@ -66,9 +66,6 @@ class Variogram:
     misfit: float
     unit: str
     site_count: int
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -107,16 +104,11 @@ class Variogram:
             The `model` and its `parameters`, `misfit`, `unit`, `site_count` and the `empirical`
             curves.
         """
-        return plain(
-            {
-                "model": self.model.name,
-                "parameters": self.parameters,
-                "misfit": self.misfit,
-                "unit": self.unit,
-                "site_count": self.site_count,
-                "empirical": [asdict(curve) for curve in self.empirical],
-            }
-        )
+        return {
+            "model": self.model.name,
+            **attributes(self, "parameters", "misfit", "unit", "site_count"),
+            "empirical": [plain(asdict(curve)) for curve in self.empirical],
+        }
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.

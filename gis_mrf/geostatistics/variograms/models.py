@@ -128,17 +128,11 @@ def rise(name: str, t: Array, shape: float | None) -> Array:
     """A model's f at t = h / range."""
     if name == "spherical":
         t = np.minimum(t, 1)
-        return np.asarray(t * (1.5 - 0.5 * t * t))
+        return t * (1.5 - 0.5 * t * t)
     if name in UNBOUNDED:
-        return np.asarray(t ** (shape or 1))
+        return t ** (shape or 1)
     if name != "matern":
-        return np.asarray(-np.expm1(-t if name == "exponential" else -t * t))
+        return -np.expm1(-t if name == "exponential" else -t * t)
     order, x = shape or 0.5, np.clip(t, 1e-25, 600)
-    return np.asarray(
-        np.maximum(
-            1
-            - 2 ** (1 - order) / scipy.special.gamma(order) * x**order * scipy.special.kv(order, x),
-            0,
-        )
-        * (t > 0)
-    )
+    factor = 2 ** (1 - order) / scipy.special.gamma(order)
+    return np.maximum(1 - factor * x**order * scipy.special.kv(order, x), 0) * (t > 0)
