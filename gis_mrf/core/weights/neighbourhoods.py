@@ -48,9 +48,6 @@ class SparseMatrix(Protocol):
     def tocsr(self) -> Any: ...
 
 
-NeighbourhoodLike: TypeAlias = "Neighbourhood | WeightsKind | Graph | SparseMatrix"
-
-
 @dataclass(frozen=True)
 class Neighbourhood:
     """A rule for spatial weights. Wherever one is needed, its `kind` alone will do too.
@@ -147,6 +144,9 @@ class Neighbourhood:
         return libpysal.graph.Graph.from_sparse(
             resolve(layer, self, standardise=False).matrix, ids=layer.index
         )
+
+
+NeighbourhoodLike: TypeAlias = Neighbourhood | WeightsKind | Graph | SparseMatrix
 
 
 @dataclass(frozen=True, eq=False)
