@@ -5,7 +5,7 @@ import pandas as pd
 
 import gis_mrf
 from benchmarks.harness import once, peak_gigabytes, real_data, run_r, timed, verdict
-from gis_mrf.fields.models.laws import Schedule
+from gis_mrf.fields.laws.laws import Schedule
 
 SIDE = 4000
 

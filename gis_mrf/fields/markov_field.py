@@ -12,13 +12,13 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, listing, parameter_table, plain, table
-from gis_mrf.fields.estimators.checking import FitCheck, check_fit
+from gis_mrf.fields.fit_check import FitCheck, check_fit
+from gis_mrf.fields.lattice.sites import EDGES, as_template, graph_ids
+from gis_mrf.fields.laws.discrete import DiscreteLaw
+from gis_mrf.fields.laws.laws import Law
+from gis_mrf.fields.laws.observations import Observed, bind, is_known, observe, read_state
 from gis_mrf.fields.models.definitions import Model
-from gis_mrf.fields.models.discrete import DiscreteLaw
-from gis_mrf.fields.models.laws import Law
-from gis_mrf.fields.models.observations import Observed, bind, is_known, observe, read_state
-from gis_mrf.fields.models.sites import EDGES, as_template, graph_ids
-from gis_mrf.fields.samplers.simulations import (
+from gis_mrf.fields.simulation import (
     Simulation,
     as_simulation,
     can_map,

@@ -20,7 +20,7 @@ from gis_mrf import (
     Neighbourhood,
     Potts,
 )
-from gis_mrf.fields.models.partition import log_partition
+from gis_mrf.fields.laws.partition import log_partition
 from tests.enumeration import all_states, grid_weights, log_probabilities, log_weights
 from tests.lattice_regions import squares
 from tests.synthetic import patches

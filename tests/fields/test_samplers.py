@@ -14,7 +14,7 @@ from gis_mrf import (
     Potts,
     Raster,
 )
-from gis_mrf.fields.models.laws import Schedule
+from gis_mrf.fields.laws.laws import Schedule
 from gis_mrf.fields.samplers import chains
 from tests.enumeration import IRREGULAR, all_states, fit_p_value, grid_weights, log_probabilities
 

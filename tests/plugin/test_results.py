@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gis_mrf import Raster, read_raster, write_raster
-from gis_mrf.regression.local import COLOURS, LABELS
+from gis_mrf.regression.dependence.local import COLOURS, LABELS
 from tests.cases import here
 from tests.synthetic import UTM
 

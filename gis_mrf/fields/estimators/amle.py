@@ -8,7 +8,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.estimators.monte_carlo import affordable, check_simulable
-from gis_mrf.fields.models.laws import Estimate, Law, Schedule, invert_information
+from gis_mrf.fields.laws.laws import Estimate, Law, Schedule, invert_information
 
 PILOT_SIMULATIONS = 100
 #: The box reaches this many standard deviations of the MPLE each way: its 99.9% interval.

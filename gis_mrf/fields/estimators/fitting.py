@@ -13,10 +13,9 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count
 from gis_mrf.fields.estimators.amle import amle_fit, bootstrap
 from gis_mrf.fields.estimators.tiled import Tiles
-from gis_mrf.fields.markov_field import MarkovField
-from gis_mrf.fields.models.definitions import Model
-from gis_mrf.fields.models.laws import Estimate
-from gis_mrf.fields.models.observations import (
+from gis_mrf.fields.lattice.sites import as_template
+from gis_mrf.fields.laws.laws import Estimate
+from gis_mrf.fields.laws.observations import (
     Observed,
     bind,
     check_covariates,
@@ -24,7 +23,8 @@ from gis_mrf.fields.models.observations import (
     observe,
     read_state,
 )
-from gis_mrf.fields.models.sites import as_template
+from gis_mrf.fields.markov_field import MarkovField
+from gis_mrf.fields.models.definitions import Model
 
 METHODS = ("mple", "amle", "mle", "exact")
 

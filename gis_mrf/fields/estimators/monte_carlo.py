@@ -5,7 +5,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.fields.models.laws import Estimate, Law, Schedule, invert_information
+from gis_mrf.fields.laws.laws import Estimate, Law, Schedule, invert_information
 
 #: About the most site updates in one round of simulations, unless the fewest draws need more.
 _BUDGET = 3e9

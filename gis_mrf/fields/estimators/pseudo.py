@@ -10,9 +10,9 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
-from gis_mrf.fields.models.laws import Estimate, Over, Part, invert_information, summed
-from gis_mrf.fields.models.links import Links
-from gis_mrf.fields.models.potentials import Family
+from gis_mrf.fields.lattice.links import Links
+from gis_mrf.fields.laws.laws import Estimate, Over, Part, invert_information, summed
+from gis_mrf.fields.laws.potentials import Family
 from gis_mrf.fields.pseudo_likelihood import Configurations, distinct, log_conditionals
 
 #: The numbers that one piece of work holds in its largest array.

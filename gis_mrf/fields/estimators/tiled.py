@@ -12,10 +12,10 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, squares, tile_side
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.tasks import map_tasks
+from gis_mrf.fields.lattice.sites import raster_covariates, report_lacking
+from gis_mrf.fields.laws.laws import Part
+from gis_mrf.fields.laws.observations import bind, is_known, raster_classes, raster_state
 from gis_mrf.fields.models.definitions import Model
-from gis_mrf.fields.models.laws import Part
-from gis_mrf.fields.models.observations import bind, is_known, raster_classes, raster_state
-from gis_mrf.fields.models.sites import raster_covariates, report_lacking
 
 #: A site's score involves its neighbours, up to two cells away, and its variance theirs.
 _MARGIN = 4

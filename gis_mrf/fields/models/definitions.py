@@ -12,10 +12,10 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.design import INTERCEPT
-from gis_mrf.fields.models.discrete import DiscreteLaw
-from gis_mrf.fields.models.laws import Law
-from gis_mrf.fields.models.potentials import Family, Layout
-from gis_mrf.fields.models.sites import INTERACTIONS, Sites
+from gis_mrf.fields.lattice.sites import INTERACTIONS, Sites
+from gis_mrf.fields.laws.discrete import DiscreteLaw
+from gis_mrf.fields.laws.laws import Law
+from gis_mrf.fields.laws.potentials import Family, Layout
 
 if TYPE_CHECKING:
     from gis_mrf.fields.markov_field import MarkovField
@@ -345,7 +345,7 @@ class AutoNormal(Model):
         return None
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
-        from gis_mrf.fields.models.normal import NormalLaw
+        from gis_mrf.fields.laws.normal import NormalLaw
 
         return NormalLaw(sites, intercept=self.intercept)
 

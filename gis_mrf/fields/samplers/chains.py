@@ -10,8 +10,8 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import advance, stage
-from gis_mrf.fields.models.potentials import Family, PottsForm
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.potentials import Family, PottsForm
 from gis_mrf.fields.samplers import updates as samplers
 from gis_mrf.fields.samplers.lanes import LANES, Runs, random_streams, sweep_lanes
 

@@ -10,12 +10,12 @@ from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.fields.models.laws import Draws
-from gis_mrf.fields.models.potentials import Family
+from gis_mrf.fields.laws.laws import Draws
+from gis_mrf.fields.laws.potentials import Family
 from gis_mrf.fields.samplers.chains import SAMPLERS, perfect_sample
 
 if TYPE_CHECKING:
-    from gis_mrf.fields.models.discrete import DiscreteLaw
+    from gis_mrf.fields.laws.discrete import DiscreteLaw
 
 DEFAULT_SWEEPS = 500
 #: From this share of the critical strength on, single-site samplers slow down.

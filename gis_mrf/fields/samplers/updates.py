@@ -7,8 +7,8 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import inlined, kernel
-from gis_mrf.fields.models.links import Links
-from gis_mrf.fields.models.potentials import Frame, gather, score
+from gis_mrf.fields.lattice.links import Links
+from gis_mrf.fields.laws.potentials import Frame, gather, score
 
 
 @inlined

@@ -14,7 +14,8 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.tasks import map_batches
 from gis_mrf.core.vectors.design import INTERCEPT
-from gis_mrf.fields.models.laws import (
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.laws import (
     Draws,
     Estimate,
     Law,
@@ -26,7 +27,6 @@ from gis_mrf.fields.models.laws import (
     invert_information,
     summed,
 )
-from gis_mrf.fields.models.sites import Sites
 
 
 class NormalLaw(Law):

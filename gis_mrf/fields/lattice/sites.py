@@ -18,7 +18,7 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count
 from gis_mrf.core.vectors.design import covariate_columns
-from gis_mrf.fields.models.links import Adjacency, Links, adjacency, graph_links, grid_links
+from gis_mrf.fields.lattice.links import Adjacency, Links, adjacency, graph_links, grid_links
 
 EDGES = ("free", "torus")
 INTERACTIONS = ("single", "direction", "order")

@@ -13,10 +13,10 @@ from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.runtime.tasks import map_batches
 from gis_mrf.fields.estimators.monte_carlo import monte_carlo_fit
 from gis_mrf.fields.estimators.pseudo import maximise_pseudo_likelihood
-from gis_mrf.fields.models.laws import Draws, Estimate, Law, Over, Reduce, Schedule, climb
-from gis_mrf.fields.models.partition import log_partition
-from gis_mrf.fields.models.potentials import Family, PottsForm, potts_form
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.laws import Draws, Estimate, Law, Over, Reduce, Schedule, climb
+from gis_mrf.fields.laws.partition import log_partition
+from gis_mrf.fields.laws.potentials import Family, PottsForm, potts_form
 from gis_mrf.fields.samplers.chains import Chain, Replicas, fits_lanes, make_chain
 from gis_mrf.fields.samplers.drawing import NEAR_CRITICAL, draw
 from gis_mrf.fields.samplers.lanes import LANES

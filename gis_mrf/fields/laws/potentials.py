@@ -14,7 +14,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import inlined, kernel
-from gis_mrf.fields.models.links import Links
+from gis_mrf.fields.lattice.links import Links
 
 
 @dataclass(frozen=True)

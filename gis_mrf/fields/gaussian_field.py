@@ -13,9 +13,9 @@ from gis_mrf.core.linalg.spatial_filter import SpatialFilter
 from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.fields.models.laws import Draws
-from gis_mrf.fields.models.sites import Sites, as_template, graph_ids, make_sites
-from gis_mrf.fields.samplers.simulations import Simulation, as_simulation, check_realisations
+from gis_mrf.fields.lattice.sites import Sites, as_template, graph_ids, make_sites
+from gis_mrf.fields.laws.laws import Draws
+from gis_mrf.fields.simulation import Simulation, as_simulation, check_realisations
 
 #: Each kind, and the one setting that it needs.
 KINDS = {"sar": "rho", "moving-average": "rho", "mardia-watkins": "range", "convolution": "filter"}

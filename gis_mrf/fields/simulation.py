@@ -12,8 +12,8 @@ from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, plain, show
-from gis_mrf.fields.models.laws import Draws
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.laws import Draws
 from gis_mrf.reporting.sections import Section, Table
 
 
@@ -94,7 +94,7 @@ def check_realisations(realisations: int, sites: Sites) -> None:
 
 
 def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | None) -> Simulation:
-    from gis_mrf.fields.models.observations import write_states
+    from gis_mrf.fields.laws.observations import write_states
 
     several = len(draws.states) > 1
     states = {
@@ -113,7 +113,7 @@ def can_map(sites: Sites) -> bool:
 def site_maps(sites: Sites, states: dict[str, Array], classes: list[Any] | None) -> Any:
     """A map for each title. States of labels are drawn as classes, and others on a scale."""
     from gis_mrf.core.weights.borders import geometry_of
-    from gis_mrf.fields.models.observations import write_states
+    from gis_mrf.fields.laws.observations import write_states
     from gis_mrf.reporting import layer_maps, maps
 
     if sites.stencil is None:

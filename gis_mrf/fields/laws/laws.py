@@ -11,7 +11,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.sites import Sites
 
 #: From some states, a row each, to a row of results for each.
 Reduce = Callable[[Array], Array]

@@ -10,9 +10,9 @@ from gis_mrf.core.rasters.stencils import Stencil
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.core.runtime.progress import advance
-from gis_mrf.fields.models.links import Links
-from gis_mrf.fields.models.potentials import Family, Frame, gather, score
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.links import Links
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.potentials import Family, Frame, gather, score
 
 #: The most sites times joint states of the recursion's window, and the most such states.
 _MOST_WORK, _MOST_STATES = 4e8, 2**20

@@ -16,9 +16,9 @@ from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import column, numeric_column
 from gis_mrf.core.vectors.design import check_independent
+from gis_mrf.fields.lattice.sites import Place, Sites, make_sites
+from gis_mrf.fields.laws.laws import Law
 from gis_mrf.fields.models.definitions import AutoNormal, Model
-from gis_mrf.fields.models.laws import Law
-from gis_mrf.fields.models.sites import Place, Sites, make_sites
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.text import listing, plain, table
 from gis_mrf.fields.estimators.monte_carlo import check_simulable
-from gis_mrf.fields.models.observations import Observed
-from gis_mrf.fields.models.sites import Sites
+from gis_mrf.fields.lattice.sites import Sites
+from gis_mrf.fields.laws.observations import Observed
 from gis_mrf.reporting.sections import Section, Table
 
 HEADER = ("Feature", "Observed", "Simulated 2.5%", "97.5%", "p")
