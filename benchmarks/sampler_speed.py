@@ -5,7 +5,7 @@ import pandas as pd
 
 import gis_mrf
 from benchmarks.harness import once, peak_gigabytes, real_data, run_r, timed, verdict
-from gis_mrf.fields.laws.laws import Schedule
+from gis_mrf.fields.samplers.replicating import Schedule, replicator_of
 
 SIDE = 4000
 
@@ -40,17 +40,11 @@ def main() -> None:
     wheat = (
         plots.pivot(index="row", columns="col", values="yield").to_numpy() > plots["yield"].mean()
     )
-    observed, rng = (
-        gis_mrf.Autologistic(intercept=False).fit(wheat)._observed,
-        np.random.default_rng(0),
-    )
-    law, thetas = observed.law, rng.uniform(0.3, 0.45, (25_000, 1))
-    seconds, _ = timed(
-        lambda: law.replicate(
-            thetas, observed.state, Schedule(500), rng, law.statistics(thetas[0])
-        ),
-        1,
-    )
+    observed = gis_mrf.Autologistic(intercept=False).fit(wheat)._observed
+    rng = np.random.default_rng(0)
+    thetas = rng.uniform(0.3, 0.45, (25_000, 1))
+    replicator, reduce = replicator_of(observed, rng), observed.law.statistics(thetas[0])
+    seconds, _ = timed(lambda: replicator.run(thetas, Schedule(500), reduce), 1)
     print(f"25,000 simulations of 125 x 12 cells and 500 sweeps, with statistics: {seconds:.1f} s")
     compare(
         "Independent replicas", seconds / (25_000 * 1500 * 500), peer_rate(2, 125, 12, 20_000), 200

@@ -1,22 +1,40 @@
 """Gaussian fields that are defined by a recipe for drawing them."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
-from scipy import fft, signal, sparse
+import scipy
+from scipy import sparse
 
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.linalg.sparse_lu import factorise
 from gis_mrf.core.linalg.spatial_filter import SpatialFilter
+from gis_mrf.core.rasters.conversion import Cells, RasterLike
 from gis_mrf.core.rasters.raster import Raster, cell_steps
+from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.fields.lattice.sites import Sites, as_template, graph_ids, make_sites
-from gis_mrf.fields.laws.laws import Draws
+from gis_mrf.core.weights.neighbourhoods import Graph, row_standardised
+from gis_mrf.core.weights.rules import distance_band, link_lengths
+from gis_mrf.fields.lattice.sites import (
+    Edges,
+    SiteNeighbourhood,
+    Sites,
+    Units,
+    as_template,
+    graph_ids,
+    make_sites,
+    sites_present,
+)
+from gis_mrf.fields.samplers.drawing import Draws
 from gis_mrf.fields.simulation import Simulation, as_simulation, check_realisations
 
+GaussianKind = Literal["sar", "moving-average", "mardia-watkins", "convolution"]
 #: Each kind, and the one setting that it needs.
 KINDS = {"sar": "rho", "moving-average": "rho", "mardia-watkins": "range", "convolution": "filter"}
 #: The filters of Cefis and Espa's tables 10.1 and 10.2, in thousandths, from the centre outwards.
@@ -64,15 +82,15 @@ class GaussianField:
     [[1.0, 0.92], [0.8, 0.76]]
     """
 
-    kind: str
+    kind: GaussianKind
     _: KW_ONLY
     rho: float | None = None
     range: float | None = None
-    filter: Any = None
+    filter: Literal["isotropic", "directional"] | Cells | None = None
     mean: float = 0.0
     variance: float = 1.0
-    neighbourhood: Any = None
-    edges: str = "free"
+    neighbourhood: SiteNeighbourhood | None = None
+    edges: Edges = "free"
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, KINDS)
@@ -112,22 +130,31 @@ class GaussianField:
             )
         weights = self._weights()
         return np.asarray(
-            signal.correlate2d(weights, weights)[len(weights) - 1 :, weights.shape[1] - 1 :]
+            scipy.signal.correlate2d(weights, weights)[len(weights) - 1 :, weights.shape[1] - 1 :]
         )
 
+    @overload
+    def simulate(  # type: ignore[overload-overlap]
+        self, sites: Units, *, realisations: int = 1, rng: Seed = None
+    ) -> Simulation[pd.DataFrame]: ...
+    @overload
+    def simulate(
+        self, sites: Shape | RasterLike, *, realisations: int = 1, rng: Seed = None
+    ) -> Simulation[Raster]: ...
+    @overload
+    def simulate(
+        self, sites: Graph, *, realisations: int = 1, rng: Seed = None
+    ) -> Simulation[pd.DataFrame]: ...
     def simulate(self, sites: Any, *, realisations: int = 1, rng: Seed = None) -> Simulation:
         """Draw realisations on a shape, a `Raster`, a GeoDataFrame or a libpysal graph."""
         template, generator = as_template(sites, None), np.random.default_rng(rng)
-        on_grid = isinstance(template, Raster)
-        present = ~template.missing.ravel() if on_grid else np.ones(len(template), bool)
+        on_grid, present = isinstance(template, Raster), sites_present(template)
         neighbourhood = sites if graph_ids(sites) is not None else self.neighbourhood
         if self.kind == "convolution" and not on_grid:
             raise InputError("A convolution needs a grid.")
         if self.kind == "mardia-watkins" and not on_grid:
             neighbourhood = _covariance_between_units(template, self.range or 0)
-        where = make_sites(
-            template, present, neighbourhood, self.edges, None, symmetric=self.rho is None
-        )
+        where = make_sites(template, present, neighbourhood, self.edges, symmetric=self.rho is None)
         check_realisations(realisations, where)
         if self.rho is not None or not on_grid:
             fields = self._from_matrix(where, generator.normal(size=(where.size, realisations))).T
@@ -139,8 +166,6 @@ class GaussianField:
         return result if self.filter is None else replace(result, _correlations=self.correlations)
 
     def _from_matrix(self, sites: Sites, noise: Array) -> Array:
-        from gis_mrf.core.weights.neighbourhoods import row_standardised
-
         weights = sites.adjacency.matrix()
         if self.rho is None:  # a speck on the diagonal lets two units share a place
             return factorise(weights + (1 + 1e-9) * sparse.eye_array(sites.size)).times_root(noise)
@@ -156,7 +181,7 @@ class GaussianField:
     def _convolved(self, grid: Raster, rng: np.random.Generator) -> Array:
         weights = self._weights()
         return np.asarray(
-            signal.correlate(
+            scipy.signal.correlate(
                 rng.normal(size=np.add(grid.shape, weights.shape) - 1), weights, "valid"
             )
         )
@@ -167,13 +192,13 @@ class GaussianField:
         cells = np.ceil(reach * np.hypot(*np.linalg.inv(steps)))
         sides = np.maximum(grid.shape + cells, 2 * cells + 1)
         check_memory("This range", 60 * sides.prod(), "Take a shorter one.")
-        shape = [fft.next_fast_len(int(side), real=True) for side in sides]
+        shape = [scipy.fft.next_fast_len(int(side), real=True) for side in sides]
         down, across = (np.fft.fftfreq(side, 1 / side) for side in shape)
         distances = np.linalg.norm(
             down[:, None, None] * steps[0] + across[:, None] * steps[1], axis=-1
         )
-        spectrum = np.sqrt(np.maximum(fft.rfft2(_covariance(distances, reach)).real, 0))
-        field = fft.irfft2(spectrum * fft.rfft2(rng.normal(size=shape)), shape)
+        spectrum = np.sqrt(np.maximum(scipy.fft.rfft2(_covariance(distances, reach)).real, 0))
+        field = scipy.fft.irfft2(spectrum * scipy.fft.rfft2(rng.normal(size=shape)), shape)
         return np.asarray(field[: grid.shape[0], : grid.shape[1]])
 
 
@@ -182,8 +207,6 @@ def _covariance(distances: Array, reach: float) -> Array:
 
 
 def _covariance_between_units(layer: Any, reach: float) -> Any:
-    from gis_mrf.core.weights.rules import distance_band, link_lengths
-
     links = sparse.coo_array(distance_band(layer, reach))
     links.data = _covariance(link_lengths(layer, links), reach)
     return links

@@ -1,30 +1,51 @@
 """A model with values for its parameters: fitted, loaded or made up."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypedDict, Unpack, get_args, overload
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array, Seed
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import matplotlib, pd
+from gis_mrf.core.rasters.conversion import DataArray, RasterLike
 from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import count, listing, parameter_table, plain, table
+from gis_mrf.core.weights.neighbourhoods import Graph
+from gis_mrf.fields.estimators.methods import FitMethod
 from gis_mrf.fields.fit_check import FitCheck, check_fit
-from gis_mrf.fields.lattice.sites import EDGES, as_template, graph_ids
-from gis_mrf.fields.laws.discrete import DiscreteLaw
-from gis_mrf.fields.laws.laws import Law
-from gis_mrf.fields.laws.observations import Observed, bind, is_known, observe, read_state
-from gis_mrf.fields.models.definitions import Model
-from gis_mrf.fields.simulation import (
-    Simulation,
-    as_simulation,
-    can_map,
-    check_realisations,
-    site_maps,
+from gis_mrf.fields.lattice.covariates import CovariatesLike
+from gis_mrf.fields.lattice.sites import (
+    Edges,
+    SiteNeighbourhood,
+    Units,
+    Values,
+    as_template,
+    graph_ids,
+    sites_present,
 )
+from gis_mrf.fields.lattice.states import is_known
+from gis_mrf.fields.laws.discrete import NEAR_CRITICAL, DiscreteLaw
+from gis_mrf.fields.laws.specification import (
+    Law,
+    Observed,
+    Specification,
+    bind,
+    observe,
+    read_state,
+)
+from gis_mrf.fields.samplers.chains import Sampler
+from gis_mrf.fields.samplers.drawing import draw
+from gis_mrf.fields.samplers.replicating import replicator_of
+from gis_mrf.fields.simulation import Simulation, as_simulation, check_realisations, site_maps
 from gis_mrf.reporting.sections import Section, Table
 
 _METHOD_NAMES = {
@@ -33,10 +54,27 @@ _METHOD_NAMES = {
     "mle": "maximum likelihood",
     "exact": "exact maximum likelihood",
 }
+ModelKind = TypeVar("ModelKind", bound=Specification, default=Any, covariant=True)
+
+
+class _DrawOptions(TypedDict, total=False):
+    conditional: bool
+    field: str | None
+    covariates: CovariatesLike | None
+    sampler: Sampler
+    sweeps: int | None
+    proportions: Mapping[Any, float] | None
+    realisations: int
+    rng: Seed
+
+
+class _DataOptions(TypedDict, total=False):
+    field: str | None
+    covariates: CovariatesLike | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MarkovField:
+class MarkovField(Generic[ModelKind, Values]):
     """A model and its parameters. `fit` returns one; to simulate, make one yourself.
 
     Parameters
@@ -66,23 +104,25 @@ class MarkovField:
     (50, 80)
     """
 
-    model: Model
+    model: ModelKind
     parameters: Mapping[str, float]
     _: KW_ONLY
-    classes: Sequence[Any] | None = None
-    neighbourhood: Any = None
-    edges: str = "free"
+    classes: Sequence[Any] | Array | None = None
+    neighbourhood: SiteNeighbourhood | None = None
+    edges: Edges = "free"
     standard_errors: Mapping[str, float] = field(default_factory=dict)
-    method: str | None = None
+    method: FitMethod | None = None
     log_likelihood: float | None = None
     site_count: int | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     _observed: Observed | None = None
+    #: If `_observed` is only a tile, the whole raster and its covariates.
+    _whole: tuple[Raster, Any] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
+        if not isinstance(self.model, Specification):
             raise InputError(f"model must be a model such as Potts(); got {self.model!r}.")
-        check_choice("edges", self.edges, EDGES)
+        check_choice("edges", self.edges, get_args(Edges))
         check_choice("method", self.method, (None, *_METHOD_NAMES))
         for name, value in self.parameters.items():
             check_number(f"The parameter {name!r}", value)
@@ -96,7 +136,7 @@ class MarkovField:
 
     def summary(self) -> str:
         """The model, how it was fitted, and its parameters."""
-        return f"{describe(self)}\n{table(*parameter_table(self))}"
+        return f"{self._description()}\n{table(*parameter_table(self))}"
 
     def to_dict(self) -> dict[str, Any]:
         """The model and its fit in JSON's types, as ``gis-mrf fit --json`` prints them."""
@@ -118,8 +158,8 @@ class MarkovField:
 
     def report_sections(self) -> list[Section]:
         """The parameters and maps of the fit, and for "amle" the accepted sample."""
-        maps = [self.plot()] if self._observed and can_map(self._observed.law.sites) else []
-        sections = [Section("Fit", [describe(self), Table(*parameter_table(self)), *maps])]
+        maps = [self.plot()] if self._observed and self._observed.law.sites.has_geometry else []
+        sections = [Section("Fit", [self._description(), Table(*parameter_table(self)), *maps])]
         if "sample" in self.details:
             draws = dict(zip(self.parameters, self.details["sample"].T, strict=True))
             text = "The accepted parameter values. The estimate is the mode of their joint kernel density."
@@ -127,14 +167,30 @@ class MarkovField:
             sections.append(Section("ABC sample", [text, figure]))
         return sections
 
+    @overload
+    def simulate(
+        self, sites: None = None, **options: Unpack[_DrawOptions]
+    ) -> Simulation[Values]: ...
+    @overload
+    def simulate(  # type: ignore[overload-overlap]
+        self, sites: Units, **options: Unpack[_DrawOptions]
+    ) -> Simulation[pd.DataFrame]: ...
+    @overload
+    def simulate(
+        self, sites: Shape | RasterLike, **options: Unpack[_DrawOptions]
+    ) -> Simulation[Raster]: ...
+    @overload
+    def simulate(
+        self, sites: Graph, **options: Unpack[_DrawOptions]
+    ) -> Simulation[pd.DataFrame]: ...
     def simulate(
         self,
         sites: Any = None,
         *,
         conditional: bool = False,
         field: str | None = None,
-        covariates: Any = None,
-        sampler: str = "auto",
+        covariates: CovariatesLike | None = None,
+        sampler: Sampler = "auto",
         sweeps: int | None = None,
         proportions: Mapping[Any, float] | None = None,
         realisations: int = 1,
@@ -159,35 +215,51 @@ class MarkovField:
         proportions
             For "spin-exchange", which keeps them: each class's share of the sites to draw.
         """
-        given = None
+        neighbourhood = self.neighbourhood if graph_ids(sites) is None else sites
         if sites is None and not conditional:
-            law = self._data(None, None, None).law
+            law, given = self._data().law, None
+        elif not conditional:
+            template, given = as_template(sites, neighbourhood), None
+            law = self._bind(template, sites_present(template), neighbourhood, covariates)
         else:
-            neighbourhood = sites if graph_ids(sites) is not None else self.neighbourhood
-            template = (
-                self._data(None, None, None).law.sites.template
-                if sites is None
-                else as_template(sites, neighbourhood)
+            template = as_template(
+                self._data().law.sites.template if sites is None else sites, neighbourhood
             )
-            if conditional:
-                given = read_state(self.model, template, field, self._classes)[0]
-            holes = isinstance(template, Raster) and not conditional
-            present = (
-                ~template.missing.ravel()
-                if holes
-                else np.ones(len(template if given is None else given), bool)
-            )
-            law = self._bind(template, present, neighbourhood, covariates)
-            given = None if given is None else observe(law, given).state
+            state = read_state(self.model, template, field, self._classes)[0]
+            law = self._bind(template, np.ones(len(state), bool), neighbourhood, covariates)
+            given = observe(law, state).state
         check_realisations(realisations, law.sites)
-        options = {"sampler": sampler, "sweeps": sweeps, "proportions": self._by_label(proportions)}
-        draws = law.simulate(
-            self._theta(law), given, realisations, np.random.default_rng(rng), **options
+        shares, theta, generator = (
+            self._by_label(proportions),
+            self._theta(law),
+            np.random.default_rng(rng),
+        )
+        draws = draw(
+            law,
+            theta,
+            given,
+            realisations,
+            generator,
+            sampler=sampler,
+            sweeps=sweeps,
+            proportions=shares,
         )
         return as_simulation(str(self.model), law.sites, draws, self._classes)
 
+    @overload
+    def conditional(self, data: Units, **options: Unpack[_DataOptions]) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
+    @overload
+    def conditional(self, data: Raster | DataArray, **options: Unpack[_DataOptions]) -> Raster: ...
+    @overload
     def conditional(
-        self, data: Any = None, *, field: str | None = None, covariates: Any = None
+        self, data: Array | Sequence[Any] | None = None, **options: Unpack[_DataOptions]
+    ) -> Values: ...
+    def conditional(
+        self,
+        data: Any = None,
+        *,
+        field: str | None = None,
+        covariates: CovariatesLike | None = None,
     ) -> Any:
         """Each site's class probabilities given its neighbours; for `AutoNormal`, its mean.
 
@@ -201,10 +273,10 @@ class MarkovField:
 
     def check(
         self,
-        data: Any = None,
+        data: Units | RasterLike | Sequence[Any] | None = None,
         *,
         field: str | None = None,
-        covariates: Any = None,
+        covariates: CovariatesLike | None = None,
         simulations: int = 199,
         rng: Seed = 0,
     ) -> FitCheck:
@@ -216,61 +288,51 @@ class MarkovField:
             raise InputError(
                 "No field has these parameters, so it cannot be simulated. Fit by 'mle'."
             )
-        return check_fit(observed, theta, simulations, np.random.default_rng(rng))
+        return check_fit(replicator_of(observed, np.random.default_rng(rng)), theta, simulations)
 
-    def plot(self) -> Any:
+    def plot(self) -> matplotlib.figure.Figure:
         """Maps of the fitted data, and of what the model expects of each site given its neighbours.
 
         Of a large raster, they show one tile.
         """
-        observed = self._observed or self._data(None, None, None)
+        observed = self._observed or self._data()
         expected = observed.law.conditional(self._theta(observed.law), observed.state)
         if self.classes is None:
             panel = {"Conditional mean": expected[0]}
         elif len(self.classes) == 2:
             panel = {f"Probability of {self.classes[1]}": expected[1]}
         else:
-            panel = {
-                "Probability of the own class": np.take_along_axis(
-                    expected, observed.state[None].astype(int), 0
-                )[0]
-            }
-        return site_maps(
-            observed.law.sites,
-            {"Data, in part" if observed.whole else "Data": observed.state, **panel},
-            self._classes,
-        )
+            own = np.take_along_axis(expected, observed.state[None].astype(int), 0)[0]
+            panel = {"Probability of the own class": own}
+        title = "Data, in part" if self._whole else "Data"
+        return site_maps(observed.law.sites, {title: observed.state, **panel}, self._classes)
 
     @property
     def _classes(self) -> list[Any] | None:
         return None if self.classes is None else list(self.classes)
 
-    def _data(self, data: Any, field: str | None, covariates: Any) -> Observed:
+    def _data(self, data: Any = None, field: str | None = None, covariates: Any = None) -> Observed:
+        """The data given, or else all those of the fit."""
         if data is None:
             if self._observed is None:
                 raise InputError("This field was not fitted here, so give it its sites or data.")
-            if not self._observed.whole:
+            if not self._whole:
                 return self._observed
-            data, covariates = self._observed.whole
+            data, covariates = self._whole
         template = as_template(data, self.neighbourhood)
         state = read_state(self.model, template, field, self._classes)[0]
         return observe(self._bind(template, is_known(state), self.neighbourhood, covariates), state)
 
     def _bind(self, template: Any, present: Array, neighbourhood: Any, covariates: Any) -> Law:
-        if covariates is None and hasattr(template, "columns"):
-            own = bind(
-                self.model, template, present, self._classes, neighbourhood, self.edges, None
-            )
-            covariates = [
-                name
-                for name in self.parameters
-                if name in template.columns and name not in own.names
-            ]
-            if not covariates:
-                return own
-        return bind(
-            self.model, template, present, self._classes, neighbourhood, self.edges, covariates
+        """Unless covariates are given, they are the layer's fields that have a parameter."""
+        law_with = partial(
+            bind, self.model, template, present, self._classes, neighbourhood, self.edges
         )
+        law = law_with(covariates)
+        if covariates is not None or not hasattr(template, "columns"):
+            return law
+        names = [n for n in self.parameters if n in template.columns and n not in law.names]
+        return law_with(names) if names else law
 
     def _theta(self, law: Law) -> Array:
         if unknown := [name for name in self.parameters if name not in law.names]:
@@ -278,11 +340,8 @@ class MarkovField:
                 f"On these sites the model has the parameters {listing(law.names, limit=20)}, and not "
                 f"{listing(unknown)}. If that is a covariate, give its values."
             )
-        if idle := [
-            n
-            for n in law.sites.covariates
-            if n not in self.parameters and not n.startswith("trend_")
-        ]:
+        given = [name for name in law.sites.covariates if not name.startswith("trend_")]
+        if idle := [name for name in given if name not in self.parameters]:
             raise InputError(f"The covariate {listing(idle)} has no parameter.")
         return np.array(
             [self.parameters.get(name, name == "variance") for name in law.names], float
@@ -300,38 +359,26 @@ class MarkovField:
         )
         return {classes.index(name): share for name, share in proportions.items()}
 
-
-def describe(markov: MarkovField) -> str:
-    name = (
-        markov.neighbourhood
-        if isinstance(markov.neighbourhood, str)
-        else getattr(markov.neighbourhood, "name", None)
-    )
-    text = f"Model: {markov.model}{f', {name} neighbours' if name else ''}, {markov.edges} edges."
-    if markov.classes is not None:
-        high = (
-            f"; {listing(markov.classes[1:])} is high"
-            if markov.model.name == "autologistic"
-            else ""
-        )
-        text += f" Classes {listing(markov.classes)}{high}."
-    if markov.method:
-        details = markov.details
-        text += (
-            f"\nFitted to {count(markov.site_count or 0, 'site')} by {_METHOD_NAMES[markov.method]}"
-        )
-        if "sample" in details:
-            text += (
-                f", accepting {len(details['sample']):,} of {details['simulations']:,} simulations"
-            )
-        elif "simulations" in details:
-            text += f", from {details['simulations']:,} simulations"
-        text += (
-            "."
-            if markov.log_likelihood is None
-            else f"; log-likelihood {markov.log_likelihood:,.3f}."
-        )
-    law = markov._observed and markov._observed.law
-    if isinstance(law, DiscreteLaw) and (strength := law.criticality(markov._theta(law))) > 0.9:
-        text += f"\nThe interaction is about {strength:.0%} of that at the phase transition."
-    return text
+    def _description(self) -> str:
+        rule, details = self.neighbourhood, self.details
+        name = rule if isinstance(rule, str) else getattr(rule, "name", None)
+        text = f"Model: {self.model}{f', {name} neighbours' if name else ''}, {self.edges} edges."
+        if self.classes is not None:
+            high = f"; {listing(self.classes[1:])} is high" * (self.model.name == "autologistic")
+            text += f" Classes {listing(self.classes)}{high}."
+        if self.method:
+            sites = count(self.site_count or 0, "site")
+            text += f"\nFitted to {sites} by {_METHOD_NAMES[self.method]}"
+            if "simulations" in details or "sample" in details:
+                how = f"accepting {len(details['sample']):,} of" if "sample" in details else "from"
+                text += f", {how} {details['simulations']:,} simulations"
+            if self.log_likelihood is not None:
+                text += f"; log-likelihood {self.log_likelihood:,.3f}"
+            text += "."
+        law = self._observed and self._observed.law
+        if (
+            isinstance(law, DiscreteLaw)
+            and (share := law.criticality(self._theta(law))) > NEAR_CRITICAL
+        ):
+            text += f"\nThe interaction is about {share:.0%} of that at the phase transition."
+        return text

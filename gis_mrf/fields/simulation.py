@@ -1,24 +1,28 @@
 """What a simulation returns, and drawing values on any sites."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.deferred import matplotlib
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, plain, show
-from gis_mrf.fields.lattice.sites import Sites
-from gis_mrf.fields.laws.laws import Draws
+from gis_mrf.core.weights.borders import geometry_of
+from gis_mrf.fields.lattice.sites import Sites, Values
+from gis_mrf.fields.lattice.states import write_states
+from gis_mrf.fields.samplers.drawing import Draws
 from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Generic[Values]):
     """Simulated fields.
 
     Attributes
@@ -33,7 +37,7 @@ class Simulation:
         empty for exact samplers.
     """
 
-    values: Any
+    values: Values
     sampler: str
     sweeps: int
     trace: Array
@@ -56,10 +60,8 @@ class Simulation:
             return text + f"Mean {show(first.mean())}, standard deviation {show(first.std())}."
         shares = np.bincount(first, minlength=len(self._classes)) / len(first)
         like = f" Like neighbours: {self.trace[-1, 1]:.1%}." if len(self.trace) else ""
-        return (
-            text
-            + f"Shares: {', '.join(f'{c}: {s:.1%}' for c, s in zip(self._classes, shares, strict=True))}.{like}"
-        )
+        listed = ", ".join(f"{c}: {s:.1%}" for c, s in zip(self._classes, shares, strict=True))
+        return f"{text}Shares: {listed}.{like}"
 
     def to_dict(self) -> dict[str, Any]:
         """`sampler`, `sweeps`, `trace` and a convolution's `correlations`, in JSON's types."""
@@ -69,7 +71,7 @@ class Simulation:
 
     def report_sections(self) -> list[Section]:
         """The summary and maps; and where they exist, the trace and the correlations."""
-        maps = [self.plot()] if can_map(self._sites) else []
+        maps = [self.plot()] if self._sites.has_geometry else []
         sections = [Section("Result", [self.summary(), *maps])]
         if len(self.trace):
             text = "The chain has settled once this curve has levelled off."
@@ -82,7 +84,7 @@ class Simulation:
             sections.append(Section("Theoretical correlations", [Table(header, rows)]))
         return sections
 
-    def plot(self) -> Any:
+    def plot(self) -> matplotlib.figure.Figure:
         """Maps of the first three realisations."""
         states = {f"Realisation {n}": state for n, state in enumerate(self._states[:3], start=1)}
         return site_maps(self._sites, states, self._classes)
@@ -94,8 +96,6 @@ def check_realisations(realisations: int, sites: Sites) -> None:
 
 
 def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | None) -> Simulation:
-    from gis_mrf.fields.laws.observations import write_states
-
     several = len(draws.states) > 1
     states = {
         f"simulated_{n}" if several else "simulated": s for n, s in enumerate(draws.states, start=1)
@@ -106,16 +106,10 @@ def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | N
     )
 
 
-def can_map(sites: Sites) -> bool:
-    return isinstance(sites.template, Raster) or hasattr(sites.template, "crs")
-
-
-def site_maps(sites: Sites, states: dict[str, Array], classes: list[Any] | None) -> Any:
+def site_maps(
+    sites: Sites, states: dict[str, Array], classes: list[Any] | None
+) -> matplotlib.figure.Figure:
     """A map for each title. States of labels are drawn as classes, and others on a scale."""
-    from gis_mrf.core.weights.borders import geometry_of
-    from gis_mrf.fields.laws.observations import write_states
-    from gis_mrf.reporting import layer_maps, maps
-
     if sites.stencil is None:
         groups = [
             {title: np.where(sites.present, state, np.nan)} for title, state in states.items()
@@ -123,19 +117,17 @@ def site_maps(sites: Sites, states: dict[str, Array], classes: list[Any] | None)
         names = {
             title: classes for title, state in states.items() if classes and state.dtype.kind == "i"
         }
-        return layer_maps.value_maps(geometry_of(sites.template), groups, classes=names)
-    figure, panels = maps.panels(sites.template, list(states))
+        return reporting.layer_maps.value_maps(geometry_of(sites.template), groups, classes=names)
+    figure, panels = reporting.maps.panels(sites.template, list(states))
     legend = None
     for panel, (title, state) in zip(panels, states.items(), strict=True):
         if classes and state.dtype.kind == "i":
             raster = write_states(sites, {title: state}, classes)
-            legend = (
-                raster,
-                np.array(sorted(classes) if isinstance(classes[0], int) else range(len(classes))),
-            )
-            maps.draw_classes(panel, *legend)
+            codes = sorted(classes) if isinstance(classes[0], int) else range(len(classes))
+            legend = raster, np.array(codes)
+            reporting.maps.draw_classes(panel, *legend)
         else:
-            maps.draw_surface(panel, sites.wrap({title: state}), colours="viridis")
+            reporting.maps.draw_surface(panel, sites.wrap({title: state}), colours="viridis")
     if legend:
-        maps.class_legend(figure, *legend)
+        reporting.maps.class_legend(figure, *legend)
     return figure

@@ -296,7 +296,11 @@ def simulate(
 
 
 def _gaussian(
-    kind: Any, values: dict[str, Any], filter: str | None, where: SiteData, edges: str | None
+    kind: Any,
+    values: dict[str, Any],
+    filter: Literal["isotropic", "directional"] | None,
+    where: SiteData,
+    edges: Literal["free", "torus"] | None,
 ) -> Any:
     if unknown := values.keys() - {"rho", "range", "mean", "variance"}:
         raise InputError(
@@ -315,7 +319,7 @@ def _markov(
     classes: int | None,
     options: ModelOptions,
     where: SiteData,
-    edges: str | None,
+    edges: Literal["free", "torus"] | None,
 ) -> Any:
     if file:
         field = gis_mrf.read_model(file)

@@ -119,7 +119,7 @@ def test_the_recursion_equals_enumeration(name, shape, seed, as_graph):
 @pytest.mark.parametrize("intercept", [False, True], ids=["kaufman", "recursion"])
 def test_the_torus_equals_enumeration(shape, beta, intercept):
     field = MarkovField(Autologistic(intercept=intercept), {"interaction": beta}, edges="torus")
-    law = field._data(np.zeros(shape), None, None).law
+    law = field._data(np.zeros(shape)).law
     family = law.family_at(field._theta(law))
     exponents = log_weights(
         field.model,

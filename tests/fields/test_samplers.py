@@ -14,8 +14,8 @@ from gis_mrf import (
     Potts,
     Raster,
 )
-from gis_mrf.fields.laws.laws import Schedule
 from gis_mrf.fields.samplers import chains
+from gis_mrf.fields.samplers.replicating import Schedule, replicator_of
 from tests.enumeration import IRREGULAR, all_states, fit_p_value, grid_weights, log_probabilities
 
 pytestmark = pytest.mark.filterwarnings("ignore::gis_mrf.GisMrfWarning")
@@ -150,9 +150,8 @@ def test_replicas_are_independent_and_have_their_own_parameters(name, edges):
     observed = field._data(np.zeros(shape), None, {"z": z} if "z" in parameters else None)
     count = 20_000 if classes == 2 or name == "potts" else 4000
     thetas = np.tile([[1], [0.3]], (count // 2, 1)) * field._theta(observed.law)
-    states = observed.law.replicate(
-        thetas, observed.state, Schedule(150), np.random.default_rng(0), lambda s: s
-    ).astype(int)
+    replicator = replicator_of(observed, np.random.default_rng(0))
+    states = replicator.run(thetas, Schedule(150), lambda s: s).astype(int)
     for offset, share in enumerate((1, 0.3)):
         scaled = {key: share * value for key, value in parameters.items()}
         exact = np.exp(

@@ -7,8 +7,10 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.fields.estimators.monte_carlo import affordable, check_simulable
-from gis_mrf.fields.laws.laws import Estimate, Law, Schedule, invert_information
+from gis_mrf.fields.estimators.estimate import Estimate, invert_information
+from gis_mrf.fields.estimators.monte_carlo import likelihood_fit
+from gis_mrf.fields.estimators.pseudo import pseudo_fit
+from gis_mrf.fields.samplers.replicating import Replicator, Schedule
 
 PILOT_SIMULATIONS = 100
 #: The box reaches this many standard deviations of the MPLE each way: its 99.9% interval.
@@ -18,24 +20,20 @@ _BUDGET = 1.5e10
 _PATIENCE = 2000
 
 
-def bootstrap(
-    law: Law, theta: Array, state: Array, schedule: Schedule, rng: np.random.Generator
-) -> tuple[Array, Array]:
+def bootstrap(replicator: Replicator, theta: Array, schedule: Schedule) -> tuple[Array, Array]:
     """The MPLEs that exist, and the statistics, of simulations at θ."""
-    statistics = law.statistics(theta)
+    statistics = replicator.law.statistics(theta)
 
     def refit(one: Array) -> Array:
         try:
-            return law.pseudo_fit(one, errors=False).theta
+            return pseudo_fit(replicator.law, one, errors=False).theta
         except InputError:
             return np.full(len(theta), np.nan)
 
     def reduce(states: Array) -> Array:
         return np.hstack([[refit(one) for one in states], statistics(states)])
 
-    fits, simulated = np.hsplit(
-        law.replicate(np.tile(theta, (PILOT_SIMULATIONS, 1)), state, schedule, rng, reduce), 2
-    )
+    fits, simulated = np.hsplit(replicator.repeat(theta, PILOT_SIMULATIONS, schedule, reduce), 2)
     fits = fits[np.isfinite(fits).all(axis=1)]
     if len(fits) < PILOT_SIMULATIONS / 4:
         raise InputError(
@@ -45,31 +43,25 @@ def bootstrap(
 
 
 def amle_fit(
-    law: Law,
-    state: Array,
-    rng: np.random.Generator,
-    *,
-    tolerance: float | None,
-    sample: int | None,
-    sweeps: int | None,
+    replicator: Replicator, *, tolerance: float | None, sample: int | None, sweeps: int | None
 ) -> Estimate:
     """Draw θ from a box round the MPLE, keep those whose simulation is like the data, take the mode."""
-    check_simulable(law, "amle")
-    size = len(law.names)
+    replicator.check_size("amle")
+    law, size = replicator.law, len(replicator.law.names)
     with stage("Finding the box", 0.0, 0.2):
-        centre, half, precision, schedule = _box(law, state, rng, sweeps)
+        centre, half, precision, schedule = _box(replicator, sweeps)
     reduce, units = law.statistics(centre), law.count_units()
-    observed = reduce(state[None])
+    observed = reduce(replicator.state[None])
     metric = precision if tolerance is None or units is None else np.diag(units**-2.0)
-    batch = affordable(law, schedule, _BUDGET, 600 * size, 6000 * size**2)
+    batch = replicator.affordable(schedule, _BUDGET, 600 * size, 6000 * size**2)
     sample = sample or int(np.clip(batch / 10, 100, 500))
     batch = min(batch, 4096) if tolerance else max(batch, 6 * sample)
     kept, tried = np.empty((0, 2 * size + 1)), 0
     while len(kept) < sample:
-        thetas = centre + half * rng.uniform(-1, 1, (batch, size))
+        thetas = centre + half * replicator.rng.uniform(-1, 1, (batch, size))
         done = 0.2 + 0.8 * len(kept) / sample
         with stage("Simulating", done, 1.0 if tolerance is None else done + (1 - done) / 4):
-            excess = law.replicate(thetas, state, schedule, rng, reduce) - observed
+            excess = replicator.run(thetas, schedule, reduce) - observed
         distances = np.sqrt(
             np.nan_to_num(np.einsum("ri,ij,rj->r", excess, metric, excess), nan=np.inf)
         )
@@ -96,33 +88,26 @@ def amle_fit(
         "box": np.array([centre - half, centre + half]),
     }
     mode = law.feasible(kernel_mode(draws))
-    if (off := _errors_from_peak(law, mode, state, schedule, rng)) > 1 + np.sqrt(size):
+    if (off := _errors_from_peak(replicator.excess(mode, 128, schedule))) > 1 + np.sqrt(size):
         warn(
             f"Simulations at the estimate miss the data by {off:.1f} standard errors. Prefer the method 'mle'."
         )
     return Estimate(mode, np.atleast_2d(np.cov(adjusted.T, ddof=size + 1)), details=details)
 
 
-def _errors_from_peak(
-    law: Law, theta: Array, state: Array, schedule: Schedule, rng: np.random.Generator
-) -> float:
+def _errors_from_peak(excess: Array) -> float:
     """At the maximum of the likelihood, simulations have the data's statistics on average."""
-    reduce = law.statistics(theta)
-    excess = law.replicate(np.tile(theta, (128, 1)), state, schedule, rng, reduce) - reduce(
-        state[None]
-    )
     mean = excess.mean(axis=0)
     return float(np.sqrt(mean @ np.linalg.pinv(np.atleast_2d(np.cov(excess.T))) @ mean))
 
 
-def _box(
-    law: Law, state: Array, rng: np.random.Generator, sweeps: int | None
-) -> tuple[Array, Array, Array, Schedule]:
+def _box(replicator: Replicator, sweeps: int | None) -> tuple[Array, Array, Array, Schedule]:
     """Its centre and half widths, the precision of the statistics there, and how to simulate."""
-    centre = law.feasible(law.pseudo_fit(state, errors=False).theta)
+    law, state = replicator.law, replicator.state
+    centre = law.feasible(pseudo_fit(law, state, errors=False).theta)
     for moved in (False, True):
-        needed = Schedule(sweeps) if sweeps else law.schedule(centre, state, rng)
-        fits, simulated = bootstrap(law, centre, state, needed, rng)
+        needed = Schedule(sweeps) if sweeps else replicator.schedule(centre)
+        fits, simulated = bootstrap(replicator, centre, needed)
         half = _BOX * fits.std(axis=0, ddof=1)
         precision = invert_information(np.atleast_2d(np.cov(simulated.T)), law.names)
         # One Newton step says where the likelihood peaks, and how wide the peak is.
@@ -134,7 +119,7 @@ def _box(
             (np.abs(precision @ excess) + errors < half).all() and excess @ precision @ excess < 25
         ):
             break
-        centre = law.likelihood_fit(state, rng).theta
+        centre = likelihood_fit(replicator).theta
         warn(
             "The likelihood peaks near or past the edge of the box round the MPLE, so the box was moved there."
         )

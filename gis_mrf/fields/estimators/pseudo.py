@@ -1,6 +1,5 @@
-"""Maximum pseudo-likelihood for discrete fields (Besag 1975), a piece of the sites at a time."""
+"""Maximum pseudo-likelihood (Besag 1975), a piece of the sites at a time."""
 
-from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
@@ -10,33 +9,46 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
+from gis_mrf.fields.estimators.estimate import Estimate, invert_information
+from gis_mrf.fields.estimators.least_squares import least_squares_fit
+from gis_mrf.fields.estimators.parts import EachPart, summed
 from gis_mrf.fields.lattice.links import Links
-from gis_mrf.fields.laws.laws import Estimate, Over, Part, invert_information, summed
+from gis_mrf.fields.laws.discrete import DiscreteLaw
+from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.laws.potentials import Family
+from gis_mrf.fields.laws.specification import Law, Observed
 from gis_mrf.fields.pseudo_likelihood import Configurations, distinct, log_conditionals
 
 #: The numbers that one piece of work holds in its largest array.
 _PIECE = 600_000
 
 
-def maximise_pseudo_likelihood(
-    family_at: Callable[[Array], Family], names: list[str], over: Over, *, errors: bool
-) -> Estimate:
-    """Newton's method with step halving. Without covariates, equal neighbourhoods count once."""
-    theta, merged = np.zeros(len(names)), None
-    family = family_at(theta)
-    if not family.layout.covariates:
+def pseudo_fit(law: Law, state: Array, *, errors: bool) -> Estimate:
+    """With `errors`, the covariance is the sandwich and not the naive one."""
+    whole = Observed(law, state, law.sites.present)
+    return pseudo_fit_by_parts(law, lambda function: [function(whole)], errors=errors)
+
+
+def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
+    """The same for data in parts, each with a law like the one given.
+
+    It is Newton's method with step halving. Without covariates, equal configurations count once.
+    """
+    if isinstance(law, NormalLaw):
+        return least_squares_fit(law, parts, errors=errors)
+    names, theta, merged = law.names, np.zeros(len(law.names)), None
+    if not law.family_at(theta).layout.covariates:
         with stage(None, 0.0, 0.3):
-            merged = reduce(lambda *two: distinct(two), over(partial(_distinct_cases, theta)))
+            merged = reduce(lambda *two: distinct(two), parts(partial(_distinct_in_part, theta)))
 
     def evaluate(theta: Array) -> list[Array]:
         if not merged:
-            return summed(over(partial(_derivatives_of_part, theta)))
-        cases, own = merged, family_at(theta)
+            return summed(parts(partial(_derivatives_of_part, theta)))
+        every, own = merged, law.family_at(theta)
         return summed(
             map_chunks(
-                lambda part: _derivatives(own, theta, *(a[part] for a in cases)),
-                len(cases[0]),
+                lambda part: _derivatives(own, theta, *(a[part] for a in every)),
+                len(every[0]),
                 _piece_size(own),
             )
         )
@@ -69,7 +81,7 @@ def maximise_pseudo_likelihood(
         covariance = np.linalg.inv(information)
     if errors:
         with stage(None, 0.6, 1.0):
-            covariance = covariance @ sum(over(partial(_score_variance, theta))) @ covariance
+            covariance = covariance @ sum(parts(partial(_score_variance, theta))) @ covariance
     return Estimate(theta, covariance)
 
 
@@ -78,46 +90,46 @@ def _piece_size(family: Family) -> int:
     return 1 + _PIECE // (parameters * classes + rows)
 
 
-def _cases(family: Family, part: Part, sites: Array) -> Configurations:
-    """Evidence, own class and multiplicity, which is 0 for a site that is not counted."""
+def _configurations(family: Family, part: Observed[DiscreteLaw], sites: Array) -> Configurations:
+    """One for each of the sites; of size 0 where the site is not counted."""
     labels = np.maximum(part.state[sites], 0)
     return Configurations(
         family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
     )
 
 
-def _distinct_cases(theta: Array, part: Part) -> Configurations:
+def _distinct_in_part(theta: Array, part: Observed[DiscreteLaw]) -> Configurations:
     family = part.law.family_at(theta)
 
     def piece(span: slice) -> Configurations:
-        return distinct([_cases(family, part, np.arange(span.start, span.stop))])
+        return distinct([_configurations(family, part, np.arange(span.start, span.stop))])
 
     return distinct(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
 
 
-def _derivatives_of_part(theta: Array, part: Part) -> list[Array]:
+def _derivatives_of_part(theta: Array, part: Observed[DiscreteLaw]) -> list[Array]:
     family = part.law.family_at(theta)
 
     def piece(span: slice) -> tuple[Array, ...]:
-        return _derivatives(family, theta, *_cases(family, part, np.arange(span.start, span.stop)))
+        return _derivatives(
+            family, theta, *_configurations(family, part, np.arange(span.start, span.stop))
+        )
 
     return summed(map_chunks(piece, len(part.state), _piece_size(family)))
 
 
 def _derivatives(
-    family: Family, theta: Array, evidence: Array, labels: Array, counts: Array
+    family: Family, theta: Array, evidence: Array, labels: Array, sizes: Array
 ) -> tuple[Array, ...]:
-    """The log pseudo-likelihood of some cases, its gradient, the information, and their number."""
+    """The log pseudo-likelihood of some configurations, its gradient, the information, and their number."""
     logs, centred = _centred_terms(family, theta, evidence)
-    cases = np.arange(len(labels))
-    weighted = (centred * np.sqrt(counts[:, None] * np.exp(logs))[..., None]).reshape(
-        -1, len(theta)
-    )
+    rows = np.arange(len(labels))
+    weighted = (centred * np.sqrt(sizes[:, None] * np.exp(logs))[..., None]).reshape(-1, len(theta))
     return (
-        counts @ logs[cases, labels],
-        counts @ centred[cases, labels],
+        sizes @ logs[rows, labels],
+        sizes @ centred[rows, labels],
         weighted.T @ weighted,
-        counts.sum(),
+        sizes.sum(),
     )
 
 
@@ -130,14 +142,14 @@ def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array
     return log_conditionals(evidence @ family.tables(theta), terms)
 
 
-def _score_variance(theta: Array, part: Part) -> Array:
+def _score_variance(theta: Array, part: Observed[DiscreteLaw]) -> Array:
     """Σ u_i u_j' over each site with itself and its neighbours; other sites' scores are uncorrelated."""
     family = part.law.family_at(theta)
     size, offsets, piece = len(part.state), np.abs(family.links.offsets), _piece_size(family)
     halo = int(np.minimum(offsets, size - offsets).max())
 
     def scores(sites: Array) -> Array:
-        evidence, labels, _ = _cases(family, part, sites)
+        evidence, labels, _ = _configurations(family, part, sites)
         return np.asarray(_centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels])
 
     def products(span: slice) -> Array:

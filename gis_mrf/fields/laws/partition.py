@@ -4,6 +4,8 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+import scipy
+from scipy import sparse
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.stencils import Stencil
@@ -24,32 +26,27 @@ def log_partition(sites: Sites, family: Family) -> Callable[[Family, Array], flo
         return lambda family, table: _kaufman(
             sites.template.shape, family.layout.pairs_of(table)[0, 0, 0]
         )
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     classes, width = family.layout.classes, np.inf
     if sites.size * classes <= _MOST_WORK / 100:
         links = sites.adjacency.matrix().tocoo()
-        orders = [np.arange(sites.size), reverse_cuthill_mckee(links.tocsr(), symmetric_mode=True)]
+        orders = [
+            np.arange(sites.size),
+            sparse.csgraph.reverse_cuthill_mckee(links.tocsr(), symmetric_mode=True),
+        ]
         if sites.stencil:
             orders.append(np.arange(sites.size).reshape(sites.template.shape).T.ravel())
-        widths: list[tuple[int, int, Array]] = []
-        for order in orders:
-            place = np.zeros(sites.size, np.int64)
-            place[order[sites.present[order]]] = np.arange(np.count_nonzero(sites.present))
-            widths.append(
-                (
-                    int(np.abs(place[links.row] - place[links.col]).max(initial=1)),
-                    len(widths),
-                    place,
-                )
-            )
-        width, best, place = min(widths)
+        orders = [order[sites.present[order]].astype(np.int64) for order in orders]
+        places = np.zeros((len(orders), sites.size), np.int64)
+        for place, order in zip(places, orders, strict=True):
+            place[order] = np.arange(len(order))
+        widths = [np.abs(place[links.row] - place[links.col]).max(initial=1) for place in places]
+        best = int(np.argmin(widths))
+        width, order, place = widths[best], orders[best], places[best]
     if width * np.log(classes) > np.log(min(_MOST_STATES, _MOST_WORK / sites.size)) + 1e-9:
         raise InputError(
             "The lattice is too wide for the exact likelihood, which suits about 16 cells across "
             "with two classes and fewer with more, or on a torus. Use the method 'mle'."
         )
-    order = orders[best][sites.present[orders[best]]].astype(np.int64)
     digits = np.indices((classes,) * int(width), np.uint8).reshape(int(width), -1)[::-1].copy()
 
     def recursion(family: Family, table: Array) -> float:
@@ -119,8 +116,6 @@ def _is_plain_ising_torus(sites: Sites, family: Family) -> bool:
 
 def _kaufman(shape: tuple[int, int], beta: float) -> float:
     """Kaufman's (1949) log Z, as four Pfaffians so that it holds for either sign of β."""
-    from scipy.special import logsumexp
-
     t, logs, signs = np.tanh(beta), [], []
     for shifts in product((0, 0.5), repeat=2):
         down, across = (
@@ -133,5 +128,7 @@ def _kaufman(shape: tuple[int, int], beta: float) -> float:
         lone = 1 - t * t - t * cosines[np.abs(cosines) > 2 - 1e-14]
         signs.append(np.prod(np.sign(lone)) * (1 if any(shifts) else -1))
     return float(
-        logsumexp(logs, b=signs) - np.log(2) + shape[0] * shape[1] * np.log(2 * np.cosh(beta) ** 2)
+        scipy.special.logsumexp(logs, b=signs)
+        - np.log(2)
+        + shape[0] * shape[1] * np.log(2 * np.cosh(beta) ** 2)
     )

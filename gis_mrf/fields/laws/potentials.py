@@ -18,7 +18,7 @@ from gis_mrf.fields.lattice.links import Links
 
 
 @dataclass(frozen=True)
-class Layout:
+class EvidenceLayout:
     """Which rows of a table stand for what; and tables with a single term."""
 
     covariates: int
@@ -78,7 +78,7 @@ class Family:
     """The tables ``base + θ · basis``. A curved model gives the family that touches it at one θ."""
 
     links: Links
-    layout: Layout
+    layout: EvidenceLayout
     design: Array
     base: Array
     basis: Array
@@ -168,6 +168,11 @@ class PottsForm(NamedTuple):
 
     fields: Array
     couplings: Array
+
+    @property
+    def attractive(self) -> bool:
+        """Whether no coupling is negative, as cluster samplers and perfect sampling need."""
+        return bool((self.couplings >= 0).all())
 
 
 def potts_form(family: Family, tables: Array, degrees: Callable[[], Array]) -> PottsForm | None:

@@ -1,115 +1,35 @@
 """The Markov random field models. A discrete one defines `_terms`, and inherits the rest."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
+import scipy
 
-from gis_mrf.core.arrays import Array, Seed
+from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.design import INTERCEPT
-from gis_mrf.fields.lattice.sites import INTERACTIONS, Sites
+from gis_mrf.fields.lattice.sites import Sites
 from gis_mrf.fields.laws.discrete import DiscreteLaw
-from gis_mrf.fields.laws.laws import Law
-from gis_mrf.fields.laws.potentials import Family, Layout
+from gis_mrf.fields.laws.normal import NormalLaw
+from gis_mrf.fields.laws.potentials import EvidenceLayout, Family
+from gis_mrf.fields.laws.specification import Law
+from gis_mrf.fields.models.base import Model
 
-if TYPE_CHECKING:
-    from gis_mrf.fields.markov_field import MarkovField
-
-CODINGS = ("plus-minus", "zero-one", "centred")
+Coding = Literal["plus-minus", "zero-one", "centred"]
 MOST_CLASSES = 100
 _MOST_PAIRED_CLASSES = 12
 
 
-@dataclass(frozen=True, kw_only=True)
-class Model(ABC):
-    """Every model takes these.
-
-    Parameters
-    ----------
-    intercept
-        Whether to have one; for models of unordered classes, a weight for each class but the first.
-    interactions
-        On a grid: a "single" one, one for each "direction", or one for each "order" of neighbours.
-    trend
-        The degree, up to 2, of a polynomial in the position, scaled from -1 to 1 over the sites.
-    """
-
-    intercept: bool = True
-    interactions: str = "single"
-    trend: int = 0
-    name: ClassVar[str]
-    _cliques: ClassVar[bool] = False
-
-    def __post_init__(self) -> None:
-        check_choice("intercept", self.intercept, (True, False))
-        check_choice("interactions", self.interactions, INTERACTIONS)
-        check_number("trend", self.trend, minimum=0, maximum=2, whole=True)
-
-    def __str__(self) -> str:
-        return self.name
-
-    @abstractmethod
-    def _classes(self, found: list[Any] | None) -> list[Any] | None:
-        """The model's classes, given the sorted ones in the data, if any. None if it has none."""
-
-    @abstractmethod
-    def _law(self, sites: Sites, classes: list[Any]) -> Law: ...
-
-    def fit(
-        self,
-        data: Any,
-        neighbourhood: Any = None,
-        *,
-        field: str | None = None,
-        covariates: Any = None,
-        edges: str = "free",
-        method: str = "mple",
-        tolerance: float | None = None,
-        sample: int | None = None,
-        sweeps: int | None = None,
-        rng: Seed = 0,
-    ) -> "MarkovField":
-        """Estimate the parameters, with standard errors. Missing values are holes in the lattice.
-
-        Parameters
-        ----------
-        data, field
-            A `Raster` or two-dimensional array; a Series or one-dimensional array; or a
-            GeoDataFrame and the name of its field.
-        neighbourhood
-            For a grid: "rook" (the default), "bishop", "queen", or "order-1" to "order-3". For
-            units: a symmetric libpysal graph, or a `Neighbourhood` or its name ("queen").
-        covariates
-            A mapping from names to rasters or arrays, a DataFrame, or names of `data`'s fields.
-        edges
-            For a grid: "free", or "torus" to join opposite edges.
-        method
-            - "mple": maximum pseudo-likelihood, with sandwich errors. Fast at any size.
-            - "amle": the approximate maximum likelihood of Bee, Espa and Giuliani (2013).
-            - "mle": Monte Carlo maximum likelihood; for `AutoNormal`, exact.
-            - "exact": maximum likelihood by recursion, on narrow lattices.
-        tolerance, sample, sweeps
-            For "amle": the largest distance between the simulated and the observed counts, the
-            number of draws to accept, and the length of each simulation. By default the nearest
-            draws of a budget are taken, and the sweeps are measured.
-        rng
-            The seed of the simulations.
-        """
-        from gis_mrf.fields.estimators.fitting import fit_field
-
-        abc = {"tolerance": tolerance, "sample": sample, "sweeps": sweeps}
-        return fit_field(self, data, neighbourhood, field, covariates, edges, method, abc, rng)
-
-
-@dataclass(frozen=True, kw_only=True)
 class _Discrete(Model):
     @abstractmethod
-    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+    def _terms(
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
         """Each parameter's name, and the table that it multiplies."""
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
@@ -119,12 +39,16 @@ class _Discrete(Model):
     def _family(
         self, sites: Sites, classes: list[Any], base: Array | None = None
     ) -> tuple[list[str], Family]:
-        layout = Layout(len(sites.covariates), len(sites.interactions), len(classes), self._cliques)
+        layout = EvidenceLayout(
+            len(sites.covariates), len(sites.interactions), len(classes), self._has_cliques
+        )
         names, tables = zip(*self._terms(layout, sites, classes), strict=True)
         offset = layout.site(0, np.zeros(len(classes)) if base is None else base)
         return list(names), Family(sites.links, layout, sites.design, offset, np.array(tables))
 
-    def _scored_terms(self, layout: Layout, sites: Sites, scores: Array) -> list[tuple[str, Array]]:
+    def _scored_terms(
+        self, layout: EvidenceLayout, sites: Sites, scores: Array
+    ) -> list[tuple[str, Array]]:
         """For classes that are numbers: regression terms, and products of neighbours."""
         regression = list(enumerate([INTERCEPT, *sites.covariates]))[0 if self.intercept else 1 :]
         return [(name, layout.site(column, scores)) for column, name in regression] + [
@@ -158,12 +82,12 @@ class Autologistic(_Discrete):
     0.3
     """
 
-    coding: str = "plus-minus"
+    coding: Coding = "plus-minus"
     name: ClassVar[str] = "autologistic"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("coding", self.coding, CODINGS)
+        check_choice("coding", self.coding, get_args(Coding))
 
     def __str__(self) -> str:
         return f"{self.name} ({self.coding} coding)"
@@ -176,7 +100,9 @@ class Autologistic(_Discrete):
             )
         return found or [0, 1]
 
-    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+    def _terms(
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
         return self._scored_terms(
             layout, sites, np.array([-1 if self.coding == "plus-minus" else 0, 1])
         )
@@ -184,20 +110,18 @@ class Autologistic(_Discrete):
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
         if self.coding != "centred":
             return super()._law(sites, classes)
-        from scipy.special import expit
-
         names, kinds = self._family(sites, classes)[0], len(sites.interactions)
         design = np.column_stack([np.ones((sites.size, int(self.intercept))), sites.design])
         weights, one = [sites.adjacency.matrix(kind) for kind in range(kinds)], np.array([0, 1])
         # A site's own term is no longer linear in θ. Its derivatives become covariates, after a
         # first one that makes up the rest.
-        layout = Layout(1 + len(names), kinds, 2, cliques=False)
+        layout = EvidenceLayout(1 + len(names), kinds, 2, cliques=False)
         basis = np.array([layout.site(2 + index, one) for index in range(len(names))])
         basis[-kinds:] += [layout.pair(kind, np.outer(one, one)) for kind in range(kinds)]
 
         def tangent(theta: Array) -> Family:
             gamma, beta = theta[:-kinds], theta[-kinds:]
-            means = expit(design @ gamma)
+            means = scipy.special.expit(design @ gamma)
             pulled = sum(
                 b * (w @ (design * (means * (1 - means))[:, None]))
                 for b, w in zip(beta, weights, strict=True)
@@ -233,14 +157,14 @@ class AutoBinomial(_Discrete):
             raise InputError(f"The counts must run from 0 to at most {most}; got {listing(wrong)}.")
         return list(range((self.trials or int(max(found or ()))) + 1))
 
-    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+    def _terms(
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
         return self._scored_terms(layout, sites, np.array(classes))
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
-        from scipy.special import binom
-
         trials = classes[-1]
-        names, family = self._family(sites, classes, np.log(binom(trials, classes)))
+        names, family = self._family(sites, classes, np.log(scipy.special.binom(trials, classes)))
         # From the mean advantage of like pairs to a site's response, which is β · trials / 4.
         potts = np.log1p(np.sqrt(trials + 1)) / np.log1p(np.sqrt(2))
         return DiscreteLaw(
@@ -248,7 +172,6 @@ class AutoBinomial(_Discrete):
         )
 
 
-@dataclass(frozen=True, kw_only=True)
 class _Unordered(_Discrete):
     def _classes(self, found: list[Any] | None) -> list[Any]:
         if found is None or not 2 <= len(found) <= MOST_CLASSES:
@@ -258,7 +181,7 @@ class _Unordered(_Discrete):
         return found
 
     def _weight_terms(
-        self, layout: Layout, sites: Sites, classes: list[Any]
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
     ) -> list[tuple[str, Array]]:
         if sites.covariates:
             raise InputError(f"The {self.name} model takes no covariates or trend.")
@@ -287,7 +210,9 @@ class Potts(_Unordered):
     pairs: bool = False
     name: ClassVar[str] = "potts"
 
-    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+    def _terms(
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
         units = np.eye(len(classes))
         matrices = {"": units}
         if self.pairs:
@@ -315,9 +240,11 @@ class DerinElliott(_Unordered):
     """
 
     name: ClassVar[str] = "derin-elliott"
-    _cliques: ClassVar[bool] = True
+    _has_cliques: ClassVar[bool] = True
 
-    def _terms(self, layout: Layout, sites: Sites, classes: list[Any]) -> list[tuple[str, Array]]:
+    def _terms(
+        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
+    ) -> list[tuple[str, Array]]:
         signs, sizes = 2 * np.eye(len(classes)) - 1, 3 + (sites.links.cliques[:, 2] != 0)
         return [
             *self._weight_terms(layout, sites, classes),
@@ -340,13 +267,12 @@ class AutoNormal(Model):
     """
 
     name: ClassVar[str] = "auto-normal"
+    _has_classes: ClassVar[bool] = False
 
     def _classes(self, found: list[Any] | None) -> None:
         return None
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
-        from gis_mrf.fields.laws.normal import NormalLaw
-
         return NormalLaw(sites, intercept=self.intercept)
 
 

@@ -1,113 +1,98 @@
-"""Markov chains over a field's states: which sampler, and how its sites are laid out in lanes."""
+"""One Markov chain over a discrete field's states, by any of the samplers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Literal
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.runtime.parallel import map_chunks
-from gis_mrf.core.runtime.progress import advance, stage
-from gis_mrf.fields.lattice.sites import Sites
-from gis_mrf.fields.laws.potentials import Family, PottsForm
-from gis_mrf.fields.samplers import updates as samplers
-from gis_mrf.fields.samplers.lanes import LANES, Runs, random_streams, sweep_lanes
+from gis_mrf.core.runtime.progress import advance
+from gis_mrf.fields.laws.discrete import NEAR_CRITICAL, DiscreteLaw
+from gis_mrf.fields.samplers import updates
+from gis_mrf.fields.samplers.lane_chains import StripChain, fits_lanes
+from gis_mrf.fields.samplers.updates import in_pieces
 
-SAMPLERS = ("auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect")
-#: Site updates between two chances to report progress or stop.
-_PIECE = 5_000_000
+Sampler = Literal["auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect"]
 #: Perfect sampling gives up after about this many updates.
 _PERFECT_BUDGET = 2_000_000_000
 
 
-class Chain(Protocol):
-    def run(self, sweeps: int) -> None: ...
-    def state(self) -> Array: ...
+@dataclass(frozen=True, eq=False)
+class ScalarChain:
+    """Updates the `free` sites, given by index, one by one with a kernel of `updates`."""
 
-
-def _in_pieces(sweeps: int, size: float, run: Callable[[int], object]) -> None:
-    piece = max(1, int(_PIECE / size))
-    for done in range(0, sweeps, piece):
-        with stage(None, done / sweeps, min(done + piece, sweeps) / sweeps):
-            run(min(piece, sweeps - done))
-
-
-def _seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))
-
-
-class _ScalarChain:
-    def __init__(
-        self, sweep: Callable[..., None], state: Array, free: Array, rng: np.random.Generator
-    ) -> None:
-        self._sweep, self._state, self._free, self._rng = (
-            sweep,
-            state.copy(),
-            np.flatnonzero(free),
-            rng,
-        )
+    sweep: Callable[..., None]
+    current: Array
+    free: Array
+    rng: np.random.Generator
 
     def run(self, sweeps: int) -> None:
-        _in_pieces(
+        in_pieces(
             sweeps,
-            len(self._state),
-            lambda n: self._sweep(self._state, self._free, _seed(self._rng), n),
+            len(self.current),
+            lambda n: self.sweep(self.current, self.free, new_seed(self.rng), n),
         )
 
     def state(self) -> Array:
-        return self._state
+        return self.current
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))
+
+
+def suitable_sampler(law: DiscreteLaw, theta: Array) -> Sampler:
+    """Gibbs; or near the phase transition, where that is slow, Swendsen-Wang if it applies."""
+    form = law.form(theta[None])
+    clusters = form and form.attractive and law.criticality(theta) > NEAR_CRITICAL
+    return "swendsen-wang" if clusters else "gibbs"
 
 
 def make_chain(
+    law: DiscreteLaw,
+    theta: Array,
     sampler: str,
-    sites: Sites,
-    family: Family,
-    table: Array,
-    form: PottsForm | None,
     start: Array,
     free: Array,
     rng: np.random.Generator,
-) -> Chain:
-    if sampler == "swendsen-wang":
-        if form is None or (form.couplings < 0).any():
-            raise InputError(
-                "Swendsen-Wang needs a binary or Potts model whose interactions are not negative, "
-                "without class pairs or larger cliques. Use gibbs."
-            )
-        sweep = partial(
-            samplers.swendsen_wang,
-            sites.links,
-            np.ascontiguousarray(form.fields[0]),
-            form.couplings[0],
+) -> ScalarChain | StripChain:
+    """A chain that leaves `start` as it is wherever `free` is false."""
+    sites, family, form = law.sites, law.family_at(theta), law.form(theta[None])
+    if sampler == "gibbs" and form and fits_lanes(sites, form) and StripChain.suits(sites):
+        return StripChain(sites, form, start, free, rng)
+    if sampler != "swendsen-wang":
+        kernel = getattr(updates, sampler.replace("-", "_"))
+        sweep = partial(kernel, sites.links, family.frame, family.tables(theta))
+    elif form and form.attractive:
+        fields = np.ascontiguousarray(form.fields[0])
+        sweep = partial(updates.swendsen_wang, sites.links, fields, form.couplings[0])
+    else:
+        raise InputError(
+            "Swendsen-Wang needs a binary or Potts model whose interactions are not negative, "
+            "without class pairs or larger cliques. Use gibbs."
         )
-        return _ScalarChain(sweep, start, free, rng)
-    if sampler == "gibbs" and form and fits_lanes(sites, form) and _StripChain.suits(sites):
-        return _StripChain(sites, form, start, free, rng)
-    kernel = getattr(samplers, sampler.replace("-", "_"))
-    return _ScalarChain(partial(kernel, sites.links, family.frame, table), start, free, rng)
+    return ScalarChain(sweep, start.copy(), np.flatnonzero(free), rng)
 
 
 def perfect_sample(
-    family: Family,
-    table: Array,
-    form: PottsForm | None,
-    start: Array,
-    free: Array,
-    rng: np.random.Generator,
+    law: DiscreteLaw, theta: Array, start: Array, free: Array, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Coupling from the past (Propp and Wilson 1996): an exact draw, and how far back it began."""
-    if family.layout.classes != 2 or form is None or (form.couplings < 0).any():
+    family, form = law.family_at(theta), law.form(theta[None])
+    if family.layout.classes != 2 or not (form and form.attractive):
         raise InputError(
             "Perfect sampling needs a binary pair model whose interactions are not negative."
         )
-    sweep, sites = partial(samplers.gibbs, family.links, family.frame, table), np.flatnonzero(free)
+    sweep = partial(updates.gibbs, family.links, family.frame, family.tables(theta))
+    sites = np.flatnonzero(free)
     past: list[tuple[int, int]] = []  # the seed and the sweeps of each stretch, the latest first
     back = 0
     while 4 * back * len(sites) <= _PERFECT_BUDGET and back <= 2**20:
-        more, piece = max(back, 4), max(1, _PIECE // len(start))
-        past += [(_seed(rng), min(piece, more - done)) for done in range(0, more, piece)]
+        more, piece = max(back, 4), max(1, updates.PIECE // len(start))
+        past += [(new_seed(rng), min(piece, more - done)) for done in range(0, more, piece)]
         back += more
         lowest, highest = (np.where(free, np.int8(label), start) for label in (0, 1))
         for seed, sweeps in reversed(past):
@@ -120,127 +105,3 @@ def perfect_sample(
         f"Perfect sampling did not settle within {back:,} sweeps: the interaction is at or past "
         "the phase transition. Use swendsen-wang."
     )
-
-
-def fits_lanes(sites: Sites, form: PottsForm) -> bool:
-    """Lanes count neighbours in bytes, and hold probabilities in single precision."""
-    degree = np.diff(sites.links.starts).max()
-    return bool(
-        (sites.links.weights == 1).all()
-        and degree < 128
-        and degree * np.abs(form.couplings).max() < 25
-    )
-
-
-def _lane_fields(fields: Array) -> Array:
-    """From (..., K) to what `sweep_lanes` takes."""
-    if fields.shape[-1] == 2:
-        return np.asarray(fields[..., 1:] - fields[..., :1], np.float32)
-    return np.asarray(fields - fields.max(axis=-1, keepdims=True), np.float32)
-
-
-def _with_spares(runs: Array) -> Array:
-    return np.pad(runs.astype(np.int8, copy=False).ravel(), 1)
-
-
-class Replicas:
-    """Runs up to LANES independent chains at once, each with its own parameters."""
-
-    def __init__(self, sites: Sites) -> None:
-        links, kinds = sites.adjacency, len(sites.interactions)
-        groups = np.repeat(np.arange(sites.size), np.diff(links.starts)) * kinds + links.kinds
-        starts = np.r_[0, np.cumsum(np.bincount(groups, minlength=sites.size * kinds))]
-        self._runs = Runs(starts, 1 + LANES * links.others[np.argsort(groups, kind="stable")])
-
-    def run(
-        self, form: PottsForm, starts: Array, free: Array, sweeps: int, rng: np.random.Generator
-    ) -> Array:
-        """From one start, or one for each replica, to the states after some sweeps."""
-        count, size = len(form.couplings), len(free)
-        lanes = np.arange(LANES) % count
-        fields = np.ascontiguousarray(np.moveaxis(_lane_fields(form.fields)[lanes], 0, -1))
-        couplings = np.ascontiguousarray(form.couplings[lanes].T, np.float32)
-        state = _with_spares(np.broadcast_to(starts, (count, size))[lanes].T)
-        arguments = (
-            _with_spares(np.repeat(free, LANES)),
-            self._runs,
-            slice(0, size),
-            fields,
-            couplings,
-        )
-        _in_pieces(
-            sweeps, size * LANES / 20, partial(sweep_lanes, state, *arguments, random_streams(rng))
-        )
-        return np.ascontiguousarray(state[1:-1].reshape(size, LANES)[:, :count].T)
-
-
-class _StripChain:
-    """One large grid, read row by row as a line of cells and cut into a strip for each lane.
-
-    Holes pad each row and both ends, so that a neighbour is always the same distance along the
-    line. Threads take every second block of places in the strips, and then the others.
-    """
-
-    @staticmethod
-    def suits(sites: Sites) -> bool:
-        return (
-            sites.stencil is not None
-            and not sites.torus
-            and sites.template.shape[0] > LANES * sites.stencil.reach
-        )
-
-    def __init__(
-        self, sites: Sites, form: PottsForm, start: Array, free: Array, rng: np.random.Generator
-    ) -> None:
-        assert sites.stencil and sites.stencil_kinds is not None
-        (height, width), pad = sites.template.shape, sites.stencil.reach
-        self._shape, self._width, self._margin = (
-            (height, width),
-            width + pad,
-            pad * (width + pad + 1),
-        )
-        self._length = length = -(-(height * self._width + 2 * self._margin) // LANES)
-        steps = sites.stencil.offsets @ (self._width, 1)
-        kinds, steps = np.transpose(sorted(zip(sites.stencil_kinds, steps, strict=True)))
-        strip, place = np.divmod(np.arange(length)[:, None] + steps, length)
-        self._runs = Runs(
-            np.r_[0, np.cumsum(np.tile(np.bincount(kinds), length))],
-            (1 + place * LANES + strip).ravel(),
-        )
-        self._state, self._free = (
-            _with_spares(self._to_lanes(a, hole)) for a, hole in ((start, -1), (free, 0))
-        )
-        fields = _lane_fields(form.fields[0])
-        by_class = [
-            self._to_lanes(f, 0) if len(f) > 1 else np.full((1, LANES), f[0]) for f in fields.T
-        ]
-        self._fields = np.ascontiguousarray(np.stack(by_class, axis=1))
-        self._couplings = np.repeat(form.couplings[0, :, None], LANES, axis=1).astype(np.float32)
-        blocks = 2 * min(length // (2 * self._margin), sites.size // 500_000, 8) or 1
-        bounds = np.linspace(0, length, blocks + 1).astype(int).tolist()
-        self._blocks = [(slice(*bounds[b : b + 2]), random_streams(rng)) for b in range(blocks)]
-
-    def _line(self, line: Array) -> Array:
-        """The view of a padded line that is the grid."""
-        rows = line[self._margin : self._margin + self._shape[0] * self._width]
-        return rows.reshape(-1, self._width)[:, : self._shape[1]]
-
-    def _to_lanes(self, values: Array, hole: int) -> Array:
-        line = np.full(LANES * self._length, hole, values.dtype)
-        self._line(line)[:] = values.reshape(self._shape)
-        return line.reshape(LANES, -1).T
-
-    def _update(self, blocks: list[tuple[slice, Array]], part: slice) -> None:
-        span, streams = blocks[part.start]
-        sweep_lanes(
-            self._state, self._free, self._runs, span, self._fields, self._couplings, streams, 1
-        )
-
-    def run(self, sweeps: int) -> None:
-        for sweep in range(sweeps):
-            with stage(None, sweep / sweeps, (sweep + 1) / sweeps):
-                for blocks in (self._blocks[::2], self._blocks[1::2]):
-                    map_chunks(partial(self._update, blocks), len(blocks), 1)
-
-    def state(self) -> Array:
-        return self._line(self._state[1:-1].reshape(-1, LANES).T.ravel()).ravel()

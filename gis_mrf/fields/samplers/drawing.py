@@ -1,52 +1,63 @@
-"""Simulating a discrete field for the user, with a trace and warnings."""
+"""Simulating a field for the user, with a trace and warnings."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
+from scipy import sparse
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.linalg.sparse_lu import factorise
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.fields.laws.laws import Draws
+from gis_mrf.fields.laws.discrete import NEAR_CRITICAL
+from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.laws.potentials import Family
-from gis_mrf.fields.samplers.chains import SAMPLERS, perfect_sample
-
-if TYPE_CHECKING:
-    from gis_mrf.fields.laws.discrete import DiscreteLaw
+from gis_mrf.fields.laws.specification import Law
+from gis_mrf.fields.samplers.chains import Sampler, make_chain, perfect_sample, suitable_sampler
 
 DEFAULT_SWEEPS = 500
-#: From this share of the critical strength on, single-site samplers slow down.
-NEAR_CRITICAL = 0.9
 _TRACED_SITES = 400_000
 
 
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Simulated states, with the share of like neighbours in the first chain at some sweeps."""
+
+    states: Array
+    sampler: str
+    sweeps: int
+    trace: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+
 def draw(
-    law: "DiscreteLaw",
+    law: Law,
     theta: Array,
     given: Array | None,
     count: int,
     rng: np.random.Generator,
     *,
-    sampler: str = "auto",
-    sweeps: int | None = None,
-    proportions: Mapping[int, float] | None = None,
+    sampler: Sampler,
+    sweeps: int | None,
+    proportions: Mapping[int, float] | None,
 ) -> Draws:
-    check_choice("sampler", sampler, SAMPLERS)
+    """Draw states that agree with `given` wherever it is not missing."""
+    if isinstance(law, NormalLaw):
+        options = {"sampler": sampler, "sweeps": sweeps, "proportions": proportions}
+        if unused := [name for name, value in options.items() if value not in (None, "auto")]:
+            raise InputError(f"The auto-normal model is drawn exactly, and takes no {unused[0]}.")
+        return Draws(_normal_states(law, theta, given, count, rng), "exact", 0)
+    check_choice("sampler", sampler, get_args(Sampler))
     sweeps = DEFAULT_SWEEPS if sweeps is None else sweeps
     check_number("sweeps", sweeps, minimum=1, whole=True)
     if proportions is not None and sampler != "spin-exchange":
         raise InputError(f"Only the sampler 'spin-exchange' keeps proportions; got {sampler!r}.")
-    family, form, strength = (
-        law.family_at(theta),
-        law.form(theta[None]),
-        law.criticality(theta),
-    )
-    if sampler == "auto":
-        sampler = "swendsen-wang" if law.clusters_help(theta) else "gibbs"
-    _warn_of_transition(strength, sampler)
+    family = law.family_at(theta)
+    sampler = suitable_sampler(law, theta) if sampler == "auto" else sampler
+    _warn_of_transition(law.criticality(theta), sampler)
     fixed = np.full(law.sites.size, -1, np.int8) if given is None else given
     free, states, trace = law.sites.present & (fixed < 0), [], []
     marks = np.unique(np.linspace(0, sweeps, 1 + int(np.clip(2e7 / len(free), 8, 100))).astype(int))
@@ -55,10 +66,10 @@ def draw(
             start = fixed.copy()
             start[free] = _random_labels(int(free.sum()), family.layout.classes, proportions, rng)
             if sampler == "perfect":
-                state, sweeps = perfect_sample(family, family.tables(theta), form, start, free, rng)
+                state, sweeps = perfect_sample(law, theta, start, free, rng)
                 states.append(state)
                 continue
-            chain, done = law.chain(sampler, theta, start, free, rng), 0
+            chain, done = make_chain(law, theta, sampler, start, free, rng), 0
             for mark in marks.tolist() if index == 0 else [sweeps]:
                 with stage(None, done / sweeps, mark / sweeps):
                     chain.run(mark - done)
@@ -68,6 +79,30 @@ def draw(
             states.append(chain.state())
     _warn_of_drift(np.array(trace).reshape(-1, 2)[:, 1], min(len(free), _TRACED_SITES))
     return Draws(np.array(states), sampler, sweeps, np.array(trace).reshape(-1, 2))
+
+
+def _normal_states(
+    law: NormalLaw, theta: Array, given: Array | None, count: int, rng: np.random.Generator
+) -> Array:
+    """Exact draws, from the Cholesky factor of the free sites' precision."""
+    mean, beta, variance = law.split(theta)
+    if variance <= 0 or not (factor := law.factor(*beta)):
+        raise InputError(
+            "No auto-normal field has these parameters. The variance must be positive, and the "
+            "interaction below about one over the number of neighbours (0.25 for rook)."
+        )
+    deviations = np.full(len(mean), np.nan) if given is None else given[law.kept] - mean
+    free = np.flatnonzero(np.isnan(deviations))
+    columns = np.repeat(np.nan_to_num(deviations)[:, None], count, axis=1)
+    if len(free) < len(mean):
+        precision = sparse.eye_array(len(mean)) - sum(
+            b * w for b, w in zip(beta, law.weights, strict=True)
+        )
+        factor = factorise(sparse.csr_array(precision)[free][:, free]) if len(free) else None
+    if factor:
+        noise = np.sqrt(variance) * factor.times_root(rng.normal(size=(len(free), count)))
+        columns[free] = factor.solve(law.neighbours(beta, columns)[free] + noise)
+    return law.expand(columns + mean[:, None])
 
 
 def _like_share(family: Family, state: Array) -> float:

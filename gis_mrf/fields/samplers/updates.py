@@ -3,12 +3,26 @@
 Each updates `state` in place at the sites that are `free`, from the random stream of `seed`.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import inlined, kernel
+from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.lattice.links import Links
 from gis_mrf.fields.laws.potentials import Frame, gather, score
+
+#: Site updates between two chances to report progress or stop.
+PIECE = 5_000_000
+
+
+def in_pieces(sweeps: int, size: float, run: Callable[[int], object]) -> None:
+    """Run sweeps over `size` sites a few at a time, and report progress in between."""
+    piece = max(1, int(PIECE / size))
+    for done in range(0, sweeps, piece):
+        with stage(None, done / sweeps, min(done + piece, sweeps) / sweeps):
+            run(min(piece, sweeps - done))
 
 
 @inlined

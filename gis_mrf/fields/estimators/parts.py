@@ -1,38 +1,54 @@
-"""Maximum pseudo-likelihood on a large raster, a tile at a time."""
+"""Going through the data in parts: a large raster is fitted a tile at a time."""
 
-from collections.abc import Callable, Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.lazy import cell_count, demands, hiding, mapped, part, sharing
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, squares, tile_side
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.tasks import map_tasks
-from gis_mrf.fields.lattice.sites import raster_covariates, report_lacking
-from gis_mrf.fields.laws.laws import Part
-from gis_mrf.fields.laws.observations import bind, is_known, raster_classes, raster_state
-from gis_mrf.fields.models.definitions import Model
+from gis_mrf.fields.lattice.covariates import CovariatesLike, raster_covariates, report_lacking
+from gis_mrf.fields.lattice.sites import SiteNeighbourhood
+from gis_mrf.fields.lattice.states import is_known, raster_state
+from gis_mrf.fields.laws.specification import Observed, Specification, bind, raster_classes
 
 #: A site's score involves its neighbours, up to two cells away, and its variance theirs.
 _MARGIN = 4
+#: Applies a function to each part of the data, and gives the results.
+EachPart = Callable[[Callable[[Observed[Any]], Any]], Iterable[Any]]
+
+
+def summed(results: Iterable[Sequence[Any]]) -> list[Array]:
+    """The parts' results, added term by term."""
+    return [np.sum(terms, axis=0) for terms in zip(*results, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
-class Tiles:
+class TiledData:
     """`raster` is missing wherever a covariate is."""
 
-    model: Model
+    model: Specification
     raster: Raster
     classes: list[Any] | None
-    neighbourhood: Any
+    neighbourhood: SiteNeighbourhood | None
     covariates: Mapping[str, Raster]
 
     @classmethod
-    def of(cls, model: Model, raster: Raster, neighbourhood: Any, covariates: Any) -> "Tiles":
+    def of(
+        cls,
+        model: Specification,
+        raster: Raster,
+        neighbourhood: SiteNeighbourhood | None,
+        covariates: CovariatesLike | None,
+    ) -> Self:
         classes, layers = raster_classes(model, raster, None), raster_covariates(raster, covariates)
         for name, layer in layers.items():
             lacking = mapped(lambda own, other: Raster(other.missing & ~own.missing), raster, layer)
@@ -44,7 +60,8 @@ class Tiles:
     def _side(self) -> int:
         return min(tile_side() // 2, demands([self.raster, *self.covariates.values()])[0])
 
-    def part(self, tile: Window) -> Part | None:
+    def part(self, tile: Window) -> Observed | None:
+        """A tile with the margin that it needs, unless it has no site."""
         wide = tile.grown(_MARGIN, self.raster.shape)
         with sharing():
             own = part(self.raster, wide)
@@ -65,9 +82,9 @@ class Tiles:
             layers,
             place,
         )
-        return Part(law, state, counted)
+        return Observed(law, state, counted)
 
-    def over(self, function: Callable[[Part], Any]) -> Iterator[Any]:
+    def each(self, function: Callable[[Observed], Any]) -> Iterator[Any]:
         side = self._side
         footprint = side**2 * (400 + 50 * len(self.covariates))
         results = map_tasks(
@@ -75,11 +92,11 @@ class Tiles:
         )
         return (result for result in results if result is not None)
 
-    def _apply(self, function: Callable[[Part], Any], tile: Window) -> Any:
+    def _apply(self, function: Callable[[Observed], Any], tile: Window) -> Any:
         own = self.part(tile)
         return own and function(own)
 
-    def fullest(self) -> tuple[Part, int]:
+    def fullest(self) -> tuple[Observed, int]:
         """The tile with the most sites, and the number of sites in all."""
         tiles = squares(self.raster.shape, self._side)
         counts = list(

@@ -1,0 +1,31 @@
+"""What every estimator gives."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.text import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    theta: Array
+    covariance: Array
+    log_likelihood: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def invert_information(information: Array, names: list[str]) -> Array:
+    """Invert, or name the parameters that the data cannot tell apart."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    if values[0] < 1e-12:
+        lost = [name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.05]
+        raise InputError(
+            f"The data cannot determine {listing(lost)}: a term is constant, or a combination of "
+            "the others, or no site has such neighbours. Use a simpler model."
+        )
+    return np.asarray((vectors / values) @ vectors.T / np.outer(scale, scale))

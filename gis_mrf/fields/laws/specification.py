@@ -1,0 +1,155 @@
+"""From a model and a user's data to a law and the state that was observed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeAlias, get_args
+
+import numpy as np
+from typing_extensions import TypeVar
+
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.rasters.classes import count_classes
+from gis_mrf.core.rasters.lazy import any_cell, band_count
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.core.text import listing
+from gis_mrf.core.vectors.columns import column, numeric_column
+from gis_mrf.fields.lattice.covariates import CovariatesLike, Place
+from gis_mrf.fields.lattice.sites import Edges, Interactions, SiteNeighbourhood, Sites, make_sites
+from gis_mrf.fields.lattice.states import raster_state, series_labels
+from gis_mrf.fields.laws.discrete import DiscreteLaw
+from gis_mrf.fields.laws.normal import NormalLaw
+
+#: A model on particular sites. Both kinds have `sites`, the `names` of the parameters in the order
+#: of θ, and the methods `conditional`, `statistics`, `count_units` and `feasible`.
+Law: TypeAlias = DiscreteLaw | NormalLaw
+LawKind = TypeVar("LawKind", bound=Law, default=Law, covariant=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specification(ABC):
+    """A model apart from its sites and the values of its parameters."""
+
+    intercept: bool = True
+    interactions: Interactions = "single"
+    trend: int = 0
+    name: ClassVar[str]
+    _has_classes: ClassVar[bool] = True
+    _has_cliques: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_choice("intercept", self.intercept, (True, False))
+        check_choice("interactions", self.interactions, get_args(Interactions))
+        check_number("trend", self.trend, minimum=0, maximum=2, whole=True)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def _classes(self, found: list[Any] | None) -> list[Any] | None:
+        """The model's classes, given the sorted ones in the data, if any. None if it has none."""
+
+    @abstractmethod
+    def _law(self, sites: Sites, classes: list[Any]) -> Law: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Observed(Generic[LawKind]):
+    """A law with its data. The sites that are not `counted` serve only as neighbours."""
+
+    law: LawKind
+    state: Array
+    counted: Array
+
+
+def observe(law: Law, state: Array) -> Observed:
+    """The state with holes wherever the law has them, and every other site counted."""
+    hole = np.nan if state.dtype.kind == "f" else np.int8(-1)
+    return Observed(law, np.where(law.sites.present, state, hole), law.sites.present)
+
+
+def bind(
+    model: Specification,
+    template: Any,
+    present: Array,
+    classes: list[Any] | None,
+    neighbourhood: SiteNeighbourhood | None,
+    edges: Edges,
+    covariates: CovariatesLike | None,
+    place: Place | None = None,
+) -> Law:
+    """The model on these sites."""
+    sites = make_sites(
+        template,
+        present,
+        neighbourhood,
+        edges,
+        covariates,
+        interactions=model.interactions,
+        trend=model.trend,
+        cliques=model._has_cliques,
+        place=place,
+    )
+    if not sites.present.any():
+        raise InputError("No site has a value.")
+    if not len(sites.links.offsets):
+        raise InputError("No site has a neighbour. Choose another neighbourhood.")
+    law = model._law(sites, classes or [])
+    if twice := [name for name, times in Counter(law.names).items() if times > 1]:
+        raise InputError(f"{listing(twice)} names a parameter of the model; rename that covariate.")
+    return law
+
+
+def read_state(
+    model: Specification, template: Any, field: str | None, classes: list[Any] | None
+) -> tuple[Array, list[Any] | None]:
+    """The values as a state, with the model's classes; those are found in the data unless given."""
+    if hasattr(template, "columns") != (field is not None):
+        raise InputError(
+            "Name the field with the values."
+            if field is None
+            else f"Only a layer has fields; got {field!r}."
+        )
+    values = template if field is None else column(template, field, "The layer")
+    if isinstance(values, Raster):
+        check_memory("This method", 30.0 * values.shape[0] * values.shape[1], "Use a smaller area.")
+        classes = raster_classes(model, values, classes)
+        return raster_state(values, classes), classes
+    if not model._has_classes:
+        table = template if field else values.to_frame("values")
+        return numeric_column(table, field or "values", "The layer", allow_missing=True), None
+    labels, found = series_labels(values)
+    classes = _model_classes(model, found, classes)
+    return np.array([*map(classes.index, found), -1], np.int8)[labels], classes
+
+
+def raster_classes(
+    model: Specification, raster: Raster, classes: list[Any] | None
+) -> list[Any] | None:
+    """The model's classes, found a tile at a time unless given."""
+    if not model._has_classes:
+        if (bands := band_count(raster)) > 1:
+            raise InputError(f"A field has one band; this raster has {bands}.")
+        return None
+    empty = not any_cell(lambda own: ~own.missing, raster)
+    return _model_classes(model, [] if empty else count_classes(raster)[0].tolist(), classes)
+
+
+def _model_classes(model: Specification, found: list[Any], classes: list[Any] | None) -> list[Any]:
+    if classes is None and not found:
+        raise InputError("No site has a value.")
+    if classes is None and len(found) == 1:
+        raise InputError(
+            f"Every site has the value {listing(found)}; a constant map fits no model."
+        )
+    classes = model._classes(found) or [] if classes is None else classes
+    if strangers := [value for value in found if value not in classes]:
+        raise InputError(
+            f"The model's classes are {listing(classes)}; the data also hold {listing(strangers)}."
+        )
+    return classes
