@@ -56,8 +56,8 @@ from .reconstruction.methods.transition.mcrf import MCRF as MCRF
 from .reconstruction.methods.transition.mcs import MCS as MCS
 from .reconstruction.results import Denoising as Denoising
 from .reconstruction.results import Reconstruction as Reconstruction
-from .regression.dependence import Autocorrelation as Autocorrelation
-from .regression.dependence import autocorrelation as autocorrelation
+from .regression.dependence.results import Autocorrelation as Autocorrelation
+from .regression.dependence.testing import autocorrelation as autocorrelation
 from .regression.regressing import regress as regress
 from .regression.results import Regression as Regression
 from .tools.saved_models import read_model as read_model

@@ -1,11 +1,12 @@
 """Choosing a model from the tests of the least-squares residuals, and saying why."""
 
 from collections.abc import Callable, Mapping
+from typing import Literal
 
 from gis_mrf.core.text import show_p
-from gis_mrf.regression.diagnostics import Outcome
+from gis_mrf.regression.diagnostics import Diagnostic
 
-RULES = ("florax", "anselin-florax")
+ChoiceRule = Literal["florax", "anselin-florax"]
 _MEANINGS = {
     "lag": "the lag model, in which each unit's response depends on its neighbours'",
     "error": "the error model, in which neighbours share what the covariates miss",
@@ -13,7 +14,10 @@ _MEANINGS = {
 
 
 def choose(
-    tests: Mapping[str, Outcome], rule: str, level: float, gain: Callable[[str], Outcome]
+    tests: Mapping[str, Diagnostic],
+    rule: ChoiceRule,
+    level: float,
+    gain: Callable[[str], Diagnostic],
 ) -> tuple[str, list[str]]:
     """The model, and a sentence for each step. `gain` tests the model "both" against a simpler one."""
 

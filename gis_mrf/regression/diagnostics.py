@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import sparse, special
+import scipy
+from scipy import sparse
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.regression.links import MatrixLinks
-from gis_mrf.regression.overall import moran
-from gis_mrf.regression.problem import Fit, Problem, check_design
+from gis_mrf.core.deferred import spreg
+from gis_mrf.regression.dependence.operators import MatrixOperator
+from gis_mrf.regression.dependence.overall import moran
+from gis_mrf.regression.problem import RegressionFit, RegressionProblem, check_design
 
 TITLES = {
     "moran": "Moran's I of the OLS residuals",
@@ -25,48 +27,49 @@ TITLES = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Diagnostic:
     """A test's statistic and its p-value."""
 
     value: float
     p_value: float
 
 
-def of_least_squares(problem: Problem) -> dict[str, Outcome]:
+def of_least_squares(problem: RegressionProblem) -> dict[str, Diagnostic]:
     """By spreg. The robust tests (Anselin and others 1996) need a covariate."""
-    from spreg.diagnostics_sp import LMtests, MoranRes
-    from spreg.ols import BaseOLS
-
     matrix = problem.filter.weights
-    sums, squares = MatrixLinks(matrix).symmetric
+    sums, squares = MatrixOperator(matrix).symmetric
     weights = SimpleNamespace(
         sparse=sparse.csr_matrix(matrix), n=len(sums), s0=sums.sum(), s1=2 * squares
     )
-    ols = BaseOLS(problem.response[:, None], np.linalg.qr(problem.design)[0])
+    ols = spreg.ols.BaseOLS(problem.response[:, None], np.linalg.qr(problem.design)[0])
     names = {"lme": "lm_error", "lml": "lm_lag"}
     if len(problem.names) > 1:
         names |= {"rlme": "robust_lm_error", "rlml": "robust_lm_lag"}
     with np.errstate(all="ignore"):
-        residuals, found = MoranRes(ols, weights, z=True), LMtests(ols, weights, list(names))
-    tests = {name: Outcome(*map(float, getattr(found, key))) for key, name in names.items()}
-    return {"moran": Outcome(float(residuals.I), float(residuals.p_norm)), **tests}
+        residuals = spreg.diagnostics_sp.MoranRes(ols, weights, z=True)
+        found = spreg.diagnostics_sp.LMtests(ols, weights, list(names))
+    tests = {name: Diagnostic(*map(float, getattr(found, key))) for key, name in names.items()}
+    return {"moran": Diagnostic(float(residuals.I), float(residuals.p_norm)), **tests}
 
 
-def likelihood_ratio(wider: Fit, narrower: Fit) -> Outcome:
+def likelihood_ratio(wider: RegressionFit, narrower: RegressionFit) -> Diagnostic:
     statistic = max(2 * ((wider.log_likelihood or 0) - (narrower.log_likelihood or 0)), 0)
     freedom = len(wider.estimates) - len(narrower.estimates)
-    return Outcome(statistic, float(special.chdtrc(freedom, statistic)))
+    return Diagnostic(statistic, float(scipy.special.chdtrc(freedom, statistic)))
 
 
-def residual_moran(fit: Fit) -> Outcome:
+def residual_moran(fit: RegressionFit) -> Diagnostic:
     """Its p-value ignores that the model was fitted, so it errs on the side of calm."""
-    found = moran(MatrixLinks(fit.problem.filter.weights), fit.residuals)
-    return Outcome(found.value, found.p_value)
+    found = moran(MatrixOperator(fit.problem.filter.weights), fit.residuals)
+    return Diagnostic(found.value, found.p_value)
 
 
 def chow(
-    problem: Problem, labels: Array, regimes: list[str], estimate: Callable[[Problem], Fit]
-) -> tuple[Outcome, Array]:
+    problem: RegressionProblem,
+    labels: Array,
+    regimes: list[str],
+    estimate: Callable[[RegressionProblem], RegressionFit],
+) -> tuple[Diagnostic, Array]:
     """Wald's form of the spatial Chow test (Anselin 1990), and each regime's coefficients.
 
     The regimes share the spatial parameters and the variance. Without those it is Chow's F test.
@@ -85,8 +88,8 @@ def chow(
     statistic = float(
         differences @ np.linalg.solve(covariance / np.outer(scale, scale), differences)
     )
-    p = special.chdtrc(len(contrasts), statistic)
+    p = scipy.special.chdtrc(len(contrasts), statistic)
     if np.isfinite(fit.degrees_of_freedom):
         statistic /= len(contrasts)
-        p = special.fdtrc(len(contrasts), fit.degrees_of_freedom, statistic)
-    return Outcome(statistic, float(p)), fit.coefficients.reshape(count, width)
+        p = scipy.special.fdtrc(len(contrasts), fit.degrees_of_freedom, statistic)
+    return Diagnostic(statistic, float(p)), fit.coefficients.reshape(count, width)

@@ -1,18 +1,17 @@
 """What a change in a covariate does to a unit's own response, and to all the others'."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
-from gis_mrf.regression.problem import Fit, lagged_name
+from gis_mrf.core.deferred import pd
+from gis_mrf.regression.problem import RegressionFit, lagged_name
 
 KINDS = ("direct", "indirect", "total")
 
 
-def effects(fit: Fit, covariates: list[str]) -> Any:
+def effects(fit: RegressionFit, covariates: list[str]) -> pd.DataFrame:
     """The mean effects of LeSage and Pace (2009), with standard errors by the delta method."""
-    import pandas as pd
-
     problem, rho, units = fit.problem, fit.rho, len(fit.residuals)
     # A coefficient's direct and total multipliers, and their slopes in ρ.
     multipliers, slopes = np.ones(2), np.zeros(2)

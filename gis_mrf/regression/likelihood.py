@@ -1,15 +1,17 @@
 """Maximum likelihood for y = ρWy + Xβ + u, with simultaneous, conditional or moving-average u."""
 
+from collections.abc import Sequence
+from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.linalg.spatial_filter import SpatialFilter, maximise
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import advance, stage
-from gis_mrf.regression.problem import Fit, Form, Problem
+from gis_mrf.regression.problem import ModelForm, RegressionFit, RegressionProblem
 
 #: Up to this many units the information matrix is exact; beyond, one small term is estimated.
 _EXACT_UNITS, _PROBES = 500, 64
@@ -21,14 +23,14 @@ class Profile:
     It works with an orthonormal basis of the design, so covariates may have any scale.
     """
 
-    def __init__(self, problem: Problem, form: Form) -> None:
+    def __init__(self, problem: RegressionProblem, form: ModelForm) -> None:
         self._problem, self._form, self._filter = problem, form, problem.filter
         self._basis, self._triangle = np.linalg.qr(problem.design)
         self._data = np.column_stack([self._basis, problem.response])
         self._once = problem.lag(self._data)
         self._twice = problem.lag(self._once[:, -1])
 
-    def _split(self, spatial: Any) -> tuple[float, float]:
+    def _split(self, spatial: Array | Sequence[float]) -> tuple[float, float]:
         return spatial[0] if self._form.lag else 0.0, spatial[-1] if self._form.errors else 0.0
 
     def _weighted(self, lam: float, columns: Array, lagged: Array) -> tuple[Array, Array]:
@@ -62,7 +64,7 @@ class Profile:
             jacobian - len(self._data) * (np.log(2 * np.pi * self._solved(rho, lam)[2]) + 1) / 2
         )
 
-    def fit(self, spatial: Array) -> Fit:
+    def fit(self, spatial: Array) -> RegressionFit:
         (rho, lam), (units, width) = self._split(spatial), self._basis.shape
         weights, residuals, variance = self._solved(rho, lam)
         freedom = np.inf if len(spatial) else units - width
@@ -85,7 +87,7 @@ class Profile:
         scale = np.diag(information) ** -0.5
         back_scaled = back * scale
         inverse = np.linalg.pinv(information * np.outer(scale, scale), 1e-14, hermitian=True)
-        return Fit(
+        return RegressionFit(
             self._form,
             self._problem,
             back @ np.r_[weights, spatial],
@@ -137,7 +139,7 @@ def _asymmetry(spatial: SpatialFilter, points: list[float], response: Array) -> 
     return np.array([[a @ b / 2 for b in differences] for a in differences])
 
 
-def fit(problem: Problem, form: Form) -> Fit:
+def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
     profile, spatial = Profile(problem, form), np.empty(0)
     if form.spatial:
         limit = problem.filter.widest
@@ -157,12 +159,9 @@ def fit(problem: Problem, form: Form) -> Fit:
 
 def _climb(profile: Profile, limit: float) -> Array:
     """ρ and λ can nearly trade places, so each side of the diagonal may have a hill."""
-    from scipy.ndimage import maximum_filter
-    from scipy.optimize import minimize
-
     grid = list(product([-0.85, -0.5, -0.2, 0.1, 0.4, 0.65, 0.85, 0.96], repeat=2))
     heights = np.reshape([profile(*limit * np.array(point)) for point in grid], (8, 8))
-    hills = np.flatnonzero(maximum_filter(heights, 3, mode="nearest") == heights)
+    hills = np.flatnonzero(scipy.ndimage.maximum_filter(heights, 3, mode="nearest") == heights)
     calls = 0
 
     def loss(point: Array) -> float:
@@ -171,16 +170,8 @@ def _climb(profile: Profile, limit: float) -> Array:
         advance(1 - 0.98**calls)
         return -profile(*limit * np.tanh(point))
 
-    options = {"gtol": 1e-6, "ftol": 1e-14}
-    found = [
-        minimize(
-            loss,
-            np.arctanh(grid[hill]),
-            method="L-BFGS-B",
-            jac="3-point",
-            bounds=[(-6, 6)] * 2,
-            options=options,
-        )
-        for hill in hills[np.argsort(-heights.ravel()[hills])[:3]]
-    ]
+    options, bounds = {"gtol": 1e-6, "ftol": 1e-14}, [(-6, 6)] * 2
+    descend = partial(scipy.optimize.minimize, loss, jac="3-point", bounds=bounds, options=options)
+    highest = hills[np.argsort(-heights.ravel()[hills])[:3]]
+    found = [descend(np.arctanh(grid[hill]), method="L-BFGS-B") for hill in highest]
     return np.asarray(limit * np.tanh(min(found, key=lambda each: each.fun).x))

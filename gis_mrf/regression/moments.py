@@ -5,36 +5,34 @@ with White's errors, and the estimators of Arraiz and others (2010). WX and W²X
 """
 
 import warnings
-from typing import Any
 
 import numpy as np
+import scipy
+from scipy import sparse
 
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import spreg
 from gis_mrf.core.runtime.errors import InputError, warn
-from gis_mrf.regression.problem import Fit, Form, Problem
+from gis_mrf.regression.problem import ModelForm, RegressionFit, RegressionProblem
 
 
-def fit(problem: Problem, form: Form) -> Fit:
+def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
     """spreg bounds λ as if W were row-standardised, and inverts X'X; so both are rescaled."""
-    from scipy.sparse import csr_matrix
-    from spreg.error_sp_het import BaseGM_Combo_Het, BaseGM_Error_Het
-    from spreg.twosls import BaseTSLS
-
     radius, unit = problem.filter.radius, problem.response.std()
-    weights = csr_matrix(problem.filter.weights / radius)
+    weights = sparse.csr_matrix(problem.filter.weights / radius)
     basis, triangle = np.linalg.qr(problem.design)
     root = np.sqrt(len(basis))
     y, x = problem.response[:, None] / unit, basis * root
+    instruments = _instruments(problem, x) if form.lag else None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if not form.lag:
-                found: Any = BaseGM_Error_Het(y, x, weights)
+                found = spreg.error_sp_het.BaseGM_Error_Het(y, x, weights)
             elif form.errors:
-                found = BaseGM_Combo_Het(y, x, weights @ y, _instruments(problem, x), weights)
+                found = spreg.error_sp_het.BaseGM_Combo_Het(y, x, weights @ y, instruments, weights)
             else:
-                found = BaseTSLS(y, x, weights @ y, _instruments(problem, x), robust="white")
-    except InputError:
-        raise
+                found = spreg.twosls.BaseTSLS(y, x, weights @ y, instruments, robust="white")
     except Exception as error:  # spreg raises the bare class
         raise InputError(f"The method of moments failed ({error}). Use the method 'ml'.") from error
     back = np.eye(len(found.betas)) / radius
@@ -46,13 +44,13 @@ def fit(problem: Problem, form: Form) -> Fit:
         if abs(value) * radius >= 0.9899:
             warn(f"{name} is at or beyond the end of its range. The method 'ml' keeps within it.")
     covariance = back @ found.vm @ back.T
-    return Fit(form, problem, estimates, covariance, residuals, float(np.mean(residuals**2)))
+    return RegressionFit(
+        form, problem, estimates, covariance, residuals, float(np.mean(residuals**2))
+    )
 
 
-def _instruments(problem: Problem, basis: Any) -> Any:
+def _instruments(problem: RegressionProblem, basis: Array) -> Array:
     """What WX and W²X add to the design, as orthogonal columns."""
-    from scipy.linalg import orth
-
     once = problem.lag(problem.design[:, 1:])
     lags = np.column_stack([once, problem.lag(once)])
     lags /= np.linalg.norm(lags, axis=0) + 1e-300
@@ -61,4 +59,4 @@ def _instruments(problem: Problem, basis: Any) -> Any:
         raise InputError(
             "The covariates' lags give no instrument for the lag. Use the method 'ml'."
         )
-    return orth(added, 1e-8) * np.sqrt(len(basis))
+    return scipy.linalg.orth(added, 1e-8) * np.sqrt(len(basis))

@@ -1,7 +1,7 @@
 """The data of a regression, and what a fit to them gives."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -15,11 +15,11 @@ RHO, LAMBDA = "rho", "lambda"
 
 
 @dataclass(frozen=True)
-class Form:
+class ModelForm:
     """Whether the response depends on its neighbours; the errors' process; and lagged covariates."""
 
     lag: bool = False
-    errors: str | None = None
+    errors: Literal["sar", "car", "moving-average"] | None = None
     cross: bool = False
 
     @property
@@ -27,20 +27,24 @@ class Form:
         return [RHO] * self.lag + [LAMBDA] * bool(self.errors)
 
 
+ModelName = Literal[
+    "auto", "ols", "autoregression", "lag", "error", "both", "cross-regressive", "car",
+    "moving-average",
+]  # fmt: skip
 MODELS = {
-    "ols": Form(),
-    "autoregression": Form(lag=True),
-    "lag": Form(lag=True),
-    "error": Form(errors="sar"),
-    "both": Form(lag=True, errors="sar"),
-    "cross-regressive": Form(cross=True),
-    "car": Form(errors="car"),
-    "moving-average": Form(errors="moving-average"),
+    "ols": ModelForm(),
+    "autoregression": ModelForm(lag=True),
+    "lag": ModelForm(lag=True),
+    "error": ModelForm(errors="sar"),
+    "both": ModelForm(lag=True, errors="sar"),
+    "cross-regressive": ModelForm(cross=True),
+    "car": ModelForm(errors="car"),
+    "moving-average": ModelForm(errors="moving-average"),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class RegressionProblem:
     """The design's first column is the intercept. `filter` is shared by all the fits of one call."""
 
     response: Array
@@ -80,11 +84,11 @@ def check_design(response: Array, design: Array, names: list[str], where: str = 
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class RegressionFit:
     """`estimates` are the design's coefficients and then the form's spatial parameters."""
 
-    form: Form
-    problem: Problem
+    form: ModelForm
+    problem: RegressionProblem
     estimates: Array
     covariance: Array
     #: What is left once the neighbours have had their say: independent, if the model is right.

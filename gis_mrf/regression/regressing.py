@@ -1,37 +1,52 @@
 """Fitting a spatial regression, or choosing one."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 
+from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice, check_number
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.linalg.spatial_filter import SpatialFilter
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.vectors.columns import column, group_labels, numeric_column
 from gis_mrf.core.vectors.design import INTERCEPT, covariate_columns
-from gis_mrf.core.weights.neighbourhoods import resolve
+from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, resolve
 from gis_mrf.regression import diagnostics, likelihood, moments
-from gis_mrf.regression.choosing import RULES, choose
+from gis_mrf.regression.choosing import ChoiceRule, choose
+from gis_mrf.regression.diagnostics import Diagnostic
 from gis_mrf.regression.effects import effects
-from gis_mrf.regression.problem import LAMBDA, MODELS, RHO, Fit, Form, Problem, check_design
+from gis_mrf.regression.problem import (
+    LAMBDA,
+    MODELS,
+    RHO,
+    ModelForm,
+    ModelName,
+    RegressionFit,
+    RegressionProblem,
+    check_design,
+)
 from gis_mrf.regression.results import Regression
 
-METHODS = ("ml", "gmm")
+Estimator = Literal["ml", "gmm"]
 _MOST_COEFFICIENTS = 1000
 
 
 def regress(
-    layer: Any,
+    layer: pd.DataFrame,
     *,
     response: str,
-    covariates: Any = (),
-    model: str = "auto",
-    method: str = "ml",
-    weights: Any = None,
+    covariates: str | Sequence[str] = (),
+    model: ModelName = "auto",
+    method: Estimator = "ml",
+    weights: NeighbourhoodLike | None = None,
     regimes: str | None = None,
-    rule: str = "florax",
+    rule: ChoiceRule = "florax",
     level: float = 0.05,
 ) -> Regression:
     """Regress a field on others, allowing for dependence between neighbours.
@@ -67,16 +82,14 @@ def regress(
     >>> fit.model, round(fit.parameters["rho"], 3)
     ('lag', 0.423)
     """
-    check_choice("model", model, ("auto", *MODELS))
-    check_choice("method", method, METHODS)
-    check_choice("rule", rule, RULES)
+    check_choice("model", model, get_args(ModelName))
+    check_choice("method", method, get_args(Estimator))
+    check_choice("rule", rule, get_args(ChoiceRule))
     check_number("level", level, above=0, below=1)
     if not hasattr(layer, "columns"):
         raise InputError(f"A regression needs a layer or table; got a {type(layer).__name__}.")
-    name, y = (
-        str(column(layer, response, "The layer").name),
-        numeric_column(layer, response, "The layer"),
-    )
+    name = str(column(layer, response, "The layer").name)
+    y = numeric_column(layer, response, "The layer")
     if np.ptp(y) == 0:
         raise InputError(f"The response {name!r} is constant, so there is nothing to explain.")
     columns = covariate_columns(layer, covariates, "The layer", (RHO, LAMBDA))
@@ -91,39 +104,34 @@ def regress(
             f"The model 'car' needs symmetric weights, and {found} are not. Take contiguity or "
             "distance weights, not standardised."
         )
-    problem = Problem(y, design, names, SpatialFilter(found.matrix))
+    problem = RegressionProblem(y, design, names, SpatialFilter(found.matrix))
 
     @cache
-    def fitted(model: str, method: str = "ml") -> Fit:
+    def fitted(model: str, method: str = "ml") -> RegressionFit:
         form = MODELS[model]
         return _estimate(problem.with_lagged_covariates() if form.cross else problem, form, method)
 
-    tests, decisions = diagnostics.of_least_squares(problem), list[str]()
+    def gain(simpler: str) -> Diagnostic:
+        return diagnostics.likelihood_ratio(fitted("both"), fitted(simpler))
+
+    tests, chosen, decisions = diagnostics.of_least_squares(problem), str(model), list[str]()
     if model == "auto":
         with stage("Choosing a model", 0.2, 0.4):
-            model, decisions = choose(
-                tests,
-                rule,
-                level,
-                lambda simpler: diagnostics.likelihood_ratio(fitted("both"), fitted(simpler)),
-            )
+            chosen, decisions = choose(tests, rule, level, gain)
     with stage("Fitting", 0.4 if decisions else 0.2, 0.7 if groups else 1.0):
-        fit = fitted(model, method)
-    if model != "ols":
-        if fit.log_likelihood is not None:
-            tests["likelihood_ratio"] = diagnostics.likelihood_ratio(fit, fitted("ols"))
-        if model != "car":  # whose residuals are negatively correlated by design
-            tests["residual_moran"] = diagnostics.residual_moran(fit)
+        fit = fitted(chosen, method)
+    if chosen != "ols" and fit.log_likelihood is not None:
+        tests["likelihood_ratio"] = diagnostics.likelihood_ratio(fit, fitted("ols"))
+    if chosen not in ("ols", "car"):  # CAR's residuals are negatively correlated by design
+        tests["residual_moran"] = diagnostics.residual_moran(fit)
     by_regime = None
     if groups:
-        import pandas as pd
-
         with stage("Fitting the regimes", 0.7, 1.0):
             estimate = partial(_estimate, form=fit.form, method=method)
             tests["chow"], rows = diagnostics.chow(fit.problem, *groups, estimate)
         by_regime = pd.DataFrame(rows, pd.Index(groups[1], name="regime"), fit.problem.names)
     return Regression(
-        model,
+        chosen,
         method if fit.form.spatial else "ols",
         decisions,
         tests,
@@ -137,7 +145,7 @@ def regress(
     )
 
 
-def _estimate(problem: Problem, form: Form, method: str) -> Fit:
+def _estimate(problem: RegressionProblem, form: ModelForm, method: str) -> RegressionFit:
     return (moments if method == "gmm" and form.spatial else likelihood).fit(problem, form)
 
 
@@ -154,7 +162,7 @@ def _check_model(model: str, method: str, response: str, covariates: list[str]) 
         raise InputError(f"The model {model!r} has the method 'ml' only.")
 
 
-def _regimes(layer: Any, field: str, width: int) -> tuple[Any, list[str]]:
+def _regimes(layer: pd.DataFrame, field: str, width: int) -> tuple[Array, list[str]]:
     labels, names = group_labels(layer, field), sorted(set(column(layer, field).astype(str)))
     if not 2 <= len(names) <= max(2, _MOST_COEFFICIENTS // width):
         raise InputError(
@@ -163,17 +171,11 @@ def _regimes(layer: Any, field: str, width: int) -> tuple[Any, list[str]]:
     return labels, names
 
 
-def _table(fit: Fit, index: Any) -> Any:
-    import pandas as pd
-
+def _table(fit: RegressionFit, index: pd.Index) -> pd.DataFrame:
     problem = fit.problem
     trend = problem.design @ fit.coefficients
     if fit.form.lag:
         stable = abs(fit.rho) <= problem.filter.widest
         trend = problem.filter.factor(fit.rho).solve(trend) if stable else trend * np.nan
-    columns = {
-        "fitted": problem.response - fit.residuals,
-        "residual": fit.residuals,
-        "trend": trend,
-    }
-    return pd.DataFrame(columns, index)
+    fitted = problem.response - fit.residuals
+    return pd.DataFrame({"fitted": fitted, "residual": fit.residuals, "trend": trend}, index)

@@ -1,15 +1,20 @@
 """What a spatial regression returns."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
+from gis_mrf import reporting
+from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.text import count, plain, show, show_p, table
-from gis_mrf.regression.diagnostics import TITLES, Outcome
+from gis_mrf.core.weights.neighbourhoods import Weights
+from gis_mrf.regression.diagnostics import TITLES, Diagnostic
 from gis_mrf.regression.effects import KINDS
-from gis_mrf.regression.problem import Fit
+from gis_mrf.regression.problem import RegressionFit
 from gis_mrf.reporting.sections import Section, Table
 
 _METHODS = {"ml": "maximum likelihood", "gmm": "instruments and moments", "ols": "least squares"}
@@ -40,14 +45,14 @@ class Regression:
     model: str
     method: str
     decisions: list[str]
-    tests: dict[str, Outcome]
-    effects: Any
-    regimes: Any
-    table: Any
-    _fit: Fit
-    _layer: Any
+    tests: dict[str, Diagnostic]
+    effects: pd.DataFrame
+    regimes: pd.DataFrame | None
+    table: pd.DataFrame
+    _fit: RegressionFit
+    _layer: pd.DataFrame
     _response: str
-    _weights: Any
+    _weights: Weights
 
     def __repr__(self) -> str:
         return self.summary()
@@ -65,12 +70,9 @@ class Regression:
     @property
     def p_values(self) -> dict[str, float]:
         """Two-sided, for each parameter's being zero."""
-        return {
-            name: float(
-                2 * stdtr(self._fit.degrees_of_freedom, -abs(self.parameters[name]) / error)
-            )
-            for name, error in self.standard_errors.items()
-        }
+        ratios = np.abs(self._fit.estimates) / list(self.standard_errors.values())
+        tails = scipy.special.stdtr(self._fit.degrees_of_freedom, -ratios)
+        return dict(zip(self._fit.names, (2 * tails).tolist(), strict=True))
 
     @property
     def variance(self) -> float:
@@ -145,14 +147,13 @@ class Regression:
         tables = [Table(*each) for each in self._tables()]
         return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
 
-    def plot(self) -> Any:
+    def plot(self) -> matplotlib.figure.Figure:
         """A matplotlib figure: maps of the response, trend and residuals; or without geometry a scatter."""
         response = self._fit.problem.response
         if not hasattr(self._layer, "crs"):
-            from gis_mrf.reporting.plots import scatter
-
-            return scatter(self.table["fitted"].to_numpy(), response, "Fitted", self._response)
-        from gis_mrf.reporting.layer_maps import value_maps
-
+            fitted = self.table["fitted"].to_numpy()
+            return reporting.plots.scatter(fitted, response, "Fitted", self._response)
         alike = {f"Observed {self._response}": response, "Trend": self.table["trend"].to_numpy()}
-        return value_maps(self._layer, [alike, {"Residual": self._fit.residuals}])
+        return reporting.layer_maps.value_maps(
+            self._layer, [alike, {"Residual": self._fit.residuals}]
+        )

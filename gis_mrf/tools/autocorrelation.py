@@ -162,7 +162,7 @@ def autocorrelation(
     else:
         data = io.read_raster(input, band=band, nodata=nodata)
     with shared.working_on(input):
-        result = gis_mrf.autocorrelation(
+        result: gis_mrf.Autocorrelation = gis_mrf.autocorrelation(
             data,
             field=field,
             kind=kind,

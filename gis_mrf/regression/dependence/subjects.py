@@ -1,25 +1,34 @@
 """The map whose dependence is tested: a layer's field, or a raster."""
 
+from __future__ import annotations
+
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.classes import MAX_CLASSES, class_names, encode_classes, holds_classes
 from gis_mrf.core.rasters.lazy import band_count
 from gis_mrf.core.rasters.raster import Raster, cell_steps, on_grid_of
 from gis_mrf.core.runtime.errors import GisMrfWarning, InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.vectors.columns import column, group_labels, holds_numbers, numeric_column
-from gis_mrf.core.weights.neighbourhoods import Neighbourhood, resolve, usual_rule
-from gis_mrf.regression.links import Links, MatrixLinks, StencilLinks
-from gis_mrf.regression.local import COLOURS, LABELS
+from gis_mrf.core.weights.neighbourhoods import (
+    Neighbourhood,
+    NeighbourhoodLike,
+    resolve,
+    usual_rule,
+)
+from gis_mrf.regression.dependence.local import COLOURS, LABELS
+from gis_mrf.regression.dependence.operators import MatrixOperator, StencilOperator, WeightsOperator
 
+ValueKind = Literal["auto", "numbers", "classes"]
 _BYTES_PER_CELL = 150
 
 
@@ -35,7 +44,7 @@ class Subject(ABC):
     draws: int
 
     @abstractmethod
-    def links(self, weights: Any) -> tuple[Links, str]:
+    def operator(self, weights: NeighbourhoodLike | None) -> tuple[WeightsOperator, str]:
         """The weights, and their description."""
 
     @abstractmethod
@@ -45,24 +54,24 @@ class Subject(ABC):
     def placed(self, fields: Mapping[str, Array]) -> Any:
         """Values by site, in the form of the input."""
 
-    def other_links(self, alternatives: Any) -> list[tuple[Links, str]]:
+    def other_operators(self, alternatives: Any) -> list[tuple[WeightsOperator, str]]:
         """Of the usual alternatives, those that do not suit this map are left out."""
         if alternatives is not None:
             several = isinstance(alternatives, list | tuple)
-            return [self.links(rule) for rule in (alternatives if several else [alternatives])]
+            return [self.operator(rule) for rule in (alternatives if several else [alternatives])]
         found = []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GisMrfWarning)
             for rule in self.usual_alternatives():
                 with suppress(InputError):
-                    found.append(self.links(rule))
+                    found.append(self.operator(rule))
         return found
 
 
-class Field(Subject):
+class LayerSubject(Subject):
     site, draws = "unit", 9_999
 
-    def __init__(self, layer: Any, field: str | None, kind: str) -> None:
+    def __init__(self, layer: pd.DataFrame, field: str | None, kind: ValueKind) -> None:
         if field is None:
             raise InputError("Name the field to test.")
         series = column(layer, field, "The layer")
@@ -78,25 +87,23 @@ class Field(Subject):
                 "Is it the right field?"
             )
 
-    def links(self, weights: Any) -> tuple[Links, str]:
+    def operator(self, weights: NeighbourhoodLike | None) -> tuple[WeightsOperator, str]:
         found = resolve(self.data, weights, standardise=True)
-        return MatrixLinks(found.matrix), str(found)
+        return MatrixOperator(found.matrix), str(found)
 
     def usual_alternatives(self) -> list[Neighbourhood]:
         near = [Neighbourhood("nearest", neighbours=count) for count in (4, 8, 16)]
         return [Neighbourhood("queen"), Neighbourhood("rook"), *near]
 
-    def placed(self, fields: Mapping[str, Array]) -> Any:
-        import pandas as pd
-
+    def placed(self, fields: Mapping[str, Array]) -> pd.DataFrame:
         named = {k: np.array(LABELS[k])[v] if k in LABELS else v for k, v in fields.items()}
         return pd.DataFrame(named, self.data.index)
 
 
-class Band(Subject):
+class RasterSubject(Subject):
     site, draws, name = "cell", 999_999, "The raster"
 
-    def __init__(self, raster: Raster, kind: str) -> None:
+    def __init__(self, raster: Raster, kind: ValueKind) -> None:
         if (bands := band_count(raster)) > 1:
             raise InputError(f"The raster has {bands} bands; choose one.")
         check_memory("This raster", _BYTES_PER_CELL * raster.shape[0] * raster.shape[1], "Clip it.")
@@ -107,17 +114,17 @@ class Band(Subject):
             codes, labels = encode_classes(raster, self._present)
             self.values, self.classes = labels[self._present], class_names(raster, codes)
 
-    def links(self, weights: Any) -> tuple[Links, str]:
+    def operator(self, weights: NeighbourhoodLike | None) -> tuple[WeightsOperator, str]:
         rule = usual_rule(None, weights)
-        links = StencilLinks.of(self.data, rule)
+        found = StencilOperator.of(self.data, rule)
         form = ", row-standardised" * (rule.standardise is not False)
-        return links, f"{rule.name} weights{form}, {links.sizes.max()} neighbours a cell"
+        return found, f"{rule.name} weights{form}, {found.sizes.max()} neighbours a cell"
 
     def usual_alternatives(self) -> list[Neighbourhood]:
         wide = Neighbourhood("distance-band", distance=3 * np.hypot(*cell_steps(self.data).T).max())
         return [Neighbourhood("queen"), Neighbourhood("rook"), wide]
 
-    def placed(self, fields: Mapping[str, Array]) -> Any:
+    def placed(self, fields: Mapping[str, Array]) -> dict[str, Raster]:
         return {name: self._raster(name, values) for name, values in fields.items()}
 
     def _raster(self, name: str, values: Array) -> Raster:

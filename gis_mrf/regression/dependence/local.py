@@ -1,13 +1,17 @@
 """Where on a map the dependence lies."""
 
+from typing import Literal, get_args
+
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import warn
-from gis_mrf.regression.links import Links
-from gis_mrf.regression.overall import standard_scores
+from gis_mrf.regression.dependence.operators import WeightsOperator
+from gis_mrf.regression.dependence.overall import standard_scores
 
-CORRECTIONS = ("fdr", "bonferroni", "none")
+Correction = Literal["fdr", "bonferroni", "none"]
+CORRECTIONS = get_args(Correction)
 _NOTHING = ("not significant", "no neighbours")
 #: The names of the labels in each field that holds some.
 LABELS = {
@@ -21,16 +25,21 @@ COLOURS = {
 
 
 def of_numbers(
-    links: Links, values: Array, draws: int, level: float, correction: str, rng: np.random.Generator
+    weights: WeightsOperator,
+    values: Array,
+    draws: int,
+    level: float,
+    correction: Correction,
+    rng: np.random.Generator,
 ) -> dict[str, Array]:
     """Local Moran (Anselin 1995) and G* (Ord and Getis 1995).
 
     Given a site's own value, both rise or fall with its neighbours' sum, so they share one test.
     """
     z, n = standard_scores(values), len(values)
-    lag, (sums, squares, own) = links.lag(z), links.rows
+    lag, (sums, squares, own) = weights.lag(z), weights.rows
     spread = np.where(sums > 0, n * (squares + own**2) - (sums + own) ** 2, 0) / (n - 1)
-    below, above = links.tails(z, draws, rng)
+    below, above = weights.tails(z, draws, rng)
     p = np.minimum(2 * (np.minimum(below, above) + 1) / (draws + 1), 1)
     tested, flags = _significant(p, sums > 0, level, correction)
     least = 2 / (draws + 1)
@@ -50,18 +59,18 @@ def of_numbers(
     }
 
 
-def of_classes(links: Links, labels: Array, level: float, correction: str) -> dict[str, Array]:
+def of_classes(
+    weights: WeightsOperator, labels: Array, level: float, correction: Correction
+) -> dict[str, Array]:
     """Local join counts (Anselin and Li 2019), with their exact one-sided test."""
-    from scipy.stats import hypergeom
-
-    links, counts = links.binary(), np.bincount(labels)
-    sizes, like = links.rows[0].astype(np.int64), np.zeros(len(labels), np.int64)
+    weights, counts = weights.binary(), np.bincount(labels)
+    sizes, like = weights.rows[0].astype(np.int64), np.zeros(len(labels), np.int64)
     for k in range(len(counts)):
-        like[labels == k] = links.lag((labels == k).astype(float))[labels == k]
+        like[labels == k] = weights.lag((labels == k).astype(float))[labels == k]
     shape = (len(counts), sizes.max() + 1, sizes.max() + 1)
     cases, case = np.unique(np.ravel_multi_index((labels, sizes, like), shape), return_inverse=True)
     label, size, joins = np.unravel_index(cases, shape)
-    p = hypergeom.sf(joins - 1, len(labels) - 1, counts[label] - 1, size)[case]
+    p = scipy.stats.hypergeom.sf(joins - 1, len(labels) - 1, counts[label] - 1, size)[case]
     tested, flags = _significant(p, sizes > 0, level, correction)
     own = LABELS["cluster"].index("among its own")
     return {
@@ -72,7 +81,7 @@ def of_classes(links: Links, labels: Array, level: float, correction: str) -> di
 
 
 def _significant(
-    p: Array, linked: Array, level: float, correction: str
+    p: Array, linked: Array, level: float, correction: Correction
 ) -> tuple[dict[str, Array], Array]:
     """The p-values; and 2 at significant sites, 1 at those without neighbours, and otherwise 0."""
     p, total = np.where(linked, p, np.nan), np.count_nonzero(linked)

@@ -7,10 +7,10 @@ means and variances over the permutations of the values.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.regression.links import Links
+from gis_mrf.regression.dependence.operators import WeightsOperator
 
 
 @dataclass(frozen=True)
@@ -23,30 +23,36 @@ class Statistic:
     p_value: float
 
 
-def _tested(links: Links, total: float, sums: Array, squares: float, unit: float) -> Statistic:
+def _tested(
+    weights: WeightsOperator, total: float, sums: Array, squares: float, unit: float
+) -> Statistic:
     """`sums` are those of c by row, and `squares` that of its squares; both without the diagonal."""
     n = float(len(sums))
 
     def spreads(rows: Array, all_squares: float) -> tuple[float, float]:
         return all_squares - rows.sum() ** 2 / (n * (n - 1)), n * float(rows.var())
 
-    (a, b), (c, d) = spreads(*links.symmetric), spreads(sums, squares)
-    expected = links.symmetric[0].sum() * sums.sum() / (n * (n - 1))
+    (a, b), (c, d) = spreads(*weights.symmetric), spreads(sums, squares)
+    expected = weights.symmetric[0].sum() * sums.sum() / (n * (n - 1))
     variance = (
         2 * a * c + 4 * ((b - a) * (d - c) + (a - 2 * b) * (c - 2 * d) / (n - 3)) / (n - 2)
     ) / (n * (n - 1))
-    varies = a > 1e-12 * links.symmetric[1] and c > 1e-14 * squares and variance > 0
+    varies = a > 1e-12 * weights.symmetric[1] and c > 1e-14 * squares and variance > 0
     z = (total - expected) / np.sqrt(variance) if varies else np.nan
     return Statistic(
-        float(total / unit), float(expected / unit), float(z), float(2 * ndtr(-abs(z)))
+        float(total / unit),
+        float(expected / unit),
+        float(z),
+        float(2 * scipy.special.ndtr(-abs(z))),
     )
 
 
-def _products(links: Links, x: Array, unit: float) -> Statistic:
+def _products(weights: WeightsOperator, x: Array, unit: float) -> Statistic:
+    """The test of Σ w_ij x_i x_j, in multiples of `unit`."""
     squares = x * x
     return _tested(
-        links,
-        float(x @ links.lag(x)),
+        weights,
+        float(x @ weights.lag(x)),
         x * x.sum() - squares,
         squares.sum() ** 2 - squares @ squares,
         unit,
@@ -57,30 +63,32 @@ def standard_scores(values: Array) -> Array:
     return np.asarray((values - values.mean()) / values.std())
 
 
-def moran(links: Links, values: Array) -> Statistic:
-    return _products(links, standard_scores(values), links.symmetric[0].sum())
+def moran(weights: WeightsOperator, values: Array) -> Statistic:
+    return _products(weights, standard_scores(values), weights.symmetric[0].sum())
 
 
-def geary(links: Links, values: Array) -> Statistic:
-    z, sums, n = standard_scores(values), links.symmetric[0], len(values)
+def geary(weights: WeightsOperator, values: Array) -> Statistic:
+    z, sums, n = standard_scores(values), weights.symmetric[0], len(values)
     squares = z * z
-    total = 2 * (sums @ squares - z @ links.lag(z))
+    total = 2 * (sums @ squares - z @ weights.lag(z))
     fourth = 2 * n * (squares @ squares) + 6.0 * n * n
-    return _tested(links, total, n * (squares + 1), fourth, 2 * sums.sum() * n / (n - 1))
+    return _tested(weights, total, n * (squares + 1), fourth, 2 * sums.sum() * n / (n - 1))
 
 
-def getis_ord(links: Links, values: Array) -> Statistic | None:
+def getis_ord(weights: WeightsOperator, values: Array) -> Statistic | None:
     """With binary weights. It needs values that are not negative, two of them positive."""
     if values.min() < 0 or np.count_nonzero(values) < 2:
         return None
     x = values / values.mean()
-    return _products(links.binary(), x, x.sum() ** 2 - x @ x)
+    return _products(weights.binary(), x, x.sum() ** 2 - x @ x)
 
 
-def join_counts(links: Links, labels: Array, classes: int) -> tuple[list[Statistic], Statistic]:
+def join_counts(
+    weights: WeightsOperator, labels: Array, classes: int
+) -> tuple[list[Statistic], Statistic]:
     """The joins within each class, and those between different classes."""
-    links = links.binary()
-    like = [_products(links, (labels == k).astype(float), 2.0) for k in range(classes)]
+    weights = weights.binary()
+    like = [_products(weights, (labels == k).astype(float), 2.0) for k in range(classes)]
     others = (len(labels) - np.bincount(labels))[labels].astype(float)
-    total = links.symmetric[0].sum() - 2 * sum(each.value for each in like)
-    return like, _tested(links, total, others, others.sum(), 2.0)
+    total = weights.symmetric[0].sum() - 2 * sum(each.value for each in like)
+    return like, _tested(weights, total, others, others.sum(), 2.0)

@@ -1,8 +1,10 @@
 """Spatial weights as the tests use them: a layer's sparse matrix, or a raster's stencil."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from gis_mrf.core.weights.neighbourhoods import Neighbourhood
 _WIDEST_REACH = 25
 
 
-class Links(ABC):
+class WeightsOperator(ABC):
     """W, for vectors with a value for each site."""
 
     @abstractmethod
@@ -25,7 +27,7 @@ class Links(ABC):
         """W times the values."""
 
     @abstractmethod
-    def binary(self) -> "Links":
+    def binary(self) -> WeightsOperator:
         """The same neighbours, each with the weight 1."""
 
     @property
@@ -43,15 +45,17 @@ class Links(ABC):
         """In how many draws of other neighbours a site's lag is as low as it is, and as high."""
 
 
-class MatrixLinks(Links):
+class MatrixOperator(WeightsOperator):
+    """W is a sparse matrix."""
+
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
 
     def lag(self, values: Array) -> Array:
         return np.asarray(self.matrix @ values)
 
-    def binary(self) -> Links:
-        return MatrixLinks((self.matrix > 0).astype(float))
+    def binary(self) -> WeightsOperator:
+        return MatrixOperator((self.matrix > 0).astype(float))
 
     @cached_property
     def rows(self) -> tuple[Array, Array, Array]:
@@ -124,7 +128,7 @@ def _count(
         counts[site, 1] += above
 
 
-class StencilLinks(Links):
+class StencilOperator(WeightsOperator):
     """The sites are the `present` cells. W is the stencil's ones, each row scaled on request."""
 
     def __init__(self, present: Array, stencil: Stencil, standardised: bool) -> None:
@@ -133,7 +137,7 @@ class StencilLinks(Links):
         self._scale = 1 / np.maximum(self.sizes, 1) if standardised else np.ones(len(self.sizes))
 
     @classmethod
-    def of(cls, raster: Raster, rule: Neighbourhood) -> "StencilLinks":
+    def of(cls, raster: Raster, rule: Neighbourhood) -> Self:
         if rule.name not in ("queen", "rook", "distance-band") or rule.islands != "keep":
             raise InputError(
                 "A raster's neighbourhood is 'queen', 'rook' or 'distance-band', and keeps its "
@@ -150,8 +154,8 @@ class StencilLinks(Links):
     def lag(self, values: Array) -> Array:
         return np.asarray(self._scale * self._sums(values))
 
-    def binary(self) -> Links:
-        return StencilLinks(self._present, self._stencil, False) if self._standardised else self
+    def binary(self) -> WeightsOperator:
+        return StencilOperator(self._present, self._stencil, False) if self._standardised else self
 
     @property
     def rows(self) -> tuple[Array, Array, Array]:

@@ -1,0 +1,132 @@
+"""What a test for spatial dependence returns."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+from typing_extensions import TypeVar
+
+from gis_mrf import reporting
+from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import matplotlib, pd
+from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.text import count, plain, show, show_p, table
+from gis_mrf.regression.dependence import local, overall
+from gis_mrf.regression.dependence.operators import WeightsOperator
+from gis_mrf.regression.dependence.overall import Statistic
+from gis_mrf.regression.dependence.subjects import Subject
+from gis_mrf.reporting.sections import Section, Table
+
+Local = TypeVar("Local", bound="pd.DataFrame | dict[str, Raster]", default=Any, covariant=True)
+_TITLES = {
+    "moran": "Moran's I",
+    "geary": "Geary's C",
+    "getis_ord": "Getis-Ord G",
+    "unlike_joins": "Joins between classes",
+}
+_HEADER = ("Value", "Expected", "z", "p")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Autocorrelation(Generic[Local]):
+    """The result of `autocorrelation`. A statistic has `value`, `expected`, `z` and `p_value`.
+
+    Attributes
+    ----------
+    statistics
+        "moran", "geary" and, if no value is negative, "getis_ord"; or for classes "unlike_joins".
+    joins
+        For classes, the statistic of the joins within each.
+    comparison
+        The first of the statistics under each of several weights, by their description.
+    """
+
+    statistics: dict[str, Statistic]
+    joins: dict[str, Statistic]
+    comparison: dict[str, Statistic]
+    _subject: Subject
+    _weights: WeightsOperator
+    _fields: dict[str, Array]
+    _test: str
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @cached_property
+    def local(self) -> Local:
+        """A DataFrame with the layer's index, or a dict of rasters.
+
+        It has `local_moran`, `local_g`, `p_value`, `p_adjusted`, `cluster` and `hot_spot`; or for
+        classes `like_neighbours`, the two p-values and `cluster`.
+        """
+        return self._subject.placed(self._fields)
+
+    @property
+    def clusters(self) -> dict[str, int]:
+        """How many sites have each label in `cluster`."""
+        sizes = np.bincount(self._fields["cluster"]).tolist()
+        return {name: n for name, n in zip(local.LABELS["cluster"], sizes, strict=False) if n}
+
+    def _paragraphs(self) -> list[str]:
+        name, first = next(iter(self.statistics.items()))
+        alike = "more" if (first.z > 0) == (name == "moran") else "less"
+        verdict = f"Neighbours are {alike} alike than chance would make them"
+        if not first.p_value <= 0.05:
+            verdict = "There is no clear sign of spatial dependence"
+        sites = count(len(self._subject.values), self._subject.site)
+        found = ", ".join(f"{size:,} {label}" for label, size in self.clusters.items())
+        return [
+            f"{verdict}: {_TITLES[name]} {show(first.value)}, p {show_p(first.p_value, '= ')}.",
+            f"{sites}; {next(iter(self.comparison))}.",
+            f"Local tests, {self._test}: {found}.",
+        ]
+
+    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[Any, ...]]]]:
+        named = {_TITLES[name]: found for name, found in self.statistics.items()}
+        parts = {"Statistic": named, "Joins within the class": self.joins}
+        if len(self.comparison) > 1:
+            parts[f"{next(iter(named))} under"] = self.comparison
+        return [
+            (
+                (title, *_HEADER),
+                [(name, x.value, x.expected, x.z, show_p(x.p_value)) for name, x in rows.items()],
+            )
+            for title, rows in parts.items()
+            if rows
+        ]
+
+    def summary(self) -> str:
+        """The verdict, and the statistics in tables."""
+        return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The statistics in JSON's types, as ``gis-mrf autocorrelation --json`` prints them."""
+        groups = {"statistics": self.statistics, "joins": self.joins, "comparison": self.comparison}
+        return plain(
+            {
+                **{name: found.value for name, found in self.statistics.items()},
+                "p_value": next(iter(self.statistics.values())).p_value,
+                **{key: {n: asdict(x) for n, x in group.items()} for key, group in groups.items()},
+                "clusters": self.clusters,
+            }
+        )
+
+    def report_sections(self) -> list[Section]:
+        """The summary's paragraphs and tables, and the maps."""
+        tables = [Table(*each) for each in self._tables()]
+        return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
+
+    def plot(self) -> matplotlib.figure.Figure:
+        """A matplotlib figure of the clusters; for numbers, with hot spots and the Moran scatterplot."""
+        legends = {
+            name: (self._fields[name], local.LABELS[name], local.COLOURS[name])
+            for name in local.LABELS
+            if name in self._fields
+        }
+        z = None if self.joins else overall.standard_scores(self._subject.values)
+        return reporting.dependence_maps.dependence_maps(
+            self._subject.data, legends, None if z is None else (z, self._weights.lag(z))
+        )
