@@ -229,21 +229,8 @@ class MarkovField(Generic[ModelKind, Values]):
             law = self._bind(template, np.ones(len(state), bool), neighbourhood, covariates)
             given = observe(law, state).state
         check_realisations(realisations, law.sites)
-        shares, theta, generator = (
-            self._by_label(proportions),
-            self._theta(law),
-            np.random.default_rng(rng),
-        )
-        draws = draw(
-            law,
-            theta,
-            given,
-            realisations,
-            generator,
-            sampler=sampler,
-            sweeps=sweeps,
-            proportions=shares,
-        )
+        shares, generator = self._by_label(proportions), np.random.default_rng(rng)
+        draws = draw(law, self._theta(law), given, realisations, generator, sampler, sweeps, shares)
         return as_simulation(str(self.model), law.sites, draws, self._classes)
 
     @overload

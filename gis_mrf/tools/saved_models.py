@@ -8,7 +8,9 @@ import numpy as np
 
 from gis_mrf.core.checks import check_choice, check_number
 from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.weights.neighbourhoods import Neighbourhood
 from gis_mrf.fields.markov_field import MarkovField
+from gis_mrf.fields.models.base import Model
 from gis_mrf.fields.models.definitions import MODELS
 from gis_mrf.io.locations import PathLike
 from gis_mrf.io.model_files import read_document, write_document
@@ -48,15 +50,13 @@ def _stored_neighbourhood(neighbourhood: Any) -> Any:
     return "given"
 
 
-def read_model(path: PathLike) -> MarkovField:
+def read_model(path: PathLike) -> MarkovField[Model]:
     """Load a `MarkovField` that `write_model` or ``gis-mrf fit --save`` wrote."""
     document = read_document(path)
     try:
         check_choice("model", document["model"], MODELS)
         neighbourhood = document["neighbourhood"]
         if isinstance(neighbourhood, dict):
-            from gis_mrf.core.weights.neighbourhoods import Neighbourhood
-
             neighbourhood = Neighbourhood(**neighbourhood)
         errors = {
             n: math.nan if x is None else float(x) for n, x in document["standard_errors"].items()

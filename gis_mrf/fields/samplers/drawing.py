@@ -39,7 +39,6 @@ def draw(
     given: Array | None,
     count: int,
     rng: np.random.Generator,
-    *,
     sampler: Sampler,
     sweeps: int | None,
     proportions: Mapping[int, float] | None,
