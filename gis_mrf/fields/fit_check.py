@@ -24,7 +24,30 @@ _HEADER = ("Feature", "Observed", "Simulated 2.5%", "97.5%", "p")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitCheck:
-    """The result of `MarkovField.check`: by feature, the `observed` value and the `simulated` ones."""
+    """Data beside simulations of a field: the result of `MarkovField.check`.
+
+    The features of classes are the shares `like_neighbours`, `commonest_class` and `largest_patch`, and
+    the counts `patches` and `one_site_patches`. Those of numbers are `standard_deviation`,
+    `neighbour_correlation`, `skewness`, `kurtosis` and the `largest_step` between neighbours.
+
+    Attributes
+    ----------
+    observed : dict of str to float
+        Each feature in the data.
+    simulated : dict of str to array
+        Each feature in every simulation.
+    p_values : dict of str to float
+        Two-sided: 2 (1 + m) / (1 + n), at most 1, where m of the n simulations are as far out as the
+        data on its nearer side.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> blocks = [[0] * 5 + [1] * 5] * 10
+    >>> check = gis_mrf.MarkovField(gis_mrf.Autologistic(), {}).check(blocks)
+    >>> check.observed["patches"], check.simulated["patches"].shape
+    (2, (199,))
+    """
 
     observed: dict[str, float]
     simulated: dict[str, Array]
@@ -42,20 +65,44 @@ class FitCheck:
         return found
 
     def summary(self) -> str:
-        """The features beside their simulated ranges, and which of them the model misses."""
+        """Describe the result in text.
+
+        Returns
+        -------
+        str
+            The features beside their simulated ranges, and which of them the model misses.
+        """
         return f"{self._verdict()}\n{table(_HEADER, self._rows())}"
 
     def to_dict(self) -> dict[str, Any]:
-        """`observed` and `p_values` in JSON's types."""
+        """Give the result in JSON's types, with None for numbers that are not finite.
+
+        Returns
+        -------
+        dict
+            `observed` and `p_values`.
+        """
         return plain({"observed": self.observed, "p_values": self.p_values})
 
     def report_sections(self) -> list[Section]:
-        """The verdict, the table and the histograms."""
+        """Give what the HTML report shows.
+
+        Returns
+        -------
+        list of Section
+            The verdict, the table and the histograms.
+        """
         content = [self._verdict(), Table(_HEADER, self._rows()), self.plot()]
         return [Section("Check against simulations", content)]
 
     def plot(self) -> matplotlib.figure.Figure:
-        """A histogram of the simulations for each feature, with the observed value."""
+        """Plot the simulations against the data.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A histogram for each feature, with a line at the observed value.
+        """
         return reporting.plots.histograms(self.simulated, self.observed, "observed")
 
     def _verdict(self) -> str:

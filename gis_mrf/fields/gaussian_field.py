@@ -62,24 +62,41 @@ class GaussianField:
 
     Parameters
     ----------
-    kind
-        - "sar": x = μ + (I - ρW)⁻¹ ε (Whittle 1954).
-        - "moving-average": x = μ + (I + ρW) ε (Haining 1978).
-        - "mardia-watkins": covariance σ² (1 - h/range)⁴ within the range (Mardia and Watkins 1989).
+    kind : {"sar", "moving-average", "mardia-watkins", "convolution"}
+        - "sar": x = μ + (I - ρW)⁻¹ ε.
+        - "moving-average": x = μ + (I + ρW) ε.
+        - "mardia-watkins": covariance σ² (1 - h/range)⁴ at distances h within the range.
         - "convolution": white noise under a filter, scaled to the variance. On grids only.
-    rho, neighbourhood, edges
-        For the first two. W is row-standardised, unless a `Neighbourhood` says otherwise.
-    range
-        In the units of the CRS; in metres for degrees, and in cells for a bare grid.
-    filter
-        "isotropic", "directional", or a two-dimensional array of weights.
-    mean, variance
-        μ and σ². For the first two, σ² is that of ε.
+    rho : float, optional
+        ρ, which "sar" and "moving-average" need.
+    range : float, optional
+        For "mardia-watkins". In the units of the CRS; in metres for degrees, and in cells for a bare
+        grid.
+    filter : {"isotropic", "directional"} or array, optional
+        For "convolution": one of Cefis and Espa's, or a two-dimensional array of weights.
+    mean : float
+        μ.
+    variance : float
+        σ². With `rho`, it is that of ε.
+    neighbourhood : str, Neighbourhood or libpysal graph, optional
+        With `rho`: by default "rook" on a grid, and on units those that touch or the six nearest
+        points. W is row-standardised, unless a `Neighbourhood` says otherwise.
+    edges : {"free", "torus"}
+        With `rho`, on a grid; "torus" joins opposite edges.
+
+    References
+    ----------
+    Whittle (1954)
+        "sar".
+    Haining (1978)
+        "moving-average".
+    Mardia and Watkins (1989)
+        "mardia-watkins".
 
     Examples
     --------
-    >>> GaussianField("convolution", filter="directional").correlations()[:2, :2].round(2).tolist()
-    [[1.0, 0.92], [0.8, 0.76]]
+    >>> GaussianField("mardia-watkins", range=5).simulate((20, 30), rng=0).values.shape
+    (20, 30)
     """
 
     kind: GaussianKind
@@ -123,7 +140,18 @@ class GaussianField:
         return np.asarray(weights / np.linalg.norm(weights))
 
     def correlations(self) -> Array:
-        """For a convolution, the theoretical correlation by rows down and columns to the right."""
+        """Give the theoretical correlations of a convolution.
+
+        Returns
+        -------
+        array
+            By rows down and columns to the right, in the shape of the filter.
+
+        Examples
+        --------
+        >>> GaussianField("convolution", filter="directional").correlations()[:2, :2].round(2).tolist()
+        [[1.0, 0.92], [0.8, 0.76]]
+        """
         if self.kind != "convolution":
             raise InputError(
                 f"Only a convolution has a table of correlations; this is {self.kind}."
@@ -146,7 +174,28 @@ class GaussianField:
         self, sites: Graph, *, realisations: int = 1, rng: Seed = None
     ) -> Simulation[pd.DataFrame]: ...
     def simulate(self, sites: Any, *, realisations: int = 1, rng: Seed = None) -> Simulation:
-        """Draw realisations on a shape, a `Raster`, a GeoDataFrame or a libpysal graph."""
+        """Draw independent realisations.
+
+        Parameters
+        ----------
+        sites : tuple, Raster, array, GeoDataFrame or libpysal graph
+            A shape (rows, columns), a grid whose missing cells are holes, or units. A graph is also the
+            neighbourhood, and serves only the kinds with `rho`.
+        realisations : int
+            How many to draw.
+        rng : int or Generator, optional
+            The seed; by default a new one.
+
+        Returns
+        -------
+        Simulation
+            Its `values` are a `Raster` on a grid, and a DataFrame on units.
+
+        Examples
+        --------
+        >>> GaussianField("sar", rho=0.8).simulate((20, 30), realisations=3, rng=0).values.bands.shape
+        (3, 20, 30)
+        """
         template, generator = as_template(sites, None), np.random.default_rng(rng)
         on_grid, present = isinstance(template, Raster), sites_present(template)
         neighbourhood = sites if graph_ids(sites) is not None else self.neighbourhood
@@ -166,6 +215,7 @@ class GaussianField:
         return result if self.filter is None else replace(result, _correlations=self.correlations)
 
     def _from_matrix(self, sites: Sites, noise: Array) -> Array:
+        """Columns of white noise as realisations; without ρ, the sites' weights are the covariances."""
         weights = sites.adjacency.matrix()
         if self.rho is None:  # a speck on the diagonal lets two units share a place
             return factorise(weights + (1 + 1e-9) * sparse.eye_array(sites.size)).times_root(noise)

@@ -75,32 +75,40 @@ class _DataOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarkovField(Generic[ModelKind, Values]):
-    """A model and its parameters. `fit` returns one; to simulate, make one yourself.
+    """A model and its parameters. A model's `fit` returns one; to simulate, make one yourself.
+
+    Each argument is also an attribute. Those from `standard_errors` on describe a fit, which sets them.
 
     Parameters
     ----------
-    model
-        An `Autologistic`, `Potts`, `DerinElliott`, `AutoBinomial` or `AutoNormal`.
-    parameters
+    model : Autologistic, AutoBinomial, Potts, DerinElliott or AutoNormal
+        Its docstring has the formula, and names the parameters.
+    parameters : mapping of str to float
         By name. Those left out are 0, but `variance` is 1.
-    classes
-        The values of the classes. `Potts` and `DerinElliott` need them.
-    neighbourhood, edges
-        As in `fit`.
-
-    Attributes
-    ----------
-    standard_errors, method, log_likelihood, site_count
-        Of the fit. The log-likelihood is known for exact methods only.
-    details
+    classes : sequence, optional
+        The values of the classes, which get sorted. `Potts` and `DerinElliott` need them; for
+        `Autologistic` they are 0 and 1 unless given, and `AutoNormal` has none.
+    neighbourhood : str, Neighbourhood or libpysal graph, optional
+        As in `fit`: by default "rook" on a grid and "queen" on polygons.
+    edges : {"free", "torus"}
+        For a grid; "torus" joins opposite edges.
+    standard_errors : mapping of str to float
+        By parameter.
+    method : {"mple", "amle", "mle", "exact"}, optional
+        How it was fitted.
+    log_likelihood : float, optional
+        Known only where the likelihood is exact.
+    site_count : int, optional
+        The number of sites that were fitted.
+    details : mapping
         For "amle", the accepted `sample` with a column for each parameter, the `box`, `tolerance`,
-        `simulations` and `sweeps`. For "mle", the last two.
+        `simulations` and `sweeps`. For Monte Carlo "mle", the last two.
 
     Examples
     --------
     >>> import gis_mrf
     >>> potts = MarkovField(gis_mrf.Potts(), {"interaction": 0.8}, classes=[1, 2, 3])
-    >>> potts.simulate((50, 80), rng=0).values.shape
+    >>> potts.simulate((50, 80), sweeps=100, rng=0).values.shape
     (50, 80)
     """
 
@@ -135,11 +143,23 @@ class MarkovField(Generic[ModelKind, Values]):
         return self.summary()
 
     def summary(self) -> str:
-        """The model, how it was fitted, and its parameters."""
+        """Describe the result in text.
+
+        Returns
+        -------
+        str
+            The model, how it was fitted, and its parameters.
+        """
         return f"{self._description()}\n{table(*parameter_table(self))}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The model and its fit in JSON's types, as ``gis-mrf fit --json`` prints them."""
+        """Give the result in JSON's types, with None for numbers that are not finite.
+
+        Returns
+        -------
+        dict
+            What ``gis-mrf fit --json`` prints of the fit; `details` lacks the sample.
+        """
         return plain(
             {
                 "model": self.model.name,
@@ -157,7 +177,13 @@ class MarkovField(Generic[ModelKind, Values]):
         )
 
     def report_sections(self) -> list[Section]:
-        """The parameters and maps of the fit, and for "amle" the accepted sample."""
+        """Give what the HTML report shows.
+
+        Returns
+        -------
+        list of Section
+            The parameters, the maps if there are data, and for "amle" the accepted sample.
+        """
         maps = [self.plot()] if self._observed and self._observed.law.sites.has_geometry else []
         sections = [Section("Fit", [self._description(), Table(*parameter_table(self)), *maps])]
         if "sample" in self.details:
@@ -196,24 +222,49 @@ class MarkovField(Generic[ModelKind, Values]):
         realisations: int = 1,
         rng: Seed = None,
     ) -> Simulation:
-        """Draw realisations, each from its own random start.
+        """Draw realisations, each from its own random start. `AutoNormal` is drawn exactly.
 
         Parameters
         ----------
-        sites
-            A shape (rows, columns), a `Raster` whose missing cells are holes, a GeoDataFrame or a
-            libpysal graph. By default, the sites of the fit.
-        conditional, field
-            Keep the known values of `sites` (for a layer, in `field`) and draw the missing ones.
-        covariates
+        sites : tuple, Raster, array, GeoDataFrame or libpysal graph, optional
+            A shape (rows, columns), a grid whose missing cells are holes, or units. By default, the
+            sites of the fit.
+        conditional : bool
+            Keep the known values of `sites`, and draw the missing ones.
+        field : str, optional
+            With `conditional`, the field of a layer that holds the known values.
+        covariates : mapping, DataFrame or list of str, optional
             As in `fit`. A layer's own fields are used where parameters have their names.
-        sampler
-            "gibbs", "metropolis", "spin-exchange", "swendsen-wang", or "perfect" for attractive
-            binary fields. "auto" is Gibbs, and Swendsen-Wang from near the phase transition on.
-        sweeps
+        sampler : {"auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect"}
+            "swendsen-wang" needs a binary or Potts field without negative interactions, and "perfect" a
+            binary one. "auto" is Gibbs, and where it can, Swendsen-Wang from near the phase transition on.
+        sweeps : int, optional
             Passes over the sites; 500 by default.
-        proportions
+        proportions : mapping, optional
             For "spin-exchange", which keeps them: each class's share of the sites to draw.
+        realisations : int
+            How many to draw.
+        rng : int or Generator, optional
+            The seed; by default a new one.
+
+        Returns
+        -------
+        Simulation
+            Its `values` are a `Raster` on a grid, and a DataFrame on units.
+
+        References
+        ----------
+        Propp and Wilson (1996)
+            "perfect", by coupling from the past.
+
+        Examples
+        --------
+        >>> import gis_mrf
+        >>> field = MarkovField(gis_mrf.Autologistic(), {"interaction": 0.2})
+        >>> shares = {0: 0.75, 1: 0.25}
+        >>> drawn = field.simulate((10, 10), sampler="spin-exchange", proportions=shares, rng=0)
+        >>> int(drawn.values.values.sum())
+        25
         """
         neighbourhood = self.neighbourhood if graph_ids(sites) is None else sites
         if sites is None and not conditional:
@@ -248,10 +299,28 @@ class MarkovField(Generic[ModelKind, Values]):
         field: str | None = None,
         covariates: CovariatesLike | None = None,
     ) -> Any:
-        """Each site's class probabilities given its neighbours; for `AutoNormal`, its mean.
+        """Give each site's class probabilities given its neighbours; for `AutoNormal`, its mean.
 
-        `data` is as in `fit`, and by default that of the fit. The result is a `Raster` or DataFrame
-        with the bands or fields `p_CLASS`, or `mean`.
+        Parameters
+        ----------
+        data : Raster, array, Series or GeoDataFrame, optional
+            As in `fit`; by default the data and covariates of the fit.
+        field : str, optional
+            The field of a layer that holds the values.
+        covariates : mapping, DataFrame or list of str, optional
+            As in `fit`. A layer's own fields are used where parameters have their names.
+
+        Returns
+        -------
+        Raster or DataFrame
+            With the bands or fields `p_CLASS`, or `mean`; missing at holes.
+
+        Examples
+        --------
+        >>> import gis_mrf
+        >>> field = MarkovField(gis_mrf.AutoNormal(), {"interaction": 0.25})
+        >>> field.conditional([[4.0, 0.0, 8.0]]).values.tolist()
+        [[0.0, 3.0, 0.0]]
         """
         observed = self._data(data, field, covariates)
         names = ["mean"] if self.classes is None else [f"p_{name}" for name in self.classes]
@@ -267,7 +336,33 @@ class MarkovField(Generic[ModelKind, Values]):
         simulations: int = 199,
         rng: Seed = 0,
     ) -> FitCheck:
-        """Compare the data's patches, or moments, with those of simulations from this field."""
+        """Compare the data's patches, or moments, with those of simulations from this field.
+
+        Parameters
+        ----------
+        data : Raster, array, Series or GeoDataFrame, optional
+            As in `fit`; by default the data and covariates of the fit.
+        field : str, optional
+            The field of a layer that holds the values.
+        covariates : mapping, DataFrame or list of str, optional
+            As in `fit`. A layer's own fields are used where parameters have their names.
+        simulations : int
+            How many to draw, at least 19.
+        rng : int or Generator, optional
+            Their seed.
+
+        Returns
+        -------
+        FitCheck
+            Each feature in the data and in the simulations, with a p-value.
+
+        Examples
+        --------
+        >>> import gis_mrf
+        >>> blocks = [[0] * 5 + [1] * 5] * 10
+        >>> MarkovField(gis_mrf.Autologistic(), {}).check(blocks).p_values["patches"]
+        0.01
+        """
         check_number("simulations", simulations, minimum=19, whole=True)
         observed = self._data(data, field, covariates)
         theta = self._theta(observed.law)
@@ -278,9 +373,12 @@ class MarkovField(Generic[ModelKind, Values]):
         return check_fit(replicator_of(observed, np.random.default_rng(rng)), theta, simulations)
 
     def plot(self) -> matplotlib.figure.Figure:
-        """Maps of the fitted data, and of what the model expects of each site given its neighbours.
+        """Map the fitted data, and what the model expects of each site given its neighbours.
 
-        Of a large raster, they show one tile.
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Two maps. Of a large raster, they show one tile.
         """
         observed = self._observed or self._data()
         expected = observed.law.conditional(self._theta(observed.law), observed.state)

@@ -23,18 +23,29 @@ from gis_mrf.reporting.sections import Section, Table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Generic[Values]):
-    """Simulated fields.
+    """Realisations of a field: the result of `MarkovField.simulate` and `GaussianField.simulate`.
 
     Attributes
     ----------
-    values
-        On a grid, a `Raster` with a band for each realisation. On units, a DataFrame with their
-        index and the field `simulated`, or `simulated_1` and so on.
-    sampler, sweeps
-        How they were drawn. For "perfect", how far back the last one had to start.
-    trace
-        Rows of a sweep and the share of like neighbours then, in the first realisation. It is
-        empty for exact samplers.
+    values : Raster or DataFrame
+        On a grid, a band for each realisation. On units, their index and the field `simulated`, or
+        `simulated_1` and so on.
+    sampler : str
+        The one that was used; "exact" for fields of numbers.
+    sweeps : int
+        The length of each chain. It is 0 for "exact", and for "perfect" how far back the last one had
+        to start.
+    trace : array
+        Rows of a sweep and the share of like neighbours then, in the first realisation. It is empty
+        for "exact" and "perfect".
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> field = gis_mrf.MarkovField(gis_mrf.Autologistic(), {"interaction": 0.2})
+    >>> drawn = field.simulate((20, 30), realisations=2, rng=0)
+    >>> drawn.values.bands.shape, drawn.sampler, drawn.sweeps
+    ((2, 20, 30), 'gibbs', 500)
     """
 
     values: Values
@@ -51,7 +62,13 @@ class Simulation(Generic[Values]):
         return self.summary()
 
     def summary(self) -> str:
-        """What was drawn, and the first realisation's shares or moments."""
+        """Describe the result in text.
+
+        Returns
+        -------
+        str
+            What was drawn, and the first realisation's shares or moments.
+        """
         first = self._states[0][self._sites.present]
         how = f"by {self.sampler} in {count(self.sweeps, 'sweep')}" if self.sweeps else "exactly"
         drawn, sites = count(len(self._states), "realisation"), count(len(first), "site")
@@ -64,13 +81,25 @@ class Simulation(Generic[Values]):
         return f"{text}Shares: {listed}.{like}"
 
     def to_dict(self) -> dict[str, Any]:
-        """`sampler`, `sweeps`, `trace` and a convolution's `correlations`, in JSON's types."""
+        """Give the result in JSON's types, with None for numbers that are not finite.
+
+        Returns
+        -------
+        dict
+            `sampler`, `sweeps`, `trace`, and the `correlations` of a convolution or else None.
+        """
         correlations = self._correlations() if self._correlations else None
         drawn = {"sampler": self.sampler, "sweeps": self.sweeps, "trace": self.trace}
         return plain({**drawn, "correlations": correlations})
 
     def report_sections(self) -> list[Section]:
-        """The summary and maps; and where they exist, the trace and the correlations."""
+        """Give what the HTML report shows.
+
+        Returns
+        -------
+        list of Section
+            The summary and maps; and where they exist, the trace and the correlations.
+        """
         maps = [self.plot()] if self._sites.has_geometry else []
         sections = [Section("Result", [self.summary(), *maps])]
         if len(self.trace):
@@ -85,7 +114,13 @@ class Simulation(Generic[Values]):
         return sections
 
     def plot(self) -> matplotlib.figure.Figure:
-        """Maps of the first three realisations."""
+        """Map the realisations. Units need geometry for this.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A map of each of the first three.
+        """
         states = {f"Realisation {n}": state for n, state in enumerate(self._states[:3], start=1)}
         return site_maps(self._sites, states, self._classes)
 
@@ -96,6 +131,7 @@ def check_realisations(realisations: int, sites: Sites) -> None:
 
 
 def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | None) -> Simulation:
+    """The states as the user's values, named by realisation."""
     several = len(draws.states) > 1
     states = {
         f"simulated_{n}" if several else "simulated": s for n, s in enumerate(draws.states, start=1)

@@ -56,23 +56,50 @@ def regress(
 
     Parameters
     ----------
-    layer, response, covariates
-        A GeoDataFrame, and the names of its fields. With given weights a DataFrame will do.
-    model
-        "ols"; "lag", y = ρWy + Xβ + ε, which without covariates is "autoregression"; "error",
-        y = Xβ + u with u = λWu + ε; "both"; "cross-regressive", y = Xβ + WXθ + ε; "car", where u has
-        the precision I - λW; "moving-average", u = ε + λWε; or "auto" to choose by `rule`.
-    method
-        "ml", maximum likelihood; or for "lag", "error" and "both", "gmm", which needs neither normal
-        errors nor equal variances.
-    weights
-        A `Neighbourhood`, its name or a libpysal graph; row-standardised, except for "car", unless it
-        says otherwise. By default polygons that touch, or the six nearest points.
-    regimes
+    layer : GeoDataFrame
+        Polygons or points. With given weights a DataFrame will do.
+    response : str
+        The field to explain, y.
+    covariates : str or list of str
+        The fields that explain it. X holds them and an intercept.
+    model : str
+        - "ols": y = Xβ + ε.
+        - "lag": y = ρWy + Xβ + ε; "autoregression" is the same without covariates.
+        - "error": y = Xβ + u, with u = λWu + ε.
+        - "both": y = ρWy + Xβ + u, with the same u.
+        - "cross-regressive": y = Xβ + WXθ + ε.
+        - "car": y = Xβ + u, where u has the covariance σ²(I - λW)⁻¹ and W is symmetric.
+        - "moving-average": y = Xβ + ε + λWε.
+        - "auto": chosen by `rule`, from the tests of the OLS residuals.
+    method : {"ml", "gmm"}
+        Maximum likelihood; or for "lag", "error" and "both", instruments and moments, which need
+        neither normal errors nor equal variances.
+    weights : str, Neighbourhood or libpysal graph, optional
+        W: row-standardised, except for "car", unless it says otherwise. By default polygons that
+        touch, or the six nearest points.
+    regimes : str, optional
         A field of groups, to test whether the coefficients differ between them.
-    rule, level
-        "florax" takes the more significant LM test (Florax, Folmer and Rey 2003). "anselin-florax"
-        consults the robust tests, and may find "both". `level` is that of the tests.
+    rule : {"florax", "anselin-florax"}
+        "florax" takes the more significant LM test. "anselin-florax" consults the robust tests, and
+        may find "both".
+    level : float
+        The significance level of the tests by which "auto" chooses.
+
+    Returns
+    -------
+    Regression
+        The parameters, effects and tests, and the fitted values by unit.
+
+    References
+    ----------
+    Anselin (1988); Arraiz and others (2010)
+        The methods "ml" and "gmm".
+    Florax, Folmer and Rey (2003); Anselin and Florax (1995)
+        The two rules.
+    LeSage and Pace (2009)
+        Direct and indirect effects.
+    Anselin (1990)
+        The spatial Chow test of regimes.
 
     Examples
     --------

@@ -26,20 +26,38 @@ class Regression:
 
     Attributes
     ----------
-    model, method
-        As fitted. The method is "ols" where the model has no spatial parameter.
-    decisions
+    model : str
+        The one that was fitted; never "auto".
+    method : str
+        "ml" or "gmm"; or "ols" where the model has no spatial parameter.
+    decisions : list of str
         If the model was chosen, a sentence for each step.
-    tests
-        Each with its `value` and `p_value`. Of the OLS residuals: "moran", "lm_error", "lm_lag",
-        "robust_lm_error", "robust_lm_lag". Where they apply: "likelihood_ratio", "residual_moran", "chow".
-    effects
-        A DataFrame of each covariate's `direct`, `indirect` and `total` effect, and their errors.
-    regimes
-        A DataFrame of each regime's coefficients, or None.
-    table
-        A DataFrame with the layer's index: `trend` is what the covariates alone predict, `fitted` also
-        knows the neighbours' responses, and `residual` is the response less that.
+    parameters, standard_errors, p_values : dict of str to float
+        By parameter.
+    variance, r_squared : float
+        σ², and the squared correlation of the response with the trend.
+    log_likelihood, aic : float or None
+        None for the method "gmm".
+    tests : dict of str to Diagnostic
+        Each with its `value` and `p_value`. Of the OLS residuals: "moran", "lm_error", "lm_lag", and
+        with covariates "robust_lm_error" and "robust_lm_lag". Where they apply: "likelihood_ratio",
+        "residual_moran" and "chow".
+    effects : DataFrame
+        Each covariate's `direct`, `indirect` and `total` effect, and their errors, as in
+        `direct_standard_error`.
+    regimes : DataFrame or None
+        Each regime's coefficients.
+    table : DataFrame
+        With the layer's index: `trend` is what the covariates alone predict, `fitted` also knows the
+        neighbours' responses, and `residual` is the response less that.
+
+    Examples
+    --------
+    >>> import geopandas, gis_mrf, libpysal
+    >>> columbus = geopandas.read_file(libpysal.examples.get_path("columbus.shp"))
+    >>> fit = gis_mrf.regress(columbus, response="CRIME", covariates=["INC", "HOVAL"], model="error")
+    >>> round(fit.parameters["lambda"], 3), list(fit.table)
+    (0.547, ['fitted', 'residual', 'trend'])
     """
 
     model: str
@@ -64,6 +82,7 @@ class Regression:
 
     @property
     def standard_errors(self) -> dict[str, float]:
+        """By parameter."""
         errors = np.sqrt(np.abs(np.diag(self._fit.covariance)))
         return dict(zip(self._fit.names, errors.tolist(), strict=True))
 
@@ -76,15 +95,17 @@ class Regression:
 
     @property
     def variance(self) -> float:
-        """σ²."""
+        """σ², the variance of ε."""
         return self._fit.variance
 
     @property
     def log_likelihood(self) -> float | None:
+        """At the estimates; None for the method "gmm"."""
         return self._fit.log_likelihood
 
     @property
     def aic(self) -> float | None:
+        """Akaike's criterion, with σ² counted as a parameter; None for the method "gmm"."""
         return self._fit.aic
 
     @property
@@ -125,11 +146,23 @@ class Regression:
         return tables
 
     def summary(self) -> str:
-        """How the model was chosen, its parameters and effects, and the tests."""
+        """Describe the result in text.
+
+        Returns
+        -------
+        str
+            How the model was chosen, its parameters and effects, and the tests.
+        """
         return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
 
     def to_dict(self) -> dict[str, Any]:
-        """The fit in JSON's types, as ``gis-mrf regress --json`` prints it."""
+        """Give the result in JSON's types, with None for numbers that are not finite.
+
+        Returns
+        -------
+        dict
+            What ``gis-mrf regress --json`` prints, which leaves out `table`.
+        """
         names = ("model", "method", "decisions", "parameters", "standard_errors", "p_values")
         figures = ("variance", "log_likelihood", "aic", "r_squared")
         return plain(
@@ -143,12 +176,24 @@ class Regression:
         )
 
     def report_sections(self) -> list[Section]:
-        """The summary's paragraphs and tables, and the maps."""
+        """Give what the HTML report shows.
+
+        Returns
+        -------
+        list of Section
+            The summary's paragraphs and tables, and the maps.
+        """
         tables = [Table(*each) for each in self._tables()]
         return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
 
     def plot(self) -> matplotlib.figure.Figure:
-        """A matplotlib figure: maps of the response, trend and residuals; or without geometry a scatter."""
+        """Map the response, the trend and the residuals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Without geometry, it has the response against the fitted values instead.
+        """
         response = self._fit.problem.response
         if not hasattr(self._layer, "crs"):
             fitted = self.table["fitted"].to_numpy()

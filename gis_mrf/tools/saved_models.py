@@ -19,7 +19,29 @@ _ARRAYS = ("sample", "box")
 
 
 def write_model(path: PathLike, field: MarkovField, *, overwrite: bool = False) -> None:
-    """Save a `MarkovField` as JSON: all but its data, and a graph given as such."""
+    """Save a `MarkovField` as JSON, without its data.
+
+    A neighbourhood is saved if it is a name or a rule. A graph is not, and a warning says so.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, whose name ends in .json.
+    field : MarkovField
+        Fitted, or made by hand.
+    overwrite : bool
+        Whether to replace a file that exists.
+
+    Examples
+    --------
+    >>> import gis_mrf, pathlib, tempfile
+    >>> field = gis_mrf.MarkovField(gis_mrf.Potts(), {"interaction": 0.8}, classes=[1, 2, 3])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "potts.json")
+    ...     gis_mrf.write_model(path, field)
+    ...     '"format": "gis-mrf-model"' in path.read_text()
+    True
+    """
     write_document(
         path,
         {
@@ -51,7 +73,28 @@ def _stored_neighbourhood(neighbourhood: Any) -> Any:
 
 
 def read_model(path: PathLike) -> MarkovField[Model]:
-    """Load a `MarkovField` that `write_model` or ``gis-mrf fit --save`` wrote."""
+    """Load a field that `write_model` or ``gis-mrf fit --save`` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    MarkovField
+        It has no data, so give its methods their sites or data.
+
+    Examples
+    --------
+    >>> import gis_mrf, pathlib, tempfile
+    >>> field = gis_mrf.MarkovField(gis_mrf.Potts(), {"interaction": 0.8}, classes=[1, 2, 3])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "potts.json")
+    ...     gis_mrf.write_model(path, field)
+    ...     read_model(path).parameters
+    {'interaction': 0.8}
+    """
     document = read_document(path)
     try:
         check_choice("model", document["model"], MODELS)

@@ -81,27 +81,60 @@ class Model(Specification):
 
         Parameters
         ----------
-        data, field
-            A `Raster` or two-dimensional array; a Series or one-dimensional array; or a
-            GeoDataFrame and the name of its field.
-        neighbourhood
-            For a grid: "rook" (the default), "bishop", "queen", or "order-1" to "order-3". For
-            units: a symmetric libpysal graph, or a `Neighbourhood` or its name ("queen").
-        covariates
-            A mapping from names to rasters or arrays, a DataFrame, or names of `data`'s fields.
-        edges
-            For a grid: "free", or "torus" to join opposite edges.
-        method
-            - "mple": maximum pseudo-likelihood, with sandwich errors. Fast at any size.
-            - "amle": the approximate maximum likelihood of Bee, Espa and Giuliani (2013).
-            - "mle": Monte Carlo maximum likelihood; for `AutoNormal`, exact.
-            - "exact": maximum likelihood by recursion, on narrow lattices.
-        tolerance, sample, sweeps
-            For "amle": the largest distance between the simulated and the observed counts, the
-            number of draws to accept, and the length of each simulation. By default the nearest
-            draws of a budget are taken, and the sweeps are measured.
-        rng
+        data : Raster, array, Series or GeoDataFrame
+            A raster or a two-dimensional array is a grid. The others, and a one-dimensional array in
+            the order of its graph, are units.
+        neighbourhood : str, Neighbourhood or libpysal graph, optional
+            For a grid: "rook" (the default), "bishop", "queen", or "order-1" to "order-3". For units,
+            any symmetric weights; by default "queen", which needs geometry.
+        field : str, optional
+            The field of a layer that holds the values.
+        covariates : mapping, DataFrame or list of str, optional
+            Rasters or arrays by name; for units also a table, or names of `data`'s fields. Each gets a
+            parameter of its name.
+        edges : {"free", "torus"}
+            For a grid; "torus" joins opposite edges.
+        method : {"mple", "amle", "mle", "exact"}
+            - "mple": maximum pseudo-likelihood, of Π_i P(x_i | neighbours), with sandwich errors.
+              Fast at any size.
+            - "amle": approximate maximum likelihood, the mode of those parameters whose simulations
+              are like the data. For up to 4 million sites.
+            - "mle": Monte Carlo maximum likelihood, for as many; for `AutoNormal`, exact.
+            - "exact": maximum likelihood. With classes it needs a narrow lattice, about 16 cells across
+              for two; or two classes on a rook torus, without holes or intercept.
+        tolerance : float, optional
+            For "amle": the largest distance between the simulated and the observed counts. By default
+            the nearest draws of a budget are taken.
+        sample : int, optional
+            For "amle": the number of draws to accept, at least 30. By default 100 to 500.
+        sweeps : int, optional
+            For "amle": the length of each simulation. By default it is measured.
+        rng : int or Generator, optional
             The seed of the simulations.
+
+        Returns
+        -------
+        MarkovField
+            The model with its estimates. It remembers the data.
+
+        References
+        ----------
+        Besag (1975)
+            "mple".
+        Bee, Espa and Giuliani (2013)
+            "amle".
+        Geyer and Thompson (1992)
+            "mle".
+        Reeves and Pettitt (2004); Kaufman (1949)
+            "exact", by recursion and on the torus.
+
+        Examples
+        --------
+        >>> import gis_mrf
+        >>> chain = [[0, 0, 0, 1, 0, 0, 1, 1, 1, 1]]
+        >>> fitted = gis_mrf.Potts(intercept=False).fit(chain, method="exact")
+        >>> round(fitted.parameters["interaction"], 3)  # the log of 6 like pairs over 3 unlike
+        0.693
         """
         abc = {"tolerance": tolerance, "sample": sample, "sweeps": sweeps}
         check_method(method, abc)

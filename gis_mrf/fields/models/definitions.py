@@ -26,6 +26,8 @@ _MOST_PAIRED_CLASSES = 12
 
 
 class _Discrete(Model):
+    """A model of finitely many classes."""
+
     @abstractmethod
     def _terms(
         self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
@@ -59,25 +61,42 @@ class _Discrete(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class Autologistic(_Discrete):
-    """Two classes: p(s) ∝ exp(Σ_i (α + z_i'γ) s_i + β Σ_edges s_i s_j). The larger class is high.
+    """A field of two classes, of which the larger is the high one.
+
+        p(s) ∝ exp(Σ_i (α + z_i'γ) s_i + β Σ_pairs w_ij s_i s_j)
+
+    z holds the covariates, and w the neighbours' weights, which are 1 on a grid.
 
     Parameters
     ----------
-    coding
+    intercept : bool
+        Whether to have the parameter `intercept`, α. Without it α is 0.
+    interactions : {"single", "direction", "order"}
+        On a grid: one `interaction`; one for each direction, such as `interaction_east_west`; or one
+        for each order of neighbours, such as `interaction_order_1`.
+    trend : int
+        The degree, up to 2, of a polynomial in the position, scaled from -1 to 1 over the sites. Its
+        terms join z, as `trend_x`, `trend_y`, `trend_xx`, `trend_xy` and `trend_yy`.
+    coding : {"plus-minus", "zero-one", "centred"}
         It changes what α and β mean.
 
         - "plus-minus": s is -1 or 1. The phase transition on a rook grid is at β = 0.44.
-        - "zero-one": s is 0 or 1, as in Besag (1974). β then also favours the ones.
+        - "zero-one": s is 0 or 1. β then also favours the ones.
         - "centred": s is 0 or 1, and neighbours count as departures from their means under
-          independence (Caragea and Kaiser 2009), so α and γ keep their usual meaning.
-    intercept, interactions, trend
-        As for every model; see `fit`.
+          independence, so α and γ keep their usual meaning.
+
+    References
+    ----------
+    Besag (1974)
+        The model, in the zero-one coding.
+    Caragea and Kaiser (2009)
+        The centred coding.
 
     Examples
     --------
     >>> import gis_mrf
     >>> truth = gis_mrf.MarkovField(Autologistic(), {"interaction": 0.3})
-    >>> fitted = Autologistic().fit(truth.simulate((200, 200), rng=0).values)
+    >>> fitted = Autologistic().fit(truth.simulate((200, 200), sweeps=100, rng=0).values)
     >>> round(fitted.parameters["interaction"], 1)
     0.3
     """
@@ -136,9 +155,34 @@ class Autologistic(_Discrete):
 
 @dataclass(frozen=True, kw_only=True)
 class AutoBinomial(_Discrete):
-    """Counts out of `trials`, with logit P(success) = α + z'γ + β Σ neighbours' counts (Besag 1974).
+    """A field of counts x, each binomial given its neighbours.
 
-    `trials` is the same at every site; by default it is the largest count in the data.
+        logit P(success at i | others) = α + z_i'γ + β Σ_j w_ij x_j
+
+    Parameters
+    ----------
+    intercept : bool
+        Whether to have the parameter `intercept`, α. Without it α is 0.
+    interactions : {"single", "direction", "order"}
+        On a grid: one `interaction`; one for each direction, such as `interaction_east_west`; or one
+        for each order of neighbours, such as `interaction_order_1`.
+    trend : int
+        The degree, up to 2, of a polynomial in the position, scaled from -1 to 1 over the sites. Its
+        terms join z, as `trend_x`, `trend_y`, `trend_xx`, `trend_xy` and `trend_yy`.
+    trials : int, optional
+        From 1 to 99, and the same at every site. By default, the largest count in the data.
+
+    References
+    ----------
+    Besag (1974)
+        The model.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> field = gis_mrf.MarkovField(AutoBinomial(trials=3), {"intercept": -1, "interaction": 0.1})
+    >>> field.conditional([[0, 3], [1, 2]]).band_names
+    ('p_0', 'p_1', 'p_2', 'p_3')
     """
 
     trials: int | None = None
@@ -173,6 +217,8 @@ class AutoBinomial(_Discrete):
 
 
 class _Unordered(_Discrete):
+    """A model whose classes are only names, so that each has a weight and none a score."""
+
     def _classes(self, found: list[Any] | None) -> list[Any]:
         if found is None or not 2 <= len(found) <= MOST_CLASSES:
             raise InputError(
@@ -195,16 +241,38 @@ class _Unordered(_Discrete):
 
 @dataclass(frozen=True, kw_only=True)
 class Potts(_Unordered):
-    """Unordered classes: P(k | neighbours) ∝ exp(α_k + β u_k), where u_k counts those of class k.
+    """A field of 2 to 100 unordered classes, in which neighbours tend to be alike.
 
-    The parameters are `weight_K` (α_k, which is 0 for the first class) and `interaction`. On a rook
-    grid the phase transition is at β = ln(1 + √K).
+        P(k | neighbours) ∝ exp(α_k + β u_k)
+
+    u_k sums the weights of the neighbours of class k, which on a grid counts them. With K classes on a
+    rook grid, the phase transition is at β = ln(1 + √K).
 
     Parameters
     ----------
-    pairs
-        Give each pair of classes its own `interaction_K_L`, the cost of their being neighbours
-        (Strauss 1977). For up to 12 classes.
+    intercept : bool
+        Whether each class K but the first has a parameter `weight_K`, α_k. Without it they are 0.
+    interactions : {"single", "direction", "order"}
+        On a grid: one `interaction`; one for each direction, such as `interaction_east_west`; or one
+        for each order of neighbours, such as `interaction_order_1`.
+    trend : int
+        It must stay 0: this model takes no trend and no covariates.
+    pairs : bool
+        Replace β by an `interaction_K_L` for each pair of classes, the cost of their being
+        neighbours. For up to 12 classes.
+
+    References
+    ----------
+    Strauss (1977)
+        The model with `pairs`.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> truth = gis_mrf.MarkovField(Potts(), {"interaction": 0.6}, classes=[1, 2, 3])
+    >>> fitted = Potts().fit(truth.simulate((200, 200), sweeps=100, rng=0).values)
+    >>> list(fitted.parameters), round(fitted.parameters["interaction"], 1)
+    (['weight_2', 'weight_3', 'interaction'], 0.6)
     """
 
     pairs: bool = False
@@ -233,10 +301,34 @@ class Potts(_Unordered):
 
 @dataclass(frozen=True, kw_only=True)
 class DerinElliott(_Unordered):
-    """Each clique adds ξ to the log probability if its sites agree, else -ξ (Derin and Elliott 1987).
+    """A field of 2 to 100 unordered classes, with terms for cliques of up to four sites.
 
-    The parameters are `weight_K`, `interaction` for pairs, and `triple` and `quadruple` where the
-    neighbourhood has such cliques, as "queen" does.
+        p(x) ∝ exp(Σ_i α_(x_i) + Σ_cliques ±ξ)
+
+    A clique adds ξ if its sites agree, and otherwise -ξ. For pairs ξ is `interaction`, times the pair's
+    weight. Where the neighbourhood has larger cliques, as "queen" does, theirs are `triple` and `quadruple`.
+
+    Parameters
+    ----------
+    intercept : bool
+        Whether each class K but the first has a parameter `weight_K`, α_k. Without it they are 0.
+    interactions : {"single", "direction", "order"}
+        On a grid: one `interaction`; one for each direction, such as `interaction_east_west`; or one
+        for each order of neighbours, such as `interaction_order_1`.
+    trend : int
+        It must stay 0: this model takes no trend and no covariates.
+
+    References
+    ----------
+    Derin and Elliott (1987)
+        The model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noise = np.random.default_rng(0).integers(2, size=(30, 30))
+    >>> list(DerinElliott().fit(noise, "queen").parameters)
+    ['weight_1', 'interaction', 'triple', 'quadruple']
     """
 
     name: ClassVar[str] = "derin-elliott"
@@ -259,11 +351,37 @@ class DerinElliott(_Unordered):
 
 @dataclass(frozen=True, kw_only=True)
 class AutoNormal(Model):
-    """The conditional autoregression (CAR): E(x_i | others) = μ_i + β Σ_j w_ij (x_j - μ_j).
+    """A field of measurements: the conditional autoregression (CAR).
 
-    μ = α + z'γ, and `variance` is the conditional variance (Besag 1974). The field exists while β
-    is below one over the largest eigenvalue of W, about 0.25 on a rook grid. The exact likelihood
-    factorises a sparse matrix, which suits up to about a million sites.
+        x_i | others ~ N(μ_i + β Σ_j w_ij (x_j - μ_j), σ²),  μ_i = α + z_i'γ
+
+    σ² is the parameter `variance`. The field exists while β is below one over the largest eigenvalue of
+    W, about 0.25 on a rook grid. The exact likelihood factorises a sparse matrix, which suits up to about
+    a million sites.
+
+    Parameters
+    ----------
+    intercept : bool
+        Whether to have the parameter `intercept`, α. Without it α is 0.
+    interactions : {"single", "direction", "order"}
+        On a grid: one `interaction`; one for each direction, such as `interaction_east_west`; or one
+        for each order of neighbours, such as `interaction_order_1`.
+    trend : int
+        The degree, up to 2, of a polynomial in the position, scaled from -1 to 1 over the sites. Its
+        terms join z, as `trend_x`, `trend_y`, `trend_xx`, `trend_xy` and `trend_yy`.
+
+    References
+    ----------
+    Besag (1974)
+        The model.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> truth = gis_mrf.MarkovField(AutoNormal(), {"intercept": 5, "interaction": 0.2})
+    >>> fitted = AutoNormal().fit(truth.simulate((60, 60), rng=0).values, method="exact")
+    >>> {name: round(value, 1) for name, value in fitted.parameters.items()}
+    {'intercept': 5.0, 'interaction': 0.2, 'variance': 1.0}
     """
 
     name: ClassVar[str] = "auto-normal"

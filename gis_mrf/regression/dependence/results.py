@@ -32,16 +32,29 @@ _HEADER = ("Value", "Expected", "z", "p")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Autocorrelation(Generic[Local]):
-    """The result of `autocorrelation`. A statistic has `value`, `expected`, `z` and `p_value`.
+    """The result of `autocorrelation`.
+
+    A statistic has its `value`, the one `expected` by chance, `z`, and a two-sided `p_value`.
 
     Attributes
     ----------
-    statistics
+    statistics : dict of str to Statistic
         "moran", "geary" and, if no value is negative, "getis_ord"; or for classes "unlike_joins".
-    joins
-        For classes, the statistic of the joins within each.
-    comparison
+    joins : dict of str to Statistic
+        For classes, the joins within each; otherwise empty.
+    comparison : dict of str to Statistic
         The first of the statistics under each of several weights, by their description.
+    local : DataFrame or dict of str to Raster
+        The statistics and tests of each site.
+    clusters : dict of str to int
+        How many sites have each label in the local `cluster`.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> result = gis_mrf.autocorrelation([[1, 1, 2, 2]] * 4, kind="classes", weights="rook")
+    >>> result.statistics["unlike_joins"].value, list(result.local)
+    (4.0, ['like_neighbours', 'p_value', 'p_adjusted', 'cluster'])
     """
 
     statistics: dict[str, Statistic]
@@ -99,11 +112,23 @@ class Autocorrelation(Generic[Local]):
         ]
 
     def summary(self) -> str:
-        """The verdict, and the statistics in tables."""
+        """Describe the result in text.
+
+        Returns
+        -------
+        str
+            The verdict, and the statistics in tables.
+        """
         return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
 
     def to_dict(self) -> dict[str, Any]:
-        """The statistics in JSON's types, as ``gis-mrf autocorrelation --json`` prints them."""
+        """Give the result in JSON's types, with None for numbers that are not finite.
+
+        Returns
+        -------
+        dict
+            What ``gis-mrf autocorrelation --json`` prints, which leaves out `local`.
+        """
         groups = {"statistics": self.statistics, "joins": self.joins, "comparison": self.comparison}
         return plain(
             {
@@ -115,12 +140,24 @@ class Autocorrelation(Generic[Local]):
         )
 
     def report_sections(self) -> list[Section]:
-        """The summary's paragraphs and tables, and the maps."""
+        """Give what the HTML report shows.
+
+        Returns
+        -------
+        list of Section
+            The summary's paragraphs and tables, and the maps.
+        """
         tables = [Table(*each) for each in self._tables()]
         return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
 
     def plot(self) -> matplotlib.figure.Figure:
-        """A matplotlib figure of the clusters; for numbers, with hot spots and the Moran scatterplot."""
+        """Map the local clusters.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            For numbers, it also has the hot spots and the Moran scatterplot.
+        """
         legends = {
             name: (self._fields[name], local.LABELS[name], local.COLOURS[name])
             for name in local.LABELS

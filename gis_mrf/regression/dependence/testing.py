@@ -56,24 +56,49 @@ def autocorrelation(
 ) -> Autocorrelation:
     """Test whether neighbours are more alike than chance would make them, overall and site by site.
 
-    A trend, or an omitted covariate, shows as dependence too; `regress` tells these apart. Local tests
-    ask whether a site stands out from a map without any dependence. A raster needs 150 bytes a cell.
+    Numbers get Geary's C, Getis-Ord G and Moran's I, which for standard scores z is
+
+        I = Σ w_ij z_i z_j / Σ w_ij
+
+    Classes get join counts. A trend, or an omitted covariate, shows as dependence too; `regress` tells
+    these apart. Local tests ask whether a site stands out from a map without any dependence. A raster
+    needs 150 bytes a cell.
 
     Parameters
     ----------
-    data, field
-        A GeoDataFrame of polygons or points, and its field; or a `Raster` or array.
-    kind
-        "numbers" or "classes". "auto" takes text, and rasters with a legend or patches, for classes.
-    weights
-        A `Neighbourhood`, its name or a libpysal graph; row-standardised unless it says otherwise.
-        By default what touches, or for points the six nearest.
-    alternatives
-        A list of other weights to compare with. By default, some usual ones.
-    level, correction
-        For the local tests: the level, and "fdr", "bonferroni" or "none" for there being many.
-    permutations, rng
+    data : GeoDataFrame, Raster or array
+        Polygons, points or one band. With given weights a DataFrame will do.
+    field : str, optional
+        The field of a layer to test.
+    kind : {"auto", "numbers", "classes"}
+        "auto" takes text, and rasters with a legend or patches, for classes.
+    weights : str, Neighbourhood or libpysal graph, optional
+        Row-standardised unless it says otherwise. By default what touches, or for points the six
+        nearest. A raster takes "queen", "rook" or "distance-band".
+    alternatives : list, optional
+        Other weights to compare with. By default, some usual ones.
+    level : float
+        The significance level of the local tests.
+    correction : {"fdr", "bonferroni", "none"}
+        For there being many local tests; "fdr" bounds the false discovery rate.
+    permutations : int, optional
         For the local tests of numbers: 9,999 for a layer and 999,999 for a raster unless given.
+    rng : int or Generator, optional
+        The seed of the permutations.
+
+    Returns
+    -------
+    Autocorrelation
+        The overall statistics with their tests, and the local ones by site.
+
+    References
+    ----------
+    Mantel (1967)
+        The means and variances of the overall statistics under permutation.
+    Anselin (1995); Ord and Getis (1995); Anselin and Li (2019)
+        Local Moran, local G* and local join counts.
+    Benjamini and Hochberg (1995)
+        The false discovery rate.
 
     Examples
     --------
