@@ -137,7 +137,7 @@ class GaussianField:
             weights = np.asarray(self.filter, float)
         if weights.ndim != 2 or not np.isfinite(weights).all() or not weights.any():
             raise InputError("A filter is a two-dimensional array of finite numbers, not all 0.")
-        return np.asarray(weights / np.linalg.norm(weights))
+        return weights / np.linalg.norm(weights)
 
     def correlations(self) -> Array:
         """Give the theoretical correlations of a convolution.
@@ -157,9 +157,9 @@ class GaussianField:
                 f"Only a convolution has a table of correlations; this is {self.kind}."
             )
         weights = self._weights()
-        return np.asarray(
-            scipy.signal.correlate2d(weights, weights)[len(weights) - 1 :, weights.shape[1] - 1 :]
-        )
+        return scipy.signal.correlate2d(weights, weights)[
+            len(weights) - 1 :, weights.shape[1] - 1 :
+        ]
 
     @overload
     def simulate(  # type: ignore[overload-overlap]
@@ -221,7 +221,7 @@ class GaussianField:
             return factorise(weights + (1 + 1e-9) * sparse.eye_array(sites.size)).times_root(noise)
         weights = row_standardised(weights) if sites.stencil else weights
         if self.kind == "moving-average":
-            return np.asarray(noise + self.rho * (weights @ noise))
+            return noise + self.rho * (weights @ noise)
         spatial = SpatialFilter(weights)
         check_number(
             "With these weights, rho", self.rho, minimum=-spatial.limit, maximum=spatial.limit
@@ -230,10 +230,8 @@ class GaussianField:
 
     def _convolved(self, grid: Raster, rng: np.random.Generator) -> Array:
         weights = self._weights()
-        return np.asarray(
-            scipy.signal.correlate(
-                rng.normal(size=np.add(grid.shape, weights.shape) - 1), weights, "valid"
-            )
+        return scipy.signal.correlate(
+            rng.normal(size=np.add(grid.shape, weights.shape) - 1), weights, "valid"
         )
 
     def _embedded(self, grid: Raster, rng: np.random.Generator) -> Array:
@@ -249,11 +247,11 @@ class GaussianField:
         )
         spectrum = np.sqrt(np.maximum(scipy.fft.rfft2(_covariance(distances, reach)).real, 0))
         field = scipy.fft.irfft2(spectrum * scipy.fft.rfft2(rng.normal(size=shape)), shape)
-        return np.asarray(field[: grid.shape[0], : grid.shape[1]])
+        return field[: grid.shape[0], : grid.shape[1]]
 
 
 def _covariance(distances: Array, reach: float) -> Array:
-    return np.asarray(np.maximum(1 - distances / reach, 0) ** 4)
+    return np.maximum(1 - distances / reach, 0) ** 4
 
 
 def _covariance_between_units(layer: Any, reach: float) -> Any:

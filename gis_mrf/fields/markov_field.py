@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
-from functools import partial
 from typing import Any, Generic, TypedDict, Unpack, get_args, overload
 
 import numpy as np
@@ -37,8 +36,8 @@ from gis_mrf.fields.laws.discrete import NEAR_CRITICAL, DiscreteLaw
 from gis_mrf.fields.laws.specification import (
     Law,
     Observed,
+    Setting,
     Specification,
-    bind,
     observe,
     read_state,
 )
@@ -160,21 +159,12 @@ class MarkovField(Generic[ModelKind, Values]):
         dict
             What ``gis-mrf fit --json`` prints of the fit; `details` lacks the sample.
         """
-        return plain(
-            {
-                "model": self.model.name,
-                "options": asdict(self.model),
-                "coding": getattr(self.model, "coding", None),
-                "method": self.method,
-                "classes": self.classes,
-                "edges": self.edges,
-                "site_count": self.site_count,
-                "parameters": self.parameters,
-                "standard_errors": self.standard_errors,
-                "log_likelihood": self.log_likelihood,
-                "details": {name: x for name, x in self.details.items() if name != "sample"},
-            }
-        )
+        model, coding = self.model, getattr(self.model, "coding", None)
+        fit = ("method", "classes", "edges", "site_count", "parameters", "standard_errors")
+        values = {"model": model.name, "options": asdict(model), "coding": coding}
+        values |= {name: getattr(self, name) for name in (*fit, "log_likelihood")}
+        details = {name: x for name, x in self.details.items() if name != "sample"}
+        return plain({**values, "details": details})
 
     def report_sections(self) -> list[Section]:
         """Give what the HTML report shows.
@@ -273,9 +263,8 @@ class MarkovField(Generic[ModelKind, Values]):
             template, given = as_template(sites, neighbourhood), None
             law = self._bind(template, sites_present(template), neighbourhood, covariates)
         else:
-            template = as_template(
-                self._data().law.sites.template if sites is None else sites, neighbourhood
-            )
+            sites = self._data().law.sites.template if sites is None else sites
+            template = as_template(sites, neighbourhood)
             state = read_state(self.model, template, field, self._classes)[0]
             law = self._bind(template, np.ones(len(state), bool), neighbourhood, covariates)
             given = observe(law, state).state
@@ -410,14 +399,12 @@ class MarkovField(Generic[ModelKind, Values]):
 
     def _bind(self, template: Any, present: Array, neighbourhood: Any, covariates: Any) -> Law:
         """Unless covariates are given, they are the layer's fields that have a parameter."""
-        law_with = partial(
-            bind, self.model, template, present, self._classes, neighbourhood, self.edges
-        )
-        law = law_with(covariates)
+        setting = Setting(self.model, self._classes, neighbourhood, self.edges)
+        law = setting.law(template, present, covariates)
         if covariates is not None or not hasattr(template, "columns"):
             return law
         names = [n for n in self.parameters if n in template.columns and n not in law.names]
-        return law_with(names) if names else law
+        return setting.law(template, present, names) if names else law
 
     def _theta(self, law: Law) -> Array:
         if unknown := [name for name in self.parameters if name not in law.names]:
@@ -461,9 +448,7 @@ class MarkovField(Generic[ModelKind, Values]):
                 text += f"; log-likelihood {self.log_likelihood:,.3f}"
             text += "."
         law = self._observed and self._observed.law
-        if (
-            isinstance(law, DiscreteLaw)
-            and (share := law.criticality(self._theta(law))) > NEAR_CRITICAL
-        ):
+        share = law.criticality(self._theta(law)) if isinstance(law, DiscreteLaw) else 0
+        if share > NEAR_CRITICAL:
             text += f"\nThe interaction is about {share:.0%} of that at the phase transition."
         return text

@@ -20,6 +20,9 @@ class Configurations(NamedTuple):
     labels: Array
     sizes: Array
 
+    def take(self, rows: Array) -> "Configurations":
+        return Configurations(*(column[rows] for column in self))
+
 
 def distinct(groups: Sequence[Configurations]) -> Configurations:
     """Merge equal configurations, of which a map of any size has few."""

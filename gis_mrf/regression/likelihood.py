@@ -110,7 +110,7 @@ class Profile:
             close = abs(rho - lam) < 1e-3 * self._filter.limit
             mixed[[0, 1], [1, 0]] = second.mean() if close else (first[0] - first[1]) / (rho - lam)
         symmetric = 2 * (mixed - np.outer(first, first) / len(self._data))
-        return np.asarray(symmetric + _asymmetry(self._filter, points, self._problem.response))
+        return symmetric + _asymmetry(self._filter, points, self._problem.response)
 
 
 #: For each error process, log|Jacobian| is `power` times log|I - sign λW|.
@@ -174,4 +174,4 @@ def _climb(profile: Profile, limit: float) -> Array:
     descend = partial(scipy.optimize.minimize, loss, jac="3-point", bounds=bounds, options=options)
     highest = hills[np.argsort(-heights.ravel()[hills])[:3]]
     found = [descend(np.arctanh(grid[hill]), method="L-BFGS-B") for hill in highest]
-    return np.asarray(limit * np.tanh(min(found, key=lambda each: each.fun).x))
+    return limit * np.tanh(min(found, key=lambda each: each.fun).x)

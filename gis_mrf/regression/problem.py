@@ -53,7 +53,7 @@ class RegressionProblem:
     filter: SpatialFilter
 
     def lag(self, values: Array) -> Array:
-        return np.asarray(self.filter.weights @ values)
+        return self.filter.weights @ values
 
     def with_lagged_covariates(self) -> Self:
         names = [lagged_name(name) for name in self.names[1:]]

@@ -138,9 +138,9 @@ def kernel_mode(draws: Array) -> Array:
     points = np.linalg.solve(root, draws.T).T / bandwidth
 
     def weights(at: Array) -> Array:
-        return np.asarray(np.exp(-np.square(points - at).sum(axis=1) / 2))
+        return np.exp(-np.square(points - at).sum(axis=1) / 2)
 
     mode = max(points[:500], key=lambda at: weights(at).sum())
     for _ in range(300):
         mode = np.average(points, axis=0, weights=weights(mode))
-    return np.asarray(root @ mode * bandwidth)
+    return root @ mode * bandwidth

@@ -28,4 +28,4 @@ def invert_information(information: Array, names: list[str]) -> Array:
             f"The data cannot determine {listing(lost)}: a term is constant, or a combination of "
             "the others, or no site has such neighbours. Use a simpler model."
         )
-    return np.asarray((vectors / values) @ vectors.T / np.outer(scale, scale))
+    return (vectors / values) @ vectors.T / np.outer(scale, scale)

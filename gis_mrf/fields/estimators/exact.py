@@ -44,10 +44,8 @@ def _normal_fit(law: NormalLaw, state: Array) -> Estimate:
     def log_likelihood(beta: Array) -> float:
         if (factor := law.factor(*beta)) is None:
             return -np.inf
-        return (
-            float(factor.log_determinant() - count * (np.log(2 * np.pi * profile(beta)[0][-1]) + 1))
-            / 2
-        )
+        spread = count * (np.log(2 * np.pi * profile(beta)[0][-1]) + 1)
+        return float(factor.log_determinant() - spread) / 2
 
     start = pseudo_fit(law, state, errors=False)
     peak = _newton(log_likelihood, law.feasible(start.theta)[free], start.covariance[free, free])

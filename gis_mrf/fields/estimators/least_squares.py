@@ -74,4 +74,4 @@ def _score_products(theta: Array, part: Observed[NormalLaw], *, with_neighbours:
     residuals, slopes = _regression(theta, part)
     scores = np.column_stack([slopes * residuals[:, None], residuals**2 - theta[-1]])
     around = scores + (sum(part.law.weights) > 0) @ scores if with_neighbours else scores
-    return np.asarray((scores.T * part.counted[part.law.kept]) @ around)
+    return (scores.T * part.counted[part.law.kept]) @ around

@@ -57,7 +57,7 @@ def _ridge(law: DiscreteLaw, theta: Array) -> Array:
     family = law.family_at(theta)
     labels = np.arange(family.layout.classes)[:, None]
     uniform = family.statistics(np.where(law.sites.present, labels, -1).astype(np.int8))
-    return np.asarray(scipy.linalg.null_space(uniform[1:] - uniform[0], rcond=1e-9))
+    return scipy.linalg.null_space(uniform[1:] - uniform[0], rcond=1e-9)
 
 
 def _climb(

@@ -16,9 +16,8 @@ from gis_mrf.core.rasters.windows import Window, squares, tile_side
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.tasks import map_tasks
 from gis_mrf.fields.lattice.covariates import CovariatesLike, raster_covariates, report_lacking
-from gis_mrf.fields.lattice.sites import SiteNeighbourhood
 from gis_mrf.fields.lattice.states import is_known, raster_state
-from gis_mrf.fields.laws.specification import Observed, Specification, bind, raster_classes
+from gis_mrf.fields.laws.specification import Observed, Setting
 
 #: A site's score involves its neighbours, up to two cells away, and its variance theirs.
 _MARGIN = 4
@@ -35,30 +34,29 @@ def summed(results: Iterable[Sequence[Any]]) -> list[Array]:
 class TiledData:
     """`raster` is missing wherever a covariate is."""
 
-    model: Specification
+    setting: Setting
     raster: Raster
-    classes: list[Any] | None
-    neighbourhood: SiteNeighbourhood | None
     covariates: Mapping[str, Raster]
 
     @classmethod
-    def of(
-        cls,
-        model: Specification,
-        raster: Raster,
-        neighbourhood: SiteNeighbourhood | None,
-        covariates: CovariatesLike | None,
-    ) -> Self:
-        classes, layers = raster_classes(model, raster, None), raster_covariates(raster, covariates)
+    def of(cls, setting: Setting, raster: Raster, covariates: CovariatesLike | None) -> Self:
+        layers = raster_covariates(raster, covariates)
         for name, layer in layers.items():
             lacking = mapped(lambda own, other: Raster(other.missing & ~own.missing), raster, layer)
             report_lacking(name, cell_count(np.asarray, lacking))
             raster = hiding(raster, lambda cells: cells > 0, lacking)
-        return cls(model, raster, classes, neighbourhood, layers)
+        return cls(setting, raster, layers)
 
     @property
     def _side(self) -> int:
         return min(tile_side() // 2, demands([self.raster, *self.covariates.values()])[0])
+
+    @property
+    def _tiles(self) -> list[Window]:
+        return squares(self.raster.shape, self._side)
+
+    def _site_count(self, tile: Window) -> int:
+        return int(np.sum(~part(self.raster, tile).missing))
 
     def part(self, tile: Window) -> Observed | None:
         """A tile with the margin that it needs, unless it has no site."""
@@ -66,30 +64,18 @@ class TiledData:
         with sharing():
             own = part(self.raster, wide)
             layers = {name: part(layer, wide) for name, layer in self.covariates.items()}
-        state, counted = raster_state(own, self.classes), np.zeros(wide.shape, bool)
+        state, counted = raster_state(own, self.setting.classes), np.zeros(wide.shape, bool)
         counted[tile.within(wide)] = True
         counted = counted.ravel() & is_known(state)
         if not counted.any():
             return None
-        place = (wide, self.raster.shape)
-        law = bind(
-            self.model,
-            own,
-            is_known(state),
-            self.classes,
-            self.neighbourhood,
-            "free",
-            layers,
-            place,
-        )
+        law = self.setting.law(own, is_known(state), layers, (wide, self.raster.shape))
         return Observed(law, state, counted)
 
     def each(self, function: Callable[[Observed], Any]) -> Iterator[Any]:
-        side = self._side
-        footprint = side**2 * (400 + 50 * len(self.covariates))
-        results = map_tasks(
-            partial(self._apply, function), squares(self.raster.shape, side), footprint
-        )
+        """An `EachPart`, on threads or on a cluster."""
+        footprint = self._side**2 * (400 + 50 * len(self.covariates))
+        results = map_tasks(partial(self._apply, function), self._tiles, footprint)
         return (result for result in results if result is not None)
 
     def _apply(self, function: Callable[[Observed], Any], tile: Window) -> Any:
@@ -98,10 +84,7 @@ class TiledData:
 
     def fullest(self) -> tuple[Observed, int]:
         """The tile with the most sites, and the number of sites in all."""
-        tiles = squares(self.raster.shape, self._side)
-        counts = list(
-            map_tasks(lambda tile: int(np.sum(~part(self.raster, tile).missing)), tiles, 1e7)
-        )
-        if (found := self.part(tiles[int(np.argmax(counts))])) is None:
+        counts = list(map_tasks(self._site_count, self._tiles, 1e7))
+        if (found := self.part(self._tiles[int(np.argmax(counts))])) is None:
             raise InputError("No site has a value.")
         return found, sum(counts)

@@ -1,12 +1,13 @@
 """Maximum pseudo-likelihood (Besag 1975), a piece of the sites at a time."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.runtime.parallel import kernel, map_chunks
+from gis_mrf.core.runtime.parallel import chunks, kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
 from gis_mrf.fields.estimators.estimate import Estimate, invert_information
@@ -44,14 +45,7 @@ def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
     def evaluate(theta: Array) -> list[Array]:
         if not merged:
             return summed(parts(partial(_derivatives_of_part, theta)))
-        every, own = merged, law.family_at(theta)
-        return summed(
-            map_chunks(
-                lambda part: _derivatives(own, theta, *(a[part] for a in every)),
-                len(every[0]),
-                _piece_size(own),
-            )
-        )
+        return _derivatives(law.family_at(theta), theta, merged.take, len(merged.labels))
 
     with stage(None, 0.3 * bool(merged), 0.3):
         value, gradient, information, count = evaluate(theta)
@@ -67,12 +61,9 @@ def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
                 step /= 2
         theta, (value, gradient, information, _) = theta + step, reached
         # Under separation the likelihood flattens out while the steps stay long.
-        if (
-            gradient @ step < 1e-7
-            and np.abs(step * unit).max() > 1e-3
-            and step @ information @ step < 1e-7
-        ):
-            moving = np.abs(step * unit) > 0.1 * np.abs(step * unit).max()
+        lengths = np.abs(step * unit)
+        if max(gradient @ step, step @ information @ step) < 1e-7 and lengths.max() > 1e-3:
+            moving = lengths > 0.1 * lengths.max()
             raise InputError(
                 f"There is no finite estimate of {listing(np.array(names)[moving].tolist())}: the "
                 "neighbours or covariates predict some classes perfectly (separation). Use a "
@@ -90,56 +81,51 @@ def _piece_size(family: Family) -> int:
     return 1 + _PIECE // (parameters * classes + rows)
 
 
-def _configurations(family: Family, part: Observed[DiscreteLaw], sites: Array) -> Configurations:
+def _configurations(family: Family, part: Observed, sites: Array) -> Configurations:
     """One for each of the sites; of size 0 where the site is not counted."""
-    labels = np.maximum(part.state[sites], 0)
-    return Configurations(
-        family.evidence(part.state, sites), labels, part.counted[sites].astype(float)
-    )
+    labels, sizes = np.maximum(part.state[sites], 0), part.counted[sites].astype(float)
+    return Configurations(family.evidence(part.state, sites), labels, sizes)
 
 
 def _distinct_in_part(theta: Array, part: Observed[DiscreteLaw]) -> Configurations:
     family = part.law.family_at(theta)
 
     def piece(span: slice) -> Configurations:
-        return distinct([_configurations(family, part, np.arange(span.start, span.stop))])
+        return distinct([_configurations(family, part, np.r_[span])])
 
     return distinct(map_chunks(piece, len(part.state), 1 + _PIECE // (len(family.base) + 1)))
 
 
 def _derivatives_of_part(theta: Array, part: Observed[DiscreteLaw]) -> list[Array]:
     family = part.law.family_at(theta)
-
-    def piece(span: slice) -> tuple[Array, ...]:
-        return _derivatives(
-            family, theta, *_configurations(family, part, np.arange(span.start, span.stop))
-        )
-
-    return summed(map_chunks(piece, len(part.state), _piece_size(family)))
+    return _derivatives(family, theta, partial(_configurations, family, part), len(part.state))
 
 
 def _derivatives(
-    family: Family, theta: Array, evidence: Array, labels: Array, sizes: Array
-) -> tuple[Array, ...]:
-    """The log pseudo-likelihood of some configurations, its gradient, the information, and their number."""
-    logs, centred = _centred_terms(family, theta, evidence)
-    rows = np.arange(len(labels))
-    weighted = (centred * np.sqrt(sizes[:, None] * np.exp(logs))[..., None]).reshape(-1, len(theta))
-    return (
-        sizes @ logs[rows, labels],
-        sizes @ centred[rows, labels],
-        weighted.T @ weighted,
-        sizes.sum(),
-    )
+    family: Family, theta: Array, take: Callable[[Array], Configurations], count: int
+) -> list[Array]:
+    """The log pseudo-likelihood, its gradient, the information, and the number of sites.
+
+    `take` gives some of the `count` configurations, by index.
+    """
+
+    def piece(span: slice) -> tuple[Array, ...]:
+        evidence, labels, sizes = take(np.r_[span])
+        logs, centred = _centred_terms(family, theta, evidence)
+        own = np.arange(len(labels)), labels
+        roots = (centred * np.sqrt(sizes[:, None] * np.exp(logs))[..., None]).reshape(
+            -1, len(theta)
+        )
+        return sizes @ logs[own], sizes @ centred[own], roots.T @ roots, sizes.sum()
+
+    return summed(map_chunks(piece, count, _piece_size(family)))
 
 
 def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array, Array]:
     """Log probabilities (n, K), and their derivatives (n, K, P)."""
     parameters, rows, classes = family.basis.shape
-    terms = (evidence @ family.basis.transpose(1, 2, 0).reshape(rows, -1)).reshape(
-        -1, classes, parameters
-    )
-    return log_conditionals(evidence @ family.tables(theta), terms)
+    terms = evidence @ family.basis.transpose(1, 2, 0).reshape(rows, -1)
+    return log_conditionals(evidence @ family.tables(theta), terms.reshape(-1, classes, parameters))
 
 
 def _score_variance(theta: Array, part: Observed[DiscreteLaw]) -> Array:
@@ -150,20 +136,15 @@ def _score_variance(theta: Array, part: Observed[DiscreteLaw]) -> Array:
 
     def scores(sites: Array) -> Array:
         evidence, labels, _ = _configurations(family, part, sites)
-        return np.asarray(_centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels])
+        return _centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels]
 
     def products(span: slice) -> Array:
-        window = (
-            np.arange(span.start - halo, min(span.stop + halo, span.start - halo + size)) % size
-        )
-        own = np.concatenate(
-            [scores(window[at : at + piece]) for at in range(0, len(window), piece)]
-        )
-        return _neighbour_products(
-            family.links, own, part.counted, int(window[0]), span.start, span.stop
-        )
+        start, stop = span.start, span.stop
+        window = np.arange(start - halo, min(stop + halo, start - halo + size)) % size
+        own = np.concatenate([scores(window[some]) for some in chunks(len(window), piece)])
+        return _neighbour_products(family.links, own, part.counted, int(window[0]), start, stop)
 
-    return np.asarray(np.sum(map_chunks(products, size, max(piece, 8 * halo)), axis=0))
+    return np.sum(map_chunks(products, size, max(piece, 8 * halo)), axis=0)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count
 from gis_mrf.core.vectors.design import covariate_columns
 from gis_mrf.core.weights.rules import centroids
+from gis_mrf.fields.lattice.sites import Sites
 
 #: Where a tile lies, and the shape of the whole grid.
 Place: TypeAlias = tuple[Window, Shape]
@@ -24,7 +26,22 @@ Place: TypeAlias = tuple[Window, Shape]
 CovariatesLike: TypeAlias = "Mapping[str, Any] | pd.DataFrame | str | Sequence[str]"
 
 
-def table_covariates(template: Any, covariates: CovariatesLike | None) -> dict[str, Array]:
+def with_covariates(
+    sites: Sites, covariates: CovariatesLike | None, trend: int, place: Place | None
+) -> Sites:
+    """A cell where a covariate has no value becomes a hole."""
+    template, present, terms = sites.template, sites.present, {}
+    if sites.stencil is None:
+        terms = _table_covariates(template, covariates)
+    else:
+        for name, raster in raster_covariates(template, covariates).items():
+            terms[name], lacking = raster.values.ravel(), raster.missing.ravel() & present
+            report_lacking(name, int(lacking.sum()))
+            present = present & ~lacking
+    return replace(sites, present=present, covariates=terms | _trend(template, trend, place))
+
+
+def _table_covariates(template: Any, covariates: CovariatesLike | None) -> dict[str, Array]:
     """From names of the template's fields, or from a table or mapping of their own."""
     if covariates is None or not len(covariates):
         return {}
@@ -57,7 +74,7 @@ def report_lacking(covariate: str, cells: int) -> None:
         warn(f"Left out {count(cells, 'cell')} where {covariate!r} has no value.")
 
 
-def trend_terms(template: Any, degree: int, place: Place | None = None) -> dict[str, Array]:
+def _trend(template: Any, degree: int, place: Place | None) -> dict[str, Array]:
     """Powers of the eastward and northward position, each from -1 to 1 over the sites."""
     if not degree:
         return {}

@@ -129,11 +129,8 @@ def _spell_out(links: Links, present: Array, most: int) -> tuple[Array, Array, A
         for link in range(links.starts[pattern], links.starts[pattern + 1]):
             other = site + links.offsets[link]
             if present[site] and present[other]:
-                others[count], kinds[count], weights[count] = (
-                    other,
-                    links.kinds[link],
-                    links.weights[link],
-                )
+                others[count], kinds[count] = other, links.kinds[link]
+                weights[count] = links.weights[link]
                 count += 1
         starts[site + 1] = count
     return starts, others[:count], kinds[:count], weights[:count]

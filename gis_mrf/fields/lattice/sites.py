@@ -19,14 +19,6 @@ from gis_mrf.core.rasters.stencils import RINGS, Stencil, StencilName
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, resolve
-from gis_mrf.fields.lattice.covariates import (
-    CovariatesLike,
-    Place,
-    raster_covariates,
-    report_lacking,
-    table_covariates,
-    trend_terms,
-)
 from gis_mrf.fields.lattice.links import Adjacency, Links, adjacency, graph_links, grid_links
 
 Edges = Literal["free", "torus"]
@@ -88,19 +80,13 @@ class Sites:
         """Arrays by site as the bands of a Raster, or as a DataFrame; missing at holes."""
         if self.stencil is None:
             table = pd.DataFrame(columns, index=self.template.index)
-            return (
-                table
-                if self.present.all()
-                else table.convert_dtypes().where(pd.Series(self.present, table.index), axis=0)
-            )
+            if self.present.all():
+                return table
+            return table.convert_dtypes().where(pd.Series(self.present, table.index), axis=0)
         bands = np.array(list(columns.values()))
         bands[:, ~self.present] = nodata
-        return on_grid_of(
-            self.template,
-            bands.reshape(-1, *self.template.shape),
-            nodata=nodata,
-            band_names=tuple(columns),
-        )
+        bands = bands.reshape(-1, *self.template.shape)
+        return on_grid_of(self.template, bands, nodata=nodata, band_names=tuple(columns))
 
 
 def as_template(sites: Any, neighbourhood: Any) -> Any:
@@ -112,19 +98,19 @@ def as_template(sites: Any, neighbourhood: Any) -> Any:
         return Raster(np.zeros(sites, np.uint8))
     if isinstance(sites, Raster) or hasattr(sites, "iloc"):
         return sites
-    if graph_ids(sites) is None and np.ndim(sites) != 1:
+    if (ids := graph_ids(sites)) is not None:
+        return pd.Series(0, ids)
+    if np.ndim(sites) != 1:
         return as_raster(sites)
-    if graph_ids(sites) is not None:
-        return pd.Series(0, graph_ids(sites))
     ids = graph_ids(neighbourhood)  # a bare array is in the graph's own order
     return pd.Series(sites, ids if ids is not None and len(ids) == len(sites) else None)
 
 
 def sites_present(template: Any) -> Array:
     """A raster's cells that are not missing, or all the units."""
-    return (
-        ~template.missing.ravel() if isinstance(template, Raster) else np.ones(len(template), bool)
-    )
+    if isinstance(template, Raster):
+        return ~template.missing.ravel()
+    return np.ones(len(template), bool)
 
 
 def graph_ids(graph: Any) -> Any:
@@ -137,47 +123,36 @@ def make_sites(
     present: Array,
     neighbourhood: SiteNeighbourhood | None,
     edges: Edges,
-    covariates: CovariatesLike | None = None,
     *,
-    interactions: Interactions = "single",
-    trend: int = 0,
+    split: Interactions = "single",
     cliques: bool = False,
     symmetric: bool = True,
-    place: Place | None = None,
 ) -> Sites:
-    """`symmetric` is for Markov fields, whose weights must be so and are not standardised."""
+    """Without covariates. `symmetric` is for Markov fields, whose weights are not standardised."""
     check_choice("edges", edges, get_args(Edges))
     if not isinstance(template, Raster):
-        if edges != "free" or interactions != "single":
+        if edges != "free" or split != "single":
             raise InputError("Torus edges, and interactions by direction or order, need a grid.")
         links = graph_links(_graph(template, neighbourhood, symmetric), cliques=cliques)
-        terms = table_covariates(template, covariates) | trend_terms(template, trend)
-        return Sites(template, links, ["interaction"], present, terms)
+        return Sites(template, links, ["interaction"], present, {})
 
     rule = "rook" if neighbourhood is None else neighbourhood
     stencil = Stencil.named(rule if isinstance(rule, str) else type(rule).__name__)
-    names, kinds = _interactions(stencil, interactions)
+    names, kinds = _interactions(stencil, split)
     links = grid_links(template.shape, stencil, kinds, torus=edges == "torus", cliques=cliques)
-    terms = {}
-    for name, raster in raster_covariates(template, covariates).items():
-        terms[name], lacking = raster.values.ravel(), raster.missing.ravel() & present
-        report_lacking(name, int(lacking.sum()))
-        present = present & ~lacking
-    terms |= trend_terms(template, trend, place)
-    return Sites(template, links, names, present, terms, stencil, kinds, edges == "torus")
+    return Sites(template, links, names, present, {}, stencil, kinds, edges == "torus")
 
 
 def _interactions(stencil: Stencil, split: Interactions) -> tuple[list[str], Array]:
     """The names of the interactions, and for each of the stencil's offsets its place among them."""
     orders = {offset: order for order, ring in RINGS.items() for offset in ring}
-    suffixes = [
-        {"single": "", "direction": f"_{_DIRECTIONS[pair]}", "order": f"_order_{orders[pair]}"}[
-            split
-        ]
-        for pair in (max((down, across), (-down, -across)) for down, across in stencil.offsets)
-    ]
-    distinct = list(dict.fromkeys(suffixes))
-    return [f"interaction{s}" for s in distinct], np.array([*map(distinct.index, suffixes)])
+    names = []
+    for down, across in stencil.offsets:
+        pair = max((down, across), (-down, -across))
+        suffixes = {"direction": f"_{_DIRECTIONS[pair]}", "order": f"_order_{orders[pair]}"}
+        names.append("interaction" + suffixes.get(split, ""))
+    distinct = list(dict.fromkeys(names))
+    return distinct, np.array([*map(distinct.index, names)])
 
 
 def _graph(template: Any, neighbourhood: Any, symmetric: bool) -> Any:

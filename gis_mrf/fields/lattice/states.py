@@ -53,15 +53,10 @@ def write_states(sites: Sites, states: Mapping[str, Array], classes: list[Any] |
     dtype, nodata = (
         (np.uint8, 255) if codes.min() >= 0 and codes.max() < 255 else (np.int64, -(2**31))
     )
-    raster = sites.wrap(
-        {name: codes.astype(dtype)[state] for name, state in states.items()}, nodata
-    )
-    legend = (
-        sites.template
-        if len(states) == 1
-        and set(codes.tolist()) <= {*sites.template.colours, *sites.template.names}
-        else raster
-    )
+    bands = {name: codes.astype(dtype)[state] for name, state in states.items()}
+    raster, template = sites.wrap(bands, nodata), sites.template
+    keeps_legend = len(states) == 1 and set(codes.tolist()) <= {*template.colours, *template.names}
+    legend = template if keeps_legend else raster
     return replace(
         raster,
         colours=legend.colours,

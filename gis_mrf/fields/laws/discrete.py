@@ -48,7 +48,7 @@ class DiscreteLaw:
 
     def count_units(self) -> Array:
         """What to divide the statistics by to make them counts."""
-        return np.asarray(np.ptp(self.family_at(np.zeros(len(self.names))).basis, axis=(1, 2)))
+        return np.ptp(self.family_at(np.zeros(len(self.names))).basis, axis=(1, 2))
 
     def conditional(self, theta: Array, state: Array) -> Array:
         """Each class's probability given the neighbours, with a row for each class."""
@@ -65,12 +65,9 @@ class DiscreteLaw:
     def form(self, thetas: Array) -> PottsForm | None:
         """The law at each row of θ as a Potts field, if it is one."""
         first = self.family_at(thetas[0])
-        if self.family_at(thetas[-1]) is first:
+        if len(thetas) == 1 or self.family_at(thetas[-1]) is first:
             return potts_form(first, first.tables(thetas), lambda: self._degrees)
-        forms = [
-            potts_form(f := self.family_at(t), f.tables(t[None]), lambda: self._degrees)
-            for t in thetas
-        ]
+        forms = [self.form(theta[None]) for theta in thetas]
         return PottsForm(*map(np.concatenate, zip(*filter(None, forms), strict=True)))
 
     def criticality(self, theta: Array) -> float:

@@ -52,10 +52,8 @@ class NormalLaw:
 
     def _factorise(self, *beta: float) -> Factor | None:
         pattern, pairs = self._arranged
-        factor = pattern.factor(
-            np.ones(len(self.kept)),
-            -np.asarray(sum(b * p for b, p in zip(beta, pairs, strict=True))),
-        )
+        between = np.asarray(sum(b * p for b, p in zip(beta, pairs, strict=True)))
+        factor = pattern.factor(np.ones(len(self.kept)), -between)
         return factor if np.isfinite(factor.log_determinant()) else None
 
     def expand(self, columns: Array) -> Array:

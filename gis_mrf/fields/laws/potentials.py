@@ -90,15 +90,15 @@ class Family:
         return Frame(self.design, layout.classes, layout.first_clique, len(self.base), int(room))
 
     def tables(self, thetas: Array) -> Array:
-        return np.asarray(self.base + np.einsum("...p,pek->...ek", thetas, self.basis))
+        return self.base + np.einsum("...p,pek->...ek", thetas, self.basis)
 
     def tallies(self, states: Array) -> Array:
         """For each state, the array whose product with a table is the log of its probability."""
-        return np.asarray(_tallies(self.links, self.frame, states) / self.layout.members)
+        return _tallies(self.links, self.frame, states) / self.layout.members
 
     def statistics(self, states: Array) -> Array:
         """The sufficient statistics: a row for each state and a column for each parameter."""
-        return np.asarray(np.einsum("rek,pek->rp", self.tallies(states), self.basis))
+        return np.einsum("rek,pek->rp", self.tallies(states), self.basis)
 
     def evidence(self, state: Array, sites: Array) -> Array:
         return _evidence(self.links, self.frame, state, sites)
@@ -121,10 +121,8 @@ def gather(links: Links, frame: Frame, state: Array, site: Any, rows: Array, val
         label, third = state[site + links.cliques[clique, 0]], links.cliques[clique, 2]
         agree = label >= 0 and state[site + links.cliques[clique, 1]] == label
         if agree and (third == 0 or state[site + third] == label):
-            rows[size], values[size] = (
-                frame.first_clique + (third != 0) * frame.classes + label,
-                1.0,
-            )
+            rows[size] = frame.first_clique + (third != 0) * frame.classes + label
+            values[size] = 1.0
             size += 1
     return size
 

@@ -19,7 +19,7 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import column, numeric_column
-from gis_mrf.fields.lattice.covariates import CovariatesLike, Place
+from gis_mrf.fields.lattice.covariates import Place, with_covariates
 from gis_mrf.fields.lattice.sites import Edges, Interactions, SiteNeighbourhood, Sites, make_sites
 from gis_mrf.fields.lattice.states import raster_state, series_labels
 from gis_mrf.fields.laws.discrete import DiscreteLaw
@@ -73,36 +73,38 @@ def observe(law: Law, state: Array) -> Observed:
     return Observed(law, np.where(law.sites.present, state, hole), law.sites.present)
 
 
-def bind(
-    model: Specification,
-    template: Any,
-    present: Array,
-    classes: list[Any] | None,
-    neighbourhood: SiteNeighbourhood | None,
-    edges: Edges,
-    covariates: CovariatesLike | None,
-    place: Place | None = None,
-) -> Law:
-    """The model on these sites."""
-    sites = make_sites(
-        template,
-        present,
-        neighbourhood,
-        edges,
-        covariates,
-        interactions=model.interactions,
-        trend=model.trend,
-        cliques=model._has_cliques,
-        place=place,
-    )
-    if not sites.present.any():
-        raise InputError("No site has a value.")
-    if not len(sites.links.offsets):
-        raise InputError("No site has a neighbour. Choose another neighbourhood.")
-    law = model._law(sites, classes or [])
-    if twice := [name for name, times in Counter(law.names).items() if times > 1]:
-        raise InputError(f"{listing(twice)} names a parameter of the model; rename that covariate.")
-    return law
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A model with its classes and its rule for neighbours: all that a law needs but the sites."""
+
+    model: Specification
+    classes: list[Any] | None
+    neighbourhood: SiteNeighbourhood | None
+    edges: Edges
+
+    def law(
+        self, template: Any, present: Array, covariates: Any, place: Place | None = None
+    ) -> Law:
+        model = self.model
+        sites = make_sites(
+            template,
+            present,
+            self.neighbourhood,
+            self.edges,
+            split=model.interactions,
+            cliques=model._has_cliques,
+        )
+        sites = with_covariates(sites, covariates, model.trend, place)
+        if not sites.present.any():
+            raise InputError("No site has a value.")
+        if not len(sites.links.offsets):
+            raise InputError("No site has a neighbour. Choose another neighbourhood.")
+        law = model._law(sites, self.classes or [])
+        if twice := [name for name, times in Counter(law.names).items() if times > 1]:
+            raise InputError(
+                f"{listing(twice)} names a parameter of the model; rename that covariate."
+            )
+        return law
 
 
 def read_state(

@@ -125,11 +125,8 @@ def _random_labels(
     if proportions is None:
         return rng.integers(classes, size=size, dtype=np.int8)
     totals = np.cumsum([proportions.get(label, 0) for label in range(classes)])
-    return rng.permutation(
-        np.repeat(
-            np.arange(classes), np.diff(np.rint(size * totals / totals[-1]), prepend=0).astype(int)
-        )
-    )
+    sizes = np.diff(np.rint(size * totals / totals[-1]), prepend=0).astype(int)
+    return rng.permutation(np.repeat(np.arange(classes), sizes))
 
 
 def _warn_of_transition(strength: float, sampler: str) -> None:

@@ -9,7 +9,7 @@ from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.lattice.sites import Sites
 from gis_mrf.fields.laws.potentials import PottsForm
-from gis_mrf.fields.samplers.lanes import LANES, Runs, random_streams, sweep_lanes
+from gis_mrf.fields.samplers.lanes import LANES, Lanes, random_streams, sweep_lanes
 from gis_mrf.fields.samplers.updates import in_pieces
 
 
@@ -41,27 +41,20 @@ class LaneBatch:
         links, kinds = sites.adjacency, len(sites.interactions)
         groups = np.repeat(np.arange(sites.size), np.diff(links.starts)) * kinds + links.kinds
         starts = np.r_[0, np.cumsum(np.bincount(groups, minlength=sites.size * kinds))]
-        self._runs = Runs(starts, 1 + LANES * links.others[np.argsort(groups, kind="stable")])
+        self._links = starts, 1 + LANES * links.others[np.argsort(groups, kind="stable")]
 
     def run(
         self, form: PottsForm, starts: Array, free: Array, sweeps: int, rng: np.random.Generator
     ) -> Array:
         """From one start, or one for each replica, to the states after some sweeps."""
         count, size = len(form.couplings), len(free)
-        lanes = np.arange(LANES) % count
-        fields = np.ascontiguousarray(np.moveaxis(_lane_fields(form.fields)[lanes], 0, -1))
-        couplings = np.ascontiguousarray(form.couplings[lanes].T, np.float32)
-        state = _with_spares(np.broadcast_to(starts, (count, size))[lanes].T)
-        arguments = (
-            _with_spares(np.repeat(free, LANES)),
-            self._runs,
-            slice(0, size),
-            fields,
-            couplings,
-        )
-        in_pieces(
-            sweeps, size * LANES / 20, partial(sweep_lanes, state, *arguments, random_streams(rng))
-        )
+        replica = np.arange(LANES) % count
+        fields = np.ascontiguousarray(np.moveaxis(_lane_fields(form.fields)[replica], 0, -1))
+        couplings = np.ascontiguousarray(form.couplings[replica].T, np.float32)
+        state = _with_spares(np.broadcast_to(starts, (count, size))[replica].T)
+        lanes = Lanes(state, _with_spares(np.repeat(free, LANES)), *self._links, fields, couplings)
+        sweep = partial(sweep_lanes, lanes, range(size), random_streams(rng))
+        in_pieces(sweeps, size * LANES / 20, sweep)
         return np.ascontiguousarray(state[1:-1].reshape(size, LANES)[:, :count].T)
 
 
@@ -74,42 +67,36 @@ class StripChain:
 
     @staticmethod
     def suits(sites: Sites) -> bool:
-        return (
-            sites.stencil is not None
-            and not sites.torus
-            and sites.template.shape[0] > LANES * sites.stencil.reach
-        )
+        if sites.stencil is None or sites.torus:
+            return False
+        return sites.template.shape[0] > LANES * sites.stencil.reach
 
     def __init__(
         self, sites: Sites, form: PottsForm, start: Array, free: Array, rng: np.random.Generator
     ) -> None:
         assert sites.stencil and sites.stencil_kinds is not None
-        (height, width), pad = sites.template.shape, sites.stencil.reach
-        self._shape, self._width, self._margin = (
-            (height, width),
-            width + pad,
-            pad * (width + pad + 1),
-        )
-        self._length = length = -(-(height * self._width + 2 * self._margin) // LANES)
+        self._shape, pad = sites.template.shape, sites.stencil.reach
+        self._width = self._shape[1] + pad
+        self._margin = pad * (self._width + 1)
+        self._length = length = -(-(self._shape[0] * self._width + 2 * self._margin) // LANES)
         steps = sites.stencil.offsets @ (self._width, 1)
         kinds, steps = np.transpose(sorted(zip(sites.stencil_kinds, steps, strict=True)))
         strip, place = np.divmod(np.arange(length)[:, None] + steps, length)
-        self._runs = Runs(
+        by_class = [
+            self._to_lanes(f, 0) if len(f) > 1 else np.full((1, LANES), f[0])
+            for f in _lane_fields(form.fields[0]).T
+        ]
+        self._lanes = Lanes(
+            _with_spares(self._to_lanes(start, -1)),
+            _with_spares(self._to_lanes(free, 0)),
             np.r_[0, np.cumsum(np.tile(np.bincount(kinds), length))],
             (1 + place * LANES + strip).ravel(),
+            np.ascontiguousarray(np.stack(by_class, axis=1)),
+            np.repeat(form.couplings[0, :, None], LANES, axis=1).astype(np.float32),
         )
-        self._state, self._free = (
-            _with_spares(self._to_lanes(a, hole)) for a, hole in ((start, -1), (free, 0))
-        )
-        fields = _lane_fields(form.fields[0])
-        by_class = [
-            self._to_lanes(f, 0) if len(f) > 1 else np.full((1, LANES), f[0]) for f in fields.T
-        ]
-        self._fields = np.ascontiguousarray(np.stack(by_class, axis=1))
-        self._couplings = np.repeat(form.couplings[0, :, None], LANES, axis=1).astype(np.float32)
         blocks = 2 * min(length // (2 * self._margin), sites.size // 500_000, 8) or 1
         bounds = np.linspace(0, length, blocks + 1).astype(int).tolist()
-        self._blocks = [(slice(*bounds[b : b + 2]), random_streams(rng)) for b in range(blocks)]
+        self._blocks = [(range(*bounds[b : b + 2]), random_streams(rng)) for b in range(blocks)]
 
     def _line(self, line: Array) -> Array:
         """The view of a padded line that is the grid."""
@@ -121,11 +108,9 @@ class StripChain:
         self._line(line)[:] = values.reshape(self._shape)
         return line.reshape(LANES, -1).T
 
-    def _update(self, blocks: list[tuple[slice, Array]], part: slice) -> None:
-        span, streams = blocks[part.start]
-        sweep_lanes(
-            self._state, self._free, self._runs, span, self._fields, self._couplings, streams, 1
-        )
+    def _update(self, blocks: list[tuple[range, Array]], part: slice) -> None:
+        runs, streams = blocks[part.start]
+        sweep_lanes(self._lanes, runs, streams, 1)
 
     def run(self, sweeps: int) -> None:
         for sweep in range(sweeps):
@@ -134,4 +119,4 @@ class StripChain:
                     map_chunks(partial(self._update, blocks), len(blocks), 1)
 
     def state(self) -> Array:
-        return self._line(self._state[1:-1].reshape(-1, LANES).T.ravel()).ravel()
+        return self._line(self._lanes.state[1:-1].reshape(-1, LANES).T.ravel()).ravel()

@@ -23,34 +23,30 @@ _F = np.float32
 _U = np.uint32
 
 
-class Runs(NamedTuple):
-    """By run and then by kind, where in the state the neighbours begin. Run r is at 1 + r·LANES."""
+class Lanes(NamedTuple):
+    """A field laid out in runs. Run r begins at 1 + r·LANES in `state` and `free`."""
 
+    #: With one spare element at each end, and -1 at holes.
+    state: Array
+    free: Array
+    #: By run and then by kind, which of the `others` are its neighbours.
     starts: Array
+    #: Where in the state each run of neighbours begins.
     others: Array
+    #: (runs or 1, K, LANES); with two classes, only the second's excess.
+    fields: Array
+    #: (kinds, LANES).
+    couplings: Array
 
 
 def random_streams(rng: np.random.Generator) -> Array:
     return rng.integers(1, 2**32, 2 * LANES, dtype=np.uint32)
 
 
-def sweep_lanes(
-    state: Array,
-    free: Array,
-    runs: Runs,
-    span: slice,
-    fields: Array,
-    couplings: Array,
-    streams: Array,
-    sweeps: int,
-) -> None:
-    """Update the runs of `span` in place.
-
-    `state` has one spare element at each end, and -1 at holes. `fields` is (runs or 1, K, LANES),
-    but with two classes holds only the second's excess. `couplings` is (kinds, LANES).
-    """
-    sweep = _sweep_binary if fields.shape[1] == 1 else _sweep_classes
-    sweep(state, free, *runs, span.start, span.stop, fields, couplings, streams, sweeps)
+def sweep_lanes(lanes: Lanes, runs: range, streams: Array, sweeps: int) -> None:
+    """Update some runs of the state in place."""
+    sweep = _sweep_binary if lanes.fields.shape[1] == 1 else _sweep_classes
+    sweep(lanes, runs.start, runs.stop, streams, sweeps)
 
 
 @_intrinsic
@@ -105,18 +101,8 @@ def _store(state: Array, free: Array, run: int, chosen: Array) -> None:
 # Indices are unsigned: numba's test for negative ones would stop the vectoriser. Neighbours are
 # counted in bytes, of which four times as many fit in a register as of floats.
 @vector_kernel
-def _sweep_binary(
-    state: Array,
-    free: Array,
-    starts: Array,
-    others: Array,
-    first: int,
-    last: int,
-    fields: Array,
-    couplings: Array,
-    streams: Array,
-    sweeps: int,
-) -> None:
+def _sweep_binary(lanes: Lanes, first: int, last: int, streams: Array, sweeps: int) -> None:
+    state, free, starts, others, fields, couplings = lanes
     odds, uniforms = carray(_on_stack(_F), LANES), carray(_on_stack(_F), LANES)
     counts, kinds = carray(_on_stack(np.int8), LANES), len(couplings)
     for _ in range(sweeps):
@@ -144,18 +130,8 @@ def _sweep_binary(
 
 
 @vector_kernel
-def _sweep_classes(
-    state: Array,
-    free: Array,
-    starts: Array,
-    others: Array,
-    first: int,
-    last: int,
-    fields: Array,
-    couplings: Array,
-    streams: Array,
-    sweeps: int,
-) -> None:
+def _sweep_classes(lanes: Lanes, first: int, last: int, streams: Array, sweeps: int) -> None:
+    state, free, starts, others, fields, couplings = lanes
     classes, kinds = fields.shape[1], len(couplings)
     score, counts = carray(_on_stack(_F), LANES), carray(_on_stack(np.int8), LANES)
     totals = np.zeros((classes + 1, LANES), _F)

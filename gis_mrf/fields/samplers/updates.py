@@ -79,9 +79,8 @@ def metropolis(
         for site in free:
             proposed = int(_uniform(stream) * frame.classes)
             size = gather(links, frame, state, site, rows, values)
-            gain = score(table, rows, values, size, proposed) - score(
-                table, rows, values, size, state[site]
-            )
+            gain = score(table, rows, values, size, proposed)
+            gain -= score(table, rows, values, size, state[site])
             if _uniform(stream) < np.exp(gain):
                 state[site] = proposed
 
@@ -133,11 +132,8 @@ def swendsen_wang(
             pattern = links.pattern[site]
             for link in range(links.starts[pattern], links.starts[pattern + 1]):
                 other = site + links.offsets[link]
-                if (
-                    other < site
-                    and 0 <= state[site] == state[other]
-                    and _uniform(stream) < bonding[link]
-                ):
+                alike = other < site and 0 <= state[site] == state[other]
+                if alike and _uniform(stream) < bonding[link]:
                     parents[_root(parents, site)] = _root(parents, other)
         totals[:] = 0
         for site in range(size):

@@ -90,7 +90,7 @@ def with_errors(log_weights: Array, error_rate: float) -> Array:
     likelihood = np.full((count + 1, count), error_rate / max(count - 1, 1))
     np.fill_diagonal(likelihood, 1 - error_rate)
     likelihood[-1] = 1
-    return np.asarray(np.log(np.maximum(likelihood, 1e-300)) + log_weights)
+    return np.log(np.maximum(likelihood, 1e-300)) + log_weights
 
 
 def estimate(

@@ -52,7 +52,7 @@ class MatrixOperator(WeightsOperator):
         self.matrix = matrix
 
     def lag(self, values: Array) -> Array:
-        return np.asarray(self.matrix @ values)
+        return self.matrix @ values
 
     def binary(self) -> WeightsOperator:
         return MatrixOperator((self.matrix > 0).astype(float))
@@ -76,16 +76,18 @@ class MatrixOperator(WeightsOperator):
         ]
         counts, ranks = np.zeros((size, 2), np.int64), np.argsort(order)
         lags, slack = self.lag(values), 1e-9 * self.rows[0] * np.ptp(values)
+        bounds = np.column_stack([lags - slack, lags + slack])
         batch = 1 + 60_000 // (sizes.max() + 1)
 
-        def count(arguments: tuple[Array, ...], part: slice) -> None:
-            _count(part.start, part.stop, *arguments)
+        def count(picked: Array, drawn: Array, part: slice) -> None:
+            own = starts[part.start : part.stop + 1]
+            counts[part] += _count(own, weights, ranks[part], bounds[part], picked, drawn)
 
         for first in range(0, draws, batch):
             picked = _distinct(rng.random((min(batch, draws - first), sizes.max() + 1)), size)
-            arguments = (starts, weights, ranks, lags, slack, picked, values[order][picked], counts)
+            drawn = values[order][picked]
             with stage(None, first / draws, (first + len(picked)) / draws):
-                map_chunks(partial(count, arguments), size, 1024)
+                map_chunks(partial(count, picked, drawn), size, 1024)
         return counts[:, 0], counts[:, 1]
 
 
@@ -103,29 +105,24 @@ def _distinct(uniforms: Array, size: int) -> Array:
 
 @kernel
 def _count(
-    first: int,
-    last: int,
-    starts: Array,
-    weights: Array,
-    ranks: Array,
-    lags: Array,
-    slack: Array,
-    picked: Array,
-    values: Array,
-    counts: Array,
-) -> None:
-    """A site that is drawn as its own neighbour gives way to the spare one, in the last column."""
-    for site in range(first, last):
-        own, rank = weights[starts[site] : starts[site + 1]], ranks[site]
-        low, high, below, above = lags[site] - slack[site], lags[site] + slack[site], 0, 0
+    starts: Array, weights: Array, ranks: Array, bounds: Array, picked: Array, values: Array
+) -> Array:
+    """How many drawn lags lie below each site's upper bound, and above its lower one.
+
+    A site that is drawn as its own neighbour gives way to the spare one, in the last column.
+    """
+    counts = np.empty((len(ranks), 2), np.int64)
+    for site, rank in enumerate(ranks):
+        own = weights[starts[site] : starts[site + 1]]
+        low, high, below, above = bounds[site, 0], bounds[site, 1], 0, 0
         for row in range(len(picked)):
             total = 0.0
             for i in range(len(own)):
                 total += own[i] * (values[row, -1] if picked[row, i] == rank else values[row, i])
             below += total <= high
             above += total >= low
-        counts[site, 0] += below
-        counts[site, 1] += above
+        counts[site, 0], counts[site, 1] = below, above
+    return counts
 
 
 class StencilOperator(WeightsOperator):
@@ -152,7 +149,7 @@ class StencilOperator(WeightsOperator):
         return self._stencil.sums(grid)[self._present]
 
     def lag(self, values: Array) -> Array:
-        return np.asarray(self._scale * self._sums(values))
+        return self._scale * self._sums(values)
 
     def binary(self) -> WeightsOperator:
         return StencilOperator(self._present, self._stencil, False) if self._standardised else self

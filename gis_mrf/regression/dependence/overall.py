@@ -60,7 +60,7 @@ def _products(weights: WeightsOperator, x: Array, unit: float) -> Statistic:
 
 
 def standard_scores(values: Array) -> Array:
-    return np.asarray((values - values.mean()) / values.std())
+    return (values - values.mean()) / values.std()
 
 
 def moran(weights: WeightsOperator, values: Array) -> Statistic:
