@@ -130,9 +130,8 @@ class GaussianField:
         """The filter, scaled so that it keeps the variance."""
         if isinstance(self.filter, str):
             check_choice("filter", self.filter, FILTERS)
-            weights = np.pad(
-                np.array(FILTERS[self.filter], float), ((4, 0), (4, 0)), mode="reflect"
-            )
+            quarter = np.array(FILTERS[self.filter], float)
+            weights = np.pad(quarter, ((4, 0), (4, 0)), mode="reflect")
         else:
             weights = np.asarray(self.filter, float)
         if weights.ndim != 2 or not np.isfinite(weights).all() or not weights.any():
@@ -157,9 +156,8 @@ class GaussianField:
                 f"Only a convolution has a table of correlations; this is {self.kind}."
             )
         weights = self._weights()
-        return scipy.signal.correlate2d(weights, weights)[
-            len(weights) - 1 :, weights.shape[1] - 1 :
-        ]
+        rows, columns = weights.shape
+        return scipy.signal.correlate2d(weights, weights)[rows - 1 :, columns - 1 :]
 
     @overload
     def simulate(  # type: ignore[overload-overlap]
@@ -230,9 +228,8 @@ class GaussianField:
 
     def _convolved(self, grid: Raster, rng: np.random.Generator) -> Array:
         weights = self._weights()
-        return scipy.signal.correlate(
-            rng.normal(size=np.add(grid.shape, weights.shape) - 1), weights, "valid"
-        )
+        noise = rng.normal(size=np.add(grid.shape, weights.shape) - 1)
+        return scipy.signal.correlate(noise, weights, "valid")
 
     def _embedded(self, grid: Raster, rng: np.random.Generator) -> Array:
         """Circulant embedding, which is exact once the torus has room for the covariance's reach."""

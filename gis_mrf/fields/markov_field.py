@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import Any, Generic, TypedDict, Unpack, get_args, overload
 
 import numpy as np
@@ -33,14 +33,7 @@ from gis_mrf.fields.lattice.sites import (
 )
 from gis_mrf.fields.lattice.states import is_known
 from gis_mrf.fields.laws.discrete import NEAR_CRITICAL, DiscreteLaw
-from gis_mrf.fields.laws.specification import (
-    Law,
-    Observed,
-    Setting,
-    Specification,
-    observe,
-    read_state,
-)
+from gis_mrf.fields.laws.specification import Law, Observed, Setting, Specification, observe
 from gis_mrf.fields.samplers.chains import Sampler
 from gis_mrf.fields.samplers.drawing import draw
 from gis_mrf.fields.samplers.replicating import replicator_of
@@ -256,22 +249,24 @@ class MarkovField(Generic[ModelKind, Values]):
         >>> int(drawn.values.values.sum())
         25
         """
-        neighbourhood = self.neighbourhood if graph_ids(sites) is None else sites
+        setting = self._setting
+        if graph_ids(sites) is not None:
+            setting = replace(setting, neighbourhood=sites)
         if sites is None and not conditional:
             law, given = self._data().law, None
         elif not conditional:
-            template, given = as_template(sites, neighbourhood), None
-            law = self._bind(template, sites_present(template), neighbourhood, covariates)
+            template, given = as_template(sites, setting.neighbourhood), None
+            law = self._law(setting, template, sites_present(template), covariates)
         else:
             sites = self._data().law.sites.template if sites is None else sites
-            template = as_template(sites, neighbourhood)
-            state = read_state(self.model, template, field, self._classes)[0]
-            law = self._bind(template, np.ones(len(state), bool), neighbourhood, covariates)
+            template = as_template(sites, setting.neighbourhood)
+            state = setting.read(template, field)[1]
+            law = self._law(setting, template, np.ones(len(state), bool), covariates)
             given = observe(law, state).state
         check_realisations(realisations, law.sites)
         shares, generator = self._by_label(proportions), np.random.default_rng(rng)
         draws = draw(law, self._theta(law), given, realisations, generator, sampler, sweeps, shares)
-        return as_simulation(str(self.model), law.sites, draws, self._classes)
+        return as_simulation(str(self.model), law.sites, draws, setting.classes)
 
     @overload
     def conditional(self, data: Units, **options: Unpack[_DataOptions]) -> pd.DataFrame: ...  # type: ignore[overload-overlap]
@@ -379,11 +374,14 @@ class MarkovField(Generic[ModelKind, Values]):
             own = np.take_along_axis(expected, observed.state[None].astype(int), 0)[0]
             panel = {"Probability of the own class": own}
         title = "Data, in part" if self._whole else "Data"
-        return site_maps(observed.law.sites, {title: observed.state, **panel}, self._classes)
+        return site_maps(
+            observed.law.sites, {title: observed.state, **panel}, self._setting.classes
+        )
 
     @property
-    def _classes(self) -> list[Any] | None:
-        return None if self.classes is None else list(self.classes)
+    def _setting(self) -> Setting:
+        classes = None if self.classes is None else list(self.classes)
+        return Setting(self.model, self.neighbourhood, self.edges, classes)
 
     def _data(self, data: Any = None, field: str | None = None, covariates: Any = None) -> Observed:
         """The data given, or else all those of the fit."""
@@ -394,12 +392,11 @@ class MarkovField(Generic[ModelKind, Values]):
                 return self._observed
             data, covariates = self._whole
         template = as_template(data, self.neighbourhood)
-        state = read_state(self.model, template, field, self._classes)[0]
-        return observe(self._bind(template, is_known(state), self.neighbourhood, covariates), state)
+        state = self._setting.read(template, field)[1]
+        return observe(self._law(self._setting, template, is_known(state), covariates), state)
 
-    def _bind(self, template: Any, present: Array, neighbourhood: Any, covariates: Any) -> Law:
+    def _law(self, setting: Setting, template: Any, present: Array, covariates: Any) -> Law:
         """Unless covariates are given, they are the layer's fields that have a parameter."""
-        setting = Setting(self.model, self._classes, neighbourhood, self.edges)
         law = setting.law(template, present, covariates)
         if covariates is not None or not hasattr(template, "columns"):
             return law
@@ -422,7 +419,7 @@ class MarkovField(Generic[ModelKind, Values]):
     def _by_label(self, proportions: Mapping[Any, float] | None) -> dict[int, float] | None:
         if proportions is None:
             return None
-        classes = self._classes or []
+        classes = self._setting.classes or []
         for name, share in proportions.items():
             check_choice("A class in proportions", name, classes)
             check_number(f"The proportion of {name!r}", share, minimum=0)

@@ -132,11 +132,9 @@ def check_realisations(realisations: int, sites: Sites) -> None:
 
 def as_simulation(model: str, sites: Sites, draws: Draws, classes: list[Any] | None) -> Simulation:
     """The states as the user's values, named by realisation."""
-    several = len(draws.states) > 1
-    states = {
-        f"simulated_{n}" if several else "simulated": s for n, s in enumerate(draws.states, start=1)
-    }
-    values = write_states(sites, states, classes)
+    total = len(draws.states)
+    names = [f"simulated_{n + 1}" for n in range(total)] if total > 1 else ["simulated"]
+    values = write_states(sites, dict(zip(names, draws.states, strict=True)), classes)
     return Simulation(
         values, draws.sampler, draws.sweeps, draws.trace, model, sites, draws.states, classes
     )
@@ -146,18 +144,15 @@ def site_maps(
     sites: Sites, states: dict[str, Array], classes: list[Any] | None
 ) -> matplotlib.figure.Figure:
     """A map for each title. States of labels are drawn as classes, and others on a scale."""
+    labelled = {title: classes for title, x in states.items() if classes and x.dtype.kind == "i"}
     if sites.stencil is None:
-        groups = [
-            {title: np.where(sites.present, state, np.nan)} for title, state in states.items()
-        ]
-        names = {
-            title: classes for title, state in states.items() if classes and state.dtype.kind == "i"
-        }
-        return reporting.layer_maps.value_maps(geometry_of(sites.template), groups, classes=names)
+        geometry = geometry_of(sites.template)
+        groups = [{title: np.where(sites.present, x, np.nan)} for title, x in states.items()]
+        return reporting.layer_maps.value_maps(geometry, groups, classes=labelled)
     figure, panels = reporting.maps.panels(sites.template, list(states))
     legend = None
     for panel, (title, state) in zip(panels, states.items(), strict=True):
-        if classes and state.dtype.kind == "i":
+        if classes and title in labelled:
             raster = write_states(sites, {title: state}, classes)
             codes = sorted(classes) if isinstance(classes[0], int) else range(len(classes))
             legend = raster, np.array(codes)

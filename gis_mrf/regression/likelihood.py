@@ -55,14 +55,12 @@ class Profile:
     def __call__(self, *spatial: float) -> float:
         rho, lam = self._split(spatial)
         sign, power = _ERRORS[self._form.errors]
-        jacobian = self._filter.log_determinant(rho) + power * self._filter.log_determinant(
-            sign * lam
-        )
+        determinant = self._filter.log_determinant
+        jacobian = determinant(rho) + power * determinant(sign * lam)
         if not np.isfinite(jacobian):
             return -np.inf
-        return float(
-            jacobian - len(self._data) * (np.log(2 * np.pi * self._solved(rho, lam)[2]) + 1) / 2
-        )
+        variance = self._solved(rho, lam)[2]
+        return float(jacobian - len(self._data) * (np.log(2 * np.pi * variance) + 1) / 2)
 
     def fit(self, spatial: Array) -> RegressionFit:
         (rho, lam), (units, width) = self._split(spatial), self._basis.shape
@@ -71,9 +69,8 @@ class Profile:
         variance *= 1 if len(spatial) else units / freedom
         slopes = np.column_stack([self._basis, np.zeros((units, len(spatial)))])
         if self._form.lag:
-            slopes[:, width] = self._problem.lag(
-                self._filter.factor(rho).solve(self._basis @ weights)
-            )
+            trend = self._filter.factor(rho).solve(self._basis @ weights)
+            slopes[:, width] = self._problem.lag(trend)
         left, right = self._weighted(lam, slopes, self._problem.lag(slopes))
         information = left.T @ right / variance
         if self._form.errors in ("car", "moving-average"):  # the observed curvature, as spatialreg

@@ -62,9 +62,8 @@ def amle_fit(
         done = 0.2 + 0.8 * len(kept) / sample
         with stage("Simulating", done, 1.0 if tolerance is None else done + (1 - done) / 4):
             excess = replicator.run(thetas, schedule, reduce) - observed
-        distances = np.sqrt(
-            np.nan_to_num(np.einsum("ri,ij,rj->r", excess, metric, excess), nan=np.inf)
-        )
+        squares = np.einsum("ri,ij,rj->r", excess, metric, excess)
+        distances = np.sqrt(np.nan_to_num(squares, nan=np.inf))
         near = np.argsort(distances) if tolerance is None else np.flatnonzero(distances < tolerance)
         accepted = near[: sample - len(kept)]
         kept = np.vstack([kept, np.column_stack([thetas, excess, distances])[accepted]])
@@ -115,9 +114,8 @@ def _box(replicator: Replicator, sweeps: int | None) -> tuple[Array, Array, Arra
         errors = np.sqrt(np.diag(precision))
         if moved:
             half = np.minimum(half, _BOX * errors)
-        if moved or (
-            (np.abs(precision @ excess) + errors < half).all() and excess @ precision @ excess < 25
-        ):
+            break
+        if (np.abs(precision @ excess) + errors < half).all() and excess @ precision @ excess < 25:
             break
         centre = likelihood_fit(replicator).theta
         warn(

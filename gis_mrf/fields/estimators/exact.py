@@ -52,9 +52,8 @@ def _normal_fit(law: NormalLaw, state: Array) -> Estimate:
     theta, inverse = profile(peak.theta)
     # The others' covariance at a known β, and what they inherit from its uncertainty.
     axes = 0.01 * np.linalg.cholesky(peak.covariance).T
-    inherited = (
-        np.array([profile(peak.theta + a)[0] - profile(peak.theta - a)[0] for a in axes]) / 0.02
-    )
+    changes = [profile(peak.theta + axis)[0] - profile(peak.theta - axis)[0] for axis in axes]
+    inherited = np.array(changes) / 0.02
     covariance = inherited.T @ inherited
     covariance[: free.start, : free.start] += theta[-1] * inverse
     covariance[-1, -1] += 2 * theta[-1] ** 2 / count
@@ -70,20 +69,17 @@ def _newton(log_likelihood: Callable[[Array], float], start: Array, covariance: 
     for turn in range(100):
         axes = 0.01 * np.linalg.cholesky(covariance).T
         with stage(None, 1 - 0.7**turn, 1 - 0.7 ** (turn + 1)):
-            up, down = (
-                np.array([log_likelihood(theta + side * axis) for axis in axes]) for side in (1, -1)
-            )
+            up = np.array([log_likelihood(theta + axis) for axis in axes])
+            down = np.array([log_likelihood(theta - axis) for axis in axes])
             if not np.isfinite([up, down]).all():
                 covariance = covariance / 16
                 continue
             curvature = np.diag(2 * value - up - down)
             for i, j in zip(*np.triu_indices(size, 1), strict=True):
-                both = sum(
-                    log_likelihood(theta + side * (axes[i] + axes[j]) / 2) for side in (1, -1)
-                )
-                curvature[i, j] = curvature[j, i] = (
-                    2 * (2 * value - both) - (curvature[i, i] + curvature[j, j]) / 2
-                )
+                half = (axes[i] + axes[j]) / 2
+                bend = 2 * value - (log_likelihood(theta + half) + log_likelihood(theta - half))
+                own = (curvature[i, i] + curvature[j, j]) / 2
+                curvature[i, j] = curvature[j, i] = 2 * bend - own
         values, vectors = np.linalg.eigh(curvature)
         inverse = (vectors / np.maximum(np.abs(values), 1e-8)) @ vectors.T
         covariance, slope = axes.T @ inverse @ axes, (up - down) / 2

@@ -14,7 +14,7 @@ from gis_mrf.fields.estimators.estimate import Estimate
 from gis_mrf.fields.estimators.exact import exact_fit
 from gis_mrf.fields.estimators.monte_carlo import likelihood_fit
 from gis_mrf.fields.estimators.pseudo import pseudo_fit
-from gis_mrf.fields.laws.specification import Law, Observed
+from gis_mrf.fields.laws.specification import Observed
 from gis_mrf.fields.samplers.replicating import replicator_of
 
 FitMethod = Literal["mple", "amle", "mle", "exact"]
@@ -31,7 +31,10 @@ def check_method(method: FitMethod, abc: Mapping[str, Any]) -> None:
 
 
 def estimate(data: Observed, method: FitMethod, abc: Mapping[str, Any], rng: Seed) -> Estimate:
-    _check_covariates(data.law)
+    sites, intercept = data.law.sites, INTERCEPT in data.law.names
+    if sites.covariates:
+        names = [INTERCEPT] * intercept + list(sites.covariates)
+        check_independent(sites.regressors(intercept)[sites.present], names)
     replicator = replicator_of(data, np.random.default_rng(rng))
     if method == "amle":
         return amle_fit(replicator, **abc)
@@ -46,14 +49,3 @@ def estimate(data: Observed, method: FitMethod, abc: Mapping[str, Any], rng: See
     theta = data.law.feasible(found.theta)
     fits, _ = bootstrap(replicator, theta, replicator.schedule(theta))
     return Estimate(found.theta, np.atleast_2d(np.cov(fits.T)))
-
-
-def _check_covariates(law: Law) -> None:
-    sites = law.sites
-    if sites.covariates:
-        rows = sites.design[sites.present]
-        constant = [INTERCEPT] if INTERCEPT in law.names else []
-        check_independent(
-            np.column_stack([np.ones((len(rows), len(constant))), rows]),
-            [*constant, *sites.covariates],
-        )

@@ -76,6 +76,10 @@ class Sites:
             np.copyto(design[:, index], values, where=self.present)
         return design
 
+    def regressors(self, intercept: bool) -> Array:
+        """The design, after a column of ones if there is an intercept."""
+        return np.column_stack([np.ones((self.size, int(intercept))), self.design])
+
     def wrap(self, columns: Mapping[str, Array], nodata: float = np.nan) -> Any:
         """Arrays by site as the bands of a Raster, or as a DataFrame; missing at holes."""
         if self.stencil is None:

@@ -80,9 +80,8 @@ class DiscreteLaw:
         layout, table = family.layout, family.tables(theta)
         pairs, share = layout.pairs_of(table), self._pattern_shares
         like = np.einsum("tkk->t", pairs)
-        couplings = like / layout.classes - (pairs.sum(axis=(1, 2)) - like) / (
-            layout.classes * (layout.classes - 1)
-        )
+        unlike, classes = pairs.sum(axis=(1, 2)) - like, layout.classes
+        couplings = like / classes - unlike / (classes * (classes - 1))
         by_link = np.repeat(share, np.diff(links.starts))
         pull = by_link @ (couplings[links.kinds] * links.weights) * self.stiffness
         if layout.cliques:  # a clique of s sites adds about what 1/(2s - 4) of its links would

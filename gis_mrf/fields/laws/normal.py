@@ -18,9 +18,7 @@ class NormalLaw:
     def __init__(self, sites: Sites, *, intercept: bool) -> None:
         self.sites, self.kept = sites, np.flatnonzero(sites.present)
         self.names = [*[INTERCEPT] * intercept, *sites.covariates, *sites.interactions, "variance"]
-        self.design = np.column_stack(
-            [np.ones((len(self.kept), int(intercept))), sites.design[self.kept]]
-        )
+        self.design = sites.regressors(intercept)[self.kept]
         self.weights = [
             sites.adjacency.matrix(kind)[self.kept][:, self.kept]
             for kind in range(len(sites.interactions))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeAlias, get_args
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Self, TypeAlias, get_args
 
 import numpy as np
 from typing_extensions import TypeVar
@@ -78,9 +78,9 @@ class Setting:
     """A model with its classes and its rule for neighbours: all that a law needs but the sites."""
 
     model: Specification
-    classes: list[Any] | None
     neighbourhood: SiteNeighbourhood | None
     edges: Edges
+    classes: list[Any] | None = None
 
     def law(
         self, template: Any, present: Array, covariates: Any, place: Place | None = None
@@ -106,52 +106,47 @@ class Setting:
             )
         return law
 
+    def read(self, template: Any, field: str | None) -> tuple[Self, Array]:
+        """The values as a state, and this setting with classes; those are the data's unless known."""
+        if field is None and hasattr(template, "columns"):
+            raise InputError("Name the field with the values.")
+        if field is not None and not hasattr(template, "columns"):
+            raise InputError(f"Only a layer has fields; got {field!r}.")
+        if isinstance(template, Raster):
+            check_memory("This method", 30.0 * np.prod(template.shape), "Use a smaller area.")
+            setting = self.for_raster(template)
+            return setting, raster_state(template, setting.classes)
+        values = template if field is None else column(template, field, "The layer")
+        if not self.model._has_classes:
+            table = template if field else values.to_frame("values")
+            return self, numeric_column(table, field or "values", "The layer", allow_missing=True)
+        labels, found = series_labels(values)
+        classes = self._covering(found)
+        state = np.array([*map(classes.index, found), -1], np.int8)[labels]
+        return replace(self, classes=classes), state
 
-def read_state(
-    model: Specification, template: Any, field: str | None, classes: list[Any] | None
-) -> tuple[Array, list[Any] | None]:
-    """The values as a state, with the model's classes; those are found in the data unless given."""
-    if hasattr(template, "columns") != (field is not None):
-        raise InputError(
-            "Name the field with the values."
-            if field is None
-            else f"Only a layer has fields; got {field!r}."
-        )
-    values = template if field is None else column(template, field, "The layer")
-    if isinstance(values, Raster):
-        check_memory("This method", 30.0 * values.shape[0] * values.shape[1], "Use a smaller area.")
-        classes = raster_classes(model, values, classes)
-        return raster_state(values, classes), classes
-    if not model._has_classes:
-        table = template if field else values.to_frame("values")
-        return numeric_column(table, field or "values", "The layer", allow_missing=True), None
-    labels, found = series_labels(values)
-    classes = _model_classes(model, found, classes)
-    return np.array([*map(classes.index, found), -1], np.int8)[labels], classes
+    def for_raster(self, raster: Raster) -> Self:
+        """This setting with classes, for which the raster is gone through a tile at a time."""
+        if not self.model._has_classes:
+            if (bands := band_count(raster)) > 1:
+                raise InputError(f"A field has one band; this raster has {bands}.")
+            return self
+        found = count_classes(raster)[0].tolist() if any_cell(lambda r: ~r.missing, raster) else []
+        return replace(self, classes=self._covering(found))
 
-
-def raster_classes(
-    model: Specification, raster: Raster, classes: list[Any] | None
-) -> list[Any] | None:
-    """The model's classes, found a tile at a time unless given."""
-    if not model._has_classes:
-        if (bands := band_count(raster)) > 1:
-            raise InputError(f"A field has one band; this raster has {bands}.")
-        return None
-    empty = not any_cell(lambda own: ~own.missing, raster)
-    return _model_classes(model, [] if empty else count_classes(raster)[0].tolist(), classes)
-
-
-def _model_classes(model: Specification, found: list[Any], classes: list[Any] | None) -> list[Any]:
-    if classes is None and not found:
-        raise InputError("No site has a value.")
-    if classes is None and len(found) == 1:
-        raise InputError(
-            f"Every site has the value {listing(found)}; a constant map fits no model."
-        )
-    classes = model._classes(found) or [] if classes is None else classes
-    if strangers := [value for value in found if value not in classes]:
-        raise InputError(
-            f"The model's classes are {listing(classes)}; the data also hold {listing(strangers)}."
-        )
-    return classes
+    def _covering(self, found: list[Any]) -> list[Any]:
+        """The model's classes, among which must be all those found in the data."""
+        classes = self.classes
+        if classes is None:
+            if not found:
+                raise InputError("No site has a value.")
+            if len(found) == 1:
+                raise InputError(
+                    f"Every site has the value {listing(found)}; a constant map fits no model."
+                )
+            classes = self.model._classes(found) or []
+        if strangers := [value for value in found if value not in classes]:
+            raise InputError(
+                f"The model's classes are {listing(classes)}; the data also hold {listing(strangers)}."
+            )
+        return classes

@@ -23,13 +23,7 @@ from gis_mrf.fields.estimators.pseudo import pseudo_fit_by_parts
 from gis_mrf.fields.lattice.covariates import CovariatesLike
 from gis_mrf.fields.lattice.sites import Edges, SiteNeighbourhood, Units, as_template
 from gis_mrf.fields.lattice.states import is_known
-from gis_mrf.fields.laws.specification import (
-    Setting,
-    Specification,
-    observe,
-    raster_classes,
-    read_state,
-)
+from gis_mrf.fields.laws.specification import Setting, Specification, observe
 from gis_mrf.fields.markov_field import MarkovField
 
 
@@ -148,21 +142,21 @@ class Model(Specification):
         on_grid = isinstance(template, Raster)
         if neighbourhood is None and hasattr(template, "crs"):
             neighbourhood = "rook" if on_grid else "queen"  # named, so that it holds on other sites
+        setting = Setting(self, neighbourhood, edges)
         can_tile = on_grid and (method, edges, field) == ("mple", "free", None)
         if can_tile and is_large(template.shape):
             with stage("Reading", 0.0, 0.1):
-                classes, whole = raster_classes(self, template, None), (template, covariates)
-                setting = Setting(self, classes, neighbourhood, edges)
+                setting, whole = setting.for_raster(template), (template, covariates)
                 tiles = TiledData.of(setting, template, covariates)
                 observed, site_count = tiles.fullest()
             with stage("Fitting", 0.1, 1.0):
                 found = pseudo_fit_by_parts(observed.law, tiles.each, errors=True)
         else:
-            state, classes = read_state(self, template, field, None)
+            setting, state = setting.read(template, field)
             known = is_known(state)
             if not on_grid and not known.all():
                 warn(f"Left out {count(int((~known).sum()), 'unit')} without a value.")
-            law = Setting(self, classes, neighbourhood, edges).law(template, known, covariates)
+            law = setting.law(template, known, covariates)
             observed, site_count = observe(law, state), int(np.count_nonzero(law.sites.present))
             with stage("Fitting", 0.0, 1.0):
                 found = estimate(observed, method, abc, rng)
@@ -171,7 +165,7 @@ class Model(Specification):
         return MarkovField(
             self,
             dict(zip(names, found.theta.tolist(), strict=True)),
-            classes=classes,
+            classes=setting.classes,
             neighbourhood=neighbourhood,
             edges=edges,
             standard_errors=dict(zip(names, errors.tolist(), strict=True)),

@@ -21,6 +21,8 @@ from gis_mrf.fields.laws.specification import Law
 from gis_mrf.fields.models.base import Model
 
 Coding = Literal["plus-minus", "zero-one", "centred"]
+#: Each parameter's name, and the table that it multiplies.
+Terms = list[tuple[str, Array]]
 MOST_CLASSES = 100
 _MOST_PAIRED_CLASSES = 12
 
@@ -29,10 +31,8 @@ class _Discrete(Model):
     """A model of finitely many classes."""
 
     @abstractmethod
-    def _terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
-        """Each parameter's name, and the table that it multiplies."""
+    def _terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
+        """All that a new model of classes has to define, besides `_classes`."""
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
         names, family = self._family(sites, classes)
@@ -48,9 +48,7 @@ class _Discrete(Model):
         offset = layout.site(0, np.zeros(len(classes)) if base is None else base)
         return list(names), Family(sites.links, layout, sites.design, offset, np.array(tables))
 
-    def _scored_terms(
-        self, layout: EvidenceLayout, sites: Sites, scores: Array
-    ) -> list[tuple[str, Array]]:
+    def _scored_terms(self, layout: EvidenceLayout, sites: Sites, scores: Array) -> Terms:
         """For classes that are numbers: regression terms, and products of neighbours."""
         regression = list(enumerate([INTERCEPT, *sites.covariates]))[0 if self.intercept else 1 :]
         return [(name, layout.site(column, scores)) for column, name in regression] + [
@@ -119,18 +117,15 @@ class Autologistic(_Discrete):
             )
         return found or [0, 1]
 
-    def _terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
-        return self._scored_terms(
-            layout, sites, np.array([-1 if self.coding == "plus-minus" else 0, 1])
-        )
+    def _terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
+        low = -1 if self.coding == "plus-minus" else 0
+        return self._scored_terms(layout, sites, np.array([low, 1]))
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
         if self.coding != "centred":
             return super()._law(sites, classes)
         names, kinds = self._family(sites, classes)[0], len(sites.interactions)
-        design = np.column_stack([np.ones((sites.size, int(self.intercept))), sites.design])
+        design = sites.regressors(self.intercept)
         weights, one = [sites.adjacency.matrix(kind) for kind in range(kinds)], np.array([0, 1])
         # A site's own term is no longer linear in θ. Its derivatives become covariates, after a
         # first one that makes up the rest.
@@ -201,9 +196,7 @@ class AutoBinomial(_Discrete):
             raise InputError(f"The counts must run from 0 to at most {most}; got {listing(wrong)}.")
         return list(range((self.trials or int(max(found or ()))) + 1))
 
-    def _terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
+    def _terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
         return self._scored_terms(layout, sites, np.array(classes))
 
     def _law(self, sites: Sites, classes: list[Any]) -> Law:
@@ -211,9 +204,8 @@ class AutoBinomial(_Discrete):
         names, family = self._family(sites, classes, np.log(scipy.special.binom(trials, classes)))
         # From the mean advantage of like pairs to a site's response, which is β · trials / 4.
         potts = np.log1p(np.sqrt(trials + 1)) / np.log1p(np.sqrt(2))
-        return DiscreteLaw(
-            sites, names, lambda theta: family, 6 * trials * potts / ((trials + 1) * (trials + 2))
-        )
+        stiffness = 6 * trials * potts / ((trials + 1) * (trials + 2))
+        return DiscreteLaw(sites, names, lambda theta: family, stiffness)
 
 
 class _Unordered(_Discrete):
@@ -226,17 +218,12 @@ class _Unordered(_Discrete):
             )
         return found
 
-    def _weight_terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
+    def _weight_terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
         if sites.covariates:
             raise InputError(f"The {self.name} model takes no covariates or trend.")
         units = np.eye(len(classes))
-        return [
-            (f"weight_{c}", layout.site(0, units[k]))
-            for k, c in enumerate(classes)
-            if k and self.intercept
-        ]
+        weighted = range(1, len(classes)) if self.intercept else ()
+        return [(f"weight_{classes[k]}", layout.site(0, units[k])) for k in weighted]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -278,9 +265,7 @@ class Potts(_Unordered):
     pairs: bool = False
     name: ClassVar[str] = "potts"
 
-    def _terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
+    def _terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
         units = np.eye(len(classes))
         matrices = {"": units}
         if self.pairs:
@@ -334,19 +319,14 @@ class DerinElliott(_Unordered):
     name: ClassVar[str] = "derin-elliott"
     _has_cliques: ClassVar[bool] = True
 
-    def _terms(
-        self, layout: EvidenceLayout, sites: Sites, classes: list[Any]
-    ) -> list[tuple[str, Array]]:
+    def _terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
         signs, sizes = 2 * np.eye(len(classes)) - 1, 3 + (sites.links.cliques[:, 2] != 0)
-        return [
-            *self._weight_terms(layout, sites, classes),
-            *((name, layout.pair(kind, signs)) for kind, name in enumerate(sites.interactions)),
-            *(
-                (name, 2 * layout.clique(s))
-                for name, s in (("triple", 3), ("quadruple", 4))
-                if s in sizes
-            ),
+        pairs = [(name, layout.pair(kind, signs)) for kind, name in enumerate(sites.interactions)]
+        larger = {3: "triple", 4: "quadruple"}
+        cliques = [
+            (name, 2 * layout.clique(size)) for size, name in larger.items() if size in sizes
         ]
+        return self._weight_terms(layout, sites, classes) + pairs + cliques
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,14 +49,9 @@ def _tested(
 
 def _products(weights: WeightsOperator, x: Array, unit: float) -> Statistic:
     """The test of Σ w_ij x_i x_j, in multiples of `unit`."""
-    squares = x * x
-    return _tested(
-        weights,
-        float(x @ weights.lag(x)),
-        x * x.sum() - squares,
-        squares.sum() ** 2 - squares @ squares,
-        unit,
-    )
+    own = x * x
+    sums, squares = x * x.sum() - own, own.sum() ** 2 - own @ own
+    return _tested(weights, float(x @ weights.lag(x)), sums, squares, unit)
 
 
 def standard_scores(values: Array) -> Array:
