@@ -295,13 +295,7 @@ def simulate(
     )
 
 
-def _gaussian(
-    kind: Any,
-    values: dict[str, Any],
-    filter: Literal["isotropic", "directional"] | None,
-    where: SiteData,
-    edges: Literal["free", "torus"] | None,
-) -> Any:
+def _gaussian(kind: Any, values: dict[str, Any], filter: Any, where: SiteData, edges: Any) -> Any:
     if unknown := values.keys() - {"rho", "range", "mean", "variance"}:
         raise InputError(
             f"A Gaussian field has rho or range, mean and variance; got {listing(sorted(unknown))}."
@@ -319,7 +313,7 @@ def _markov(
     classes: int | None,
     options: ModelOptions,
     where: SiteData,
-    edges: Literal["free", "torus"] | None,
+    edges: Any,
 ) -> Any:
     if file:
         field = gis_mrf.read_model(file)

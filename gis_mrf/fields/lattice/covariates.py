@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Union
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from gis_mrf.fields.lattice.sites import Sites
 #: Where a tile lies, and the shape of the whole grid.
 Place: TypeAlias = tuple[Window, Shape]
 #: Values by name; or for a layer, a table of its own or the names of its fields.
-CovariatesLike: TypeAlias = "Mapping[str, Any] | pd.DataFrame | str | Sequence[str]"
+CovariatesLike: TypeAlias = Union[Mapping[str, Any], "pd.DataFrame", str, Sequence[str]]
 
 
 def with_covariates(

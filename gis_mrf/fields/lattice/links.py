@@ -5,6 +5,7 @@ graph each site has a pattern of its own. On a grid the whole interior shares on
 cells is ever built. A site whose state is negative is a hole, and is skipped.
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -32,7 +33,7 @@ class Links(NamedTuple):
 
 
 def grid_links(
-    shape: Shape, stencil: Stencil, kinds: Array, *, torus: bool, cliques: bool
+    shape: Shape, stencil: Stencil, kinds: Sequence[int], *, torus: bool, cliques: bool
 ) -> Links:
     """Spread a stencil over a grid. `kinds` gives the interaction of each of its offsets."""
     steps, reach = stencil.offsets, stencil.reach

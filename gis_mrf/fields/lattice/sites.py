@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, Union, get_args
 
 import numpy as np
 from typing_extensions import TypeVar
@@ -24,9 +24,9 @@ from gis_mrf.fields.lattice.links import Adjacency, Links, adjacency, graph_link
 Edges = Literal["free", "torus"]
 Interactions = Literal["single", "direction", "order"]
 #: A stencil's name for a grid, and any other neighbourhood for units.
-SiteNeighbourhood: TypeAlias = "StencilName | NeighbourhoodLike"
+SiteNeighbourhood: TypeAlias = StencilName | NeighbourhoodLike
 #: Units with an index, which results keep.
-Units: TypeAlias = "pd.DataFrame | pd.Series"
+Units: TypeAlias = Union["pd.DataFrame", "pd.Series"]
 #: The form of values by site: a Raster on a grid, and a DataFrame on units.
 Values = TypeVar("Values", bound="Raster | pd.DataFrame", default=Any, covariant=True)
 _DIRECTIONS = {
@@ -53,7 +53,7 @@ class Sites:
     present: Array
     covariates: dict[str, Array]
     stencil: Stencil | None = None
-    stencil_kinds: Array | None = None
+    stencil_kinds: Sequence[int] = ()
     torus: bool = False
 
     @property
@@ -147,7 +147,7 @@ def make_sites(
     return Sites(template, links, names, present, {}, stencil, kinds, edges == "torus")
 
 
-def _interactions(stencil: Stencil, split: Interactions) -> tuple[list[str], Array]:
+def _interactions(stencil: Stencil, split: Interactions) -> tuple[list[str], list[int]]:
     """The names of the interactions, and for each of the stencil's offsets its place among them."""
     orders = {offset: order for order, ring in RINGS.items() for offset in ring}
     names = []
@@ -156,7 +156,7 @@ def _interactions(stencil: Stencil, split: Interactions) -> tuple[list[str], Arr
         suffixes = {"direction": f"_{_DIRECTIONS[pair]}", "order": f"_order_{orders[pair]}"}
         names.append("interaction" + suffixes.get(split, ""))
     distinct = list(dict.fromkeys(names))
-    return distinct, np.array([*map(distinct.index, names)])
+    return distinct, [distinct.index(name) for name in names]
 
 
 def _graph(template: Any, neighbourhood: Any, symmetric: bool) -> Any:

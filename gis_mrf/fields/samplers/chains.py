@@ -13,6 +13,7 @@ from gis_mrf.core.runtime.progress import advance
 from gis_mrf.fields.laws.discrete import NEAR_CRITICAL, DiscreteLaw
 from gis_mrf.fields.samplers import updates
 from gis_mrf.fields.samplers.lane_chains import StripChain, fits_lanes
+from gis_mrf.fields.samplers.lanes import LANES
 from gis_mrf.fields.samplers.updates import in_pieces
 
 Sampler = Literal["auto", "gibbs", "metropolis", "spin-exchange", "swendsen-wang", "perfect"]
@@ -61,8 +62,10 @@ def make_chain(
 ) -> ScalarChain | StripChain:
     """A chain that leaves `start` as it is wherever `free` is false."""
     sites, family, form = law.sites, law.family_at(theta), law.form(theta[None])
-    if sampler == "gibbs" and form and fits_lanes(sites, form) and StripChain.suits(sites):
-        return StripChain(sites, form, start, free, rng)
+    stencil = None if sites.torus else sites.stencil
+    fills_strips = stencil and sites.template.shape[0] > LANES * stencil.reach
+    if sampler == "gibbs" and stencil and fills_strips and form and fits_lanes(sites, form):
+        return StripChain(sites, stencil, form, start, free, rng)
     if sampler != "swendsen-wang":
         kernel = getattr(updates, sampler.replace("-", "_"))
         sweep = partial(kernel, sites.links, family.frame, family.tables(theta))

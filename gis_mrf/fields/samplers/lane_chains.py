@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.rasters.stencils import Stencil
 from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.lattice.sites import Sites
@@ -65,21 +66,20 @@ class StripChain:
     line. Threads take every second block of places in the strips, and then the others.
     """
 
-    @staticmethod
-    def suits(sites: Sites) -> bool:
-        if sites.stencil is None or sites.torus:
-            return False
-        return sites.template.shape[0] > LANES * sites.stencil.reach
-
     def __init__(
-        self, sites: Sites, form: PottsForm, start: Array, free: Array, rng: np.random.Generator
+        self,
+        sites: Sites,
+        stencil: Stencil,
+        form: PottsForm,
+        start: Array,
+        free: Array,
+        rng: np.random.Generator,
     ) -> None:
-        assert sites.stencil and sites.stencil_kinds is not None
-        self._shape, pad = sites.template.shape, sites.stencil.reach
+        self._shape, pad = sites.template.shape, stencil.reach
         self._width = self._shape[1] + pad
         self._margin = pad * (self._width + 1)
         self._length = length = -(-(self._shape[0] * self._width + 2 * self._margin) // LANES)
-        steps = sites.stencil.offsets @ (self._width, 1)
+        steps = stencil.offsets @ (self._width, 1)
         kinds, steps = np.transpose(sorted(zip(sites.stencil_kinds, steps, strict=True)))
         strip, place = np.divmod(np.arange(length)[:, None] + steps, length)
         by_class = [
