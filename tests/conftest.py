@@ -32,7 +32,7 @@ def samples():
 def quick_learning(monkeypatch):
     """A fifth of the training and validation, for tests of how things fit together and not of accuracy."""
     monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._MOST_EXAMPLES", 30_000)
-    monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._TRIALS", 8)
+    monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._HOLDOUTS", 8)
     monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.network._MOST_STEPS", 180)
     monkeypatch.setattr("gis_mrf.reconstruction.validation.scoring._ENOUGH_SITES", 8_000)
 

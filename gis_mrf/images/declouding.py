@@ -31,10 +31,10 @@ from gis_mrf.images.grouping import (
     group_as_given,
 )
 from gis_mrf.images.quantizing import Quantization, colour_table, palette_rows, quantize
+from gis_mrf.reconstruction.domains.gappy_map import GAP, KNOWN, roles_of
 from gis_mrf.reconstruction.filling import fill
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Reconstruction
-from gis_mrf.reconstruction.tiling.sheet import GAP, KNOWN, roles_of
 from gis_mrf.reporting.sections import Section
 
 

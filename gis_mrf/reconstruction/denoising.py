@@ -10,11 +10,11 @@ from gis_mrf.core.rasters.raster import cell_steps
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.reconstruction.domains.domain import GridDomain
 from gis_mrf.reconstruction.layouts import RasterLayout
 from gis_mrf.reconstruction.methods import potts
 from gis_mrf.reconstruction.methods.method import Posterior
 from gis_mrf.reconstruction.results import Census, Denoising
-from gis_mrf.reconstruction.scene import GridScene
 from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
@@ -80,11 +80,11 @@ def denoise(
         lambda cells: model.probabilities(labels, observed, cells),
         {"beta": strength, "error_rate": rate},
     )
-    scene = GridScene(observed, known, codes, cell_steps(raster))
+    domain = GridDomain(observed, known, codes, cell_steps(raster))
     layout = RasterLayout(raster, known, codes, observed)
     work, census = (
-        AtOnce(Piece(layout, posterior, scene.gap_cells), scene),
-        Census(size, 0, len(scene.gap_cells)),
+        AtOnce(Piece(layout, posterior, domain.gap_cells), domain),
+        Census(size, 0, len(domain.gap_cells)),
     )
     classes = layout.classes(labels[known])
     return Denoising(classes, work, codes, posterior.parameters, census, _export=export)

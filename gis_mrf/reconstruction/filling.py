@@ -14,12 +14,12 @@ from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.vectors.design import named
+from gis_mrf.reconstruction.domains.gappy_map import GappyMap, roles_of
 from gis_mrf.reconstruction.estimating import Estimation, check_method, estimate
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.results import Census, Reconstruction
 from gis_mrf.reconstruction.tiling.panels import fill_by_tiles
 from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece, Work
-from gis_mrf.reconstruction.tiling.sheet import Sheet, roles_of
 
 
 def reconstruct(
@@ -107,13 +107,13 @@ def fill(
     layers = named(covariates)
     check_method(method, bool(layers))
     with stage("Reading", 0.0, 0.05):
-        sheet = Sheet.of(
+        gappy = GappyMap.of(
             raster, roles, layers, zones, int(np.random.default_rng(rng).integers(2**63))
         )
-    split = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, sheet.totals.gap_count / 5e6)
+    split = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, gappy.totals.gap_count / 5e6)
     with stage(None, 0.05, split):
-        work, found = (fill_by_tiles if sheet.large else _at_once)(
-            sheet, method, validated=validate
+        work, found = (fill_by_tiles if gappy.large else _at_once)(
+            gappy, method, validated=validate
         )
     with stage("Filling", split, 1.0):
         classes = work.view(Piece.classes)
@@ -123,21 +123,21 @@ def fill(
     return Reconstruction(
         classes,
         work,
-        sheet.codes,
+        gappy.codes,
         found.posterior.parameters,
-        Census(size, int(sheet.totals.counts.sum()), sheet.totals.gap_count),
+        Census(size, int(gappy.totals.counts.sum()), gappy.totals.gap_count),
         found.method,
         found.validation,
         found.expected_accuracy,
-        dict(sheet.scene(Window.whole((1, 1))).covariates.kinds),
-        sheet.roles,
+        dict(gappy.domain(Window.whole((1, 1))).covariates.kinds),
+        gappy.roles,
     )
 
 
-def _at_once(sheet: Sheet, method: str | Method, *, validated: bool) -> tuple[Work, Estimation]:
-    layout, scene = sheet.everything()
-    found = estimate(scene, method, validated=validated)
-    return AtOnce(Piece(layout, found.posterior, scene.gap_cells), scene), found
+def _at_once(gappy: GappyMap, method: str | Method, *, validated: bool) -> tuple[Work, Estimation]:
+    layout, domain = gappy.everything()
+    found = estimate(domain, method, validated=validated)
+    return AtOnce(Piece(layout, found.posterior, domain.gap_cells), domain), found
 
 
 def _why_no_gaps(mask: Any, gaps_elsewhere: Any) -> str:

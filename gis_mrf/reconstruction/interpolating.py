@@ -18,10 +18,10 @@ from gis_mrf.core.text import count, plain
 from gis_mrf.core.vectors.design import named
 from gis_mrf.core.vectors.points import ClassPoints, class_points
 from gis_mrf.core.vectors.targets import target_grid
-from gis_mrf.reconstruction import survey
+from gis_mrf.reconstruction.domains import survey
 from gis_mrf.reconstruction.estimating import check_method
 from gis_mrf.reconstruction.methods.method import Method
-from gis_mrf.reconstruction.results import Prediction
+from gis_mrf.reconstruction.results import ClassPrediction
 from gis_mrf.reconstruction.targets import (
     Cells,
     Rows,
@@ -33,7 +33,7 @@ from gis_mrf.reconstruction.tiling.pieces import Piece
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interpolation(Prediction):
+class Interpolation(ClassPrediction):
     """The result of `interpolate`.
 
     On a grid, `classes`, `probabilities`, `entropy` and `draw` give rasters; text classes get the codes

@@ -8,8 +8,8 @@ from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.lazy import is_lazy, preview_step, previews
 from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.reconstruction.domains.gappy_map import GAP
 from gis_mrf.reconstruction.methods.nearest import Nearest
-from gis_mrf.reconstruction.tiling.sheet import GAP
 from gis_mrf.reconstruction.validation.agreement import class_table
 from gis_mrf.reconstruction.validation.scoring import Validation
 from gis_mrf.reporting.sections import Section, Swatch, Table

@@ -22,11 +22,11 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, plain, show, table
 from gis_mrf.reconstruction import areas, report
-from gis_mrf.reconstruction.covariates import describe_covariates
-from gis_mrf.reconstruction.methods import sequential
+from gis_mrf.reconstruction.domains.covariates import describe_covariates
+from gis_mrf.reconstruction.domains.gappy_map import GAP
+from gis_mrf.reconstruction.methods import realisations as drawing
 from gis_mrf.reconstruction.methods.method import Method
 from gis_mrf.reconstruction.tiling.pieces import Piece, Work
-from gis_mrf.reconstruction.tiling.sheet import GAP
 from gis_mrf.reconstruction.validation.scoring import Validation, validation_values
 from gis_mrf.reporting.sections import Section, Table
 
@@ -105,7 +105,7 @@ class ClassEstimate(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction(ClassEstimate):
+class ClassPrediction(ClassEstimate):
     """Classes for sites that had none.
 
     Attributes
@@ -136,13 +136,13 @@ class Prediction(ClassEstimate):
         """
         check_number("realisations", realisations, minimum=1, maximum=10_000, whole=True)
         check_memory("The realisations", 12 * realisations * self._census.size, "Ask for fewer.")
-        (piece, scene), seed = self._whole, int(np.random.default_rng(rng).integers(2**63))
-        labels = np.zeros((realisations, len(scene.gap_cells)), np.int16)
-        if not len(scene.gap_cells) or scene.class_count == 1:
+        (piece, domain), seed = self._whole, int(np.random.default_rng(rng).integers(2**63))
+        labels = np.zeros((realisations, len(domain.gap_cells)), np.int16)
+        if not len(domain.gap_cells) or domain.class_count == 1:
             return self._export(piece.layout.classes(labels))
         with stage("Drawing", 0.0, 0.2):
-            rules = scene.remember(
-                "draws", lambda: sequential.realisers(self.method, scene, piece.posterior)
+            rules = domain.remember(
+                "draws", lambda: drawing.realisers(self.method, domain, piece.posterior)
             )
 
         def realise(number: slice) -> None:
@@ -250,7 +250,7 @@ class Prediction(ClassEstimate):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Prediction):
+class Reconstruction(ClassPrediction):
     """The result of `reconstruct`: `classes`, `probabilities`, `entropy`, `validation` and more."""
 
     _roles: Raster

@@ -1,4 +1,4 @@
-"""Survey points and the sites to predict as one scene: all at once, or a tile of cells at a time."""
+"""Survey points and the sites to predict as one domain: all at once, or a tile of cells at a time."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -19,14 +19,19 @@ from gis_mrf.core.text import count
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.vectors.points import ClassPoints
 from gis_mrf.core.vectors.targets import area_finder, cell_places, check_near, target_places
-from gis_mrf.reconstruction.covariates import Covariates, check_coverage, coverage, raster_covariate
+from gis_mrf.reconstruction.domains.covariates import (
+    Covariates,
+    check_coverage,
+    coverage,
+    raster_covariate,
+)
+from gis_mrf.reconstruction.domains.domain import PointDomain, Totals
+from gis_mrf.reconstruction.domains.survey import class_codes
+from gis_mrf.reconstruction.domains.zones import report_unserved
 from gis_mrf.reconstruction.estimating import Estimation, estimate
 from gis_mrf.reconstruction.layouts import Layout, RasterLayout, TableLayout
 from gis_mrf.reconstruction.methods.method import Method
-from gis_mrf.reconstruction.methods.zones import report_unserved
 from gis_mrf.reconstruction.results import Census
-from gis_mrf.reconstruction.scene import PointScene, Whole
-from gis_mrf.reconstruction.survey import class_codes
 from gis_mrf.reconstruction.tiling.pieces import NOTHING, AtOnce, ByTiles, Piece, Work
 
 _BYTES_PER_TARGET = 200
@@ -96,7 +101,7 @@ class Surroundings:
             fates[rows[~np.isin(self._zones(targets[rows]), self._own_zones)]] = _NO_DONORS
         return fates
 
-    def scene(self, targets: Array, table: Any = None, *, checked: bool = False) -> PointScene:
+    def domain(self, targets: Array, table: Any = None, *, checked: bool = False) -> PointDomain:
         """The points and then the targets. `table` is the targets' layer, if they are not cells."""
         points = self.points
         labels = np.concatenate([points.labels, np.full(len(targets), UNKNOWN, np.int16)])
@@ -104,7 +109,7 @@ class Surroundings:
             name: self._field(layer, table) if isinstance(layer, str) else layer(targets)
             for name, layer in self._covariates.items()
         }
-        scene = PointScene(
+        domain = PointDomain(
             labels,
             labels < 0,
             class_codes(points.classes),
@@ -115,26 +120,26 @@ class Surroundings:
             seed=self._seed,
         )
         if checked:
-            if scene.zones is not None and not scene.zones.any():
+            if domain.zones is not None and not domain.zones.any():
                 raise InputError("No point lies inside the zones. Check the CRS of both.")
             check_coverage(layers, coverage(layers.values(), labels >= 0, labels < 0))
             check_near(points.coordinates, targets)
-        return scene
+        return domain
 
     @property
     def _span(self) -> float:
         return float(np.hypot(*np.ptp(self.points.coordinates, axis=0)))
 
-    def pinned(self, scene: PointScene, layout: Layout, wanted: Array) -> PointScene:
+    def pinned(self, domain: PointDomain, layout: Layout, wanted: Array) -> PointDomain:
         """Without the targets in the place of a survey point, which take its class. It fills in the layout."""
         cells = len(self.points.labels) + np.arange(np.count_nonzero(wanted))
-        found = scene.search.nearest(cells, 1)
+        found = domain.search.nearest(cells, 1)
         same = found.squared_distances[:, 0] <= (1e-9 * self._span) ** 2
         layout.gaps.ravel()[wanted] = ~same
         layout.labels.ravel()[wanted] = np.where(same, found.labels[:, 0], UNKNOWN)
-        gaps = np.zeros_like(scene.gaps)
+        gaps = np.zeros_like(domain.gaps)
         gaps[cells] = ~same
-        return replace(scene, gaps=gaps)
+        return replace(domain, gaps=gaps)
 
     def _field(self, name: str, table: Any) -> Array:
         """Text is read as classes."""
@@ -197,14 +202,14 @@ def predict_at_once(
     _report(np.bincount(fates, minlength=4))
     wanted = fates == _WANTED
     table = targets.table[wanted] if isinstance(targets, Rows) else None
-    scene = around.scene(places[wanted], table, checked=True)
-    pinned = around.pinned(scene, layout, wanted)
+    domain = around.domain(places[wanted], table, checked=True)
+    pinned = around.pinned(domain, layout, wanted)
     # If every target is a survey point, there is still a validation to give.
-    found = estimate(pinned if pinned.gaps.any() else scene, method, validated=validated)
+    found = estimate(pinned if pinned.gaps.any() else domain, method, validated=validated)
     gaps = len(pinned.gap_cells)
     census = Census(len(fates), int(wanted.sum()) - gaps, gaps)
     work = AtOnce(Piece(layout, found.posterior, pinned.gap_cells), pinned)
-    return Predicted(work, found, census, dict(scene.covariates.kinds))
+    return Predicted(work, found, census, dict(domain.covariates.kinds))
 
 
 def predict_by_tiles(
@@ -227,26 +232,26 @@ def predict_by_tiles(
         fates, sample, bounds = map(np.concatenate, zip(*looks, strict=True))
     fates = fates.reshape(-1, 4).sum(axis=0)
     _report(fates)
-    # Two corners go into every scene, so that all have the same extent.
+    # Two corners go into every domain, so that all have the same extent.
     frame = np.array([bounds[::2].min(axis=0), bounds[1::2].max(axis=0)])
-    scene = around.scene(np.concatenate([sample, frame]), checked=True)
-    gaps = scene.gaps & (np.arange(len(scene.gaps)) < len(scene.gaps) - 2)
-    whole = Whole(scene.label_counts(), int(fates[_WANTED]))
+    domain = around.domain(np.concatenate([sample, frame]), checked=True)
+    gaps = domain.gaps & (np.arange(len(domain.gaps)) < len(domain.gaps) - 2)
+    whole = Totals(domain.label_counts(), int(fates[_WANTED]))
     with stage(None, 0.3, 1.0):
-        found = estimate(replace(scene, gaps=gaps, whole=whole), method, validated=validated)
+        found = estimate(replace(domain, gaps=gaps, whole=whole), method, validated=validated)
     rule = found.rule
 
-    def predict(window: Window) -> tuple[Piece, PointScene]:
+    def predict(window: Window) -> tuple[Piece, PointDomain]:
         layout, places = targets.sites(crs, window)
         wanted = around.fates(places) == _WANTED
-        own = around.pinned(around.scene(np.concatenate([places[wanted], frame])), layout, wanted)
+        own = around.pinned(around.domain(np.concatenate([places[wanted], frame])), layout, wanted)
         return Piece(layout, rule(own) if own.gaps.any() else NOTHING, own.gap_cells), own
 
     work = ByTiles(
         grid,
         side,
-        side**2 * (_BYTES_PER_TARGET + 16 * len(scene.covariates.numbers)),
+        side**2 * (_BYTES_PER_TARGET + 16 * len(domain.covariates.numbers)),
         lambda tile, wanted: predict(wanted)[0],
         lambda: predict(Window.whole(grid.shape)),
     )
-    return Predicted(work, found, Census(size, 0, whole.gap_count), dict(scene.covariates.kinds))
+    return Predicted(work, found, Census(size, 0, whole.gap_count), dict(domain.covariates.kinds))

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 import gis_mrf
 from gis_mrf import MCS, MarkovChain, Raster
 from gis_mrf.geostatistics.anisotropy import Anisotropy
-from gis_mrf.reconstruction.known_cells import KnownCells
+from gis_mrf.reconstruction.domains.neighbours import KnownCells
 from tests.synthetic import gap_pattern, patches, small_maps, with_gaps
 
 SHARES = np.array([0.5, 0.3, 0.2])

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 import gis_mrf
 from gis_mrf import BME, MCRF, MCS, IndicatorKriging, MarkovChain, Raster
-from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints
+from gis_mrf.reconstruction.domains.neighbours import KnownCells, KnownPoints
 from tests.synthetic import small_maps
 
 SHARES = np.array([0.5, 0.3, 0.2])

@@ -171,14 +171,14 @@ def test_a_rare_class_outside_the_sampled_panels_is_still_learned(small_tiles):
 def test_tiles_without_gaps_are_only_copied(small_tiles, monkeypatch):
     gaps = np.zeros(SHAPE, bool)
     gaps[300:320, 300:320] = True
-    result, scenes = gis_mrf.reconstruct(with_gaps(TRUTH, gaps), method="nearest"), []
-    sheet = gis_mrf.reconstruction.tiling.sheet.Sheet
-    scene = sheet.scene
+    result, domains = gis_mrf.reconstruct(with_gaps(TRUTH, gaps), method="nearest"), []
+    kind = gis_mrf.reconstruction.domains.gappy_map.GappyMap
+    domain = kind.domain
     monkeypatch.setattr(
-        sheet, "scene", lambda own, window: scenes.append(window) or scene(own, window)
+        kind, "domain", lambda own, window: domains.append(window) or domain(own, window)
     )
     assert result.entropy.values.shape == SHAPE
-    assert len(scenes) == 1
+    assert len(domains) == 1
 
 
 def test_threads_and_budget_do_not_change_the_files(small_tiles, cli, tmp_path, monkeypatch):

@@ -11,10 +11,10 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_choice
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods import potts
-from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Rule
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Predictor
 from gis_mrf.reconstruction.methods.nearest import nearest_labels
-from gis_mrf.reconstruction.scene import Scene
 
 _STARTS = ("vote", "nearest")
 _VOTERS = 8
@@ -67,9 +67,9 @@ class ICM(Method):
             for order in ([self.order] if self.order else (2, 1, 3))
         ]
 
-    def learn(self, scene: Scene) -> Rule:
-        order, grid = self.order or 2, scene.on_grid()[0]
-        weights = potts.log_class_weights(self.class_weights, scene.codes)
+    def learn(self, domain: Domain) -> Predictor:
+        order, grid = self.order or 2, domain.on_grid()[0]
+        weights = potts.log_class_weights(self.class_weights, domain.codes)
         beta = self.beta or grid.remember(
             ("beta", order, *weights),
             lambda: potts.estimate(grid.labels, grid.labels, order, weights)[0],
@@ -78,29 +78,29 @@ class ICM(Method):
             self._posterior, potts.PottsPrior(order, beta, potts.with_errors(weights, 0.0))
         )
 
-    def _posterior(self, prior: potts.PottsPrior, sites: Scene) -> Posterior:
-        scene, place = sites.on_grid()
-        labels = scene.labels.copy()
+    def _posterior(self, prior: potts.PottsPrior, sites: Domain) -> Posterior:
+        domain, place = sites.on_grid()
+        labels = domain.labels.copy()
         with stage(None, 0.0, 0.7):
             if self.start == "vote":
-                labels[scene.gaps] = scene.remember("vote", lambda: _voted_labels(scene))
+                labels[domain.gaps] = domain.remember("vote", lambda: _voted_labels(domain))
             else:
-                labels[scene.gaps] = nearest_labels(scene)[scene.gaps]
+                labels[domain.gaps] = nearest_labels(domain)[domain.gaps]
         with stage(None, 0.7, 1.0):
-            sweeps = prior.climb(labels, scene.labels, scene.gaps)
+            sweeps = prior.climb(labels, domain.labels, domain.gaps)
         return Posterior(
-            lambda cells: prior.probabilities(labels, scene.labels, place(cells)),
+            lambda cells: prior.probabilities(labels, domain.labels, place(cells)),
             {"beta": prior.beta, "sweeps": sweeps},
             lambda cells: labels.take(place(cells)),
         )
 
 
-def _voted_labels(scene: Scene) -> Array:
-    known, cells = scene.search, scene.gap_cells
+def _voted_labels(domain: Domain) -> Array:
+    known, cells = domain.search, domain.gap_cells
 
     def vote(part: slice) -> Array:
         found = known.nearest(cells[part], _VOTERS)
-        return _vote(found.sizes, found.labels, found.squared_distances, scene.class_count)
+        return _vote(found.sizes, found.labels, found.squared_distances, domain.class_count)
 
     return np.concatenate(map_chunks(vote, len(cells), CHUNK))
 

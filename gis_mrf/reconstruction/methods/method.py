@@ -9,7 +9,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, map_chunks, one_blas_thread
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.domains.domain import Domain
 
 #: Sites in one piece of work: enough to hide the call's cost, few enough to stay in the cache.
 CHUNK = 8192
@@ -48,11 +48,11 @@ class Posterior:
         return probabilities, self.labels(cells) if self.labels else probabilities.argmax(axis=1)
 
 
-#: A fitted model. It applies to the scene that it came from, to any part of it, and with other
+#: A fitted model. It applies to the domain that it came from, to any part of it, and with other
 #: sites known. It knows nothing of zones; `zones.predict` does.
-Rule = Callable[[Scene], Posterior]
-#: Draws labels for all the gaps of a scene without zones.
-Simulator = Callable[[Scene, np.random.Generator], Array]
+Predictor = Callable[[Domain], Posterior]
+#: Draws labels for all the gaps of a domain without zones.
+Simulator = Callable[[Domain, np.random.Generator], Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,14 +64,14 @@ class Method(ABC):
     sequential: ClassVar[bool] = False
 
     @abstractmethod
-    def learn(self, scene: Scene) -> Rule:
+    def learn(self, domain: Domain) -> Predictor:
         """Fit to the known sites. Called on the results of `candidates` only."""
 
-    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
-        """A rule that was not fitted to the sites of `scene` that `trial` hides."""
-        return self.learn(trial)
+    def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
+        """A rule that was not fitted to the sites of `domain` that `holdout` hides."""
+        return self.learn(holdout)
 
-    def simulator(self, scene: Scene) -> Simulator | None:
+    def simulator(self, domain: Domain) -> Simulator | None:
         """For a method that has its own way to draw realisations."""
         return None
 

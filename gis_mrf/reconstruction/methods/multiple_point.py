@@ -15,10 +15,10 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.reconstruction.methods.method import Method, Posterior, Rule, Simulator
+from gis_mrf.reconstruction.domains.domain import Domain, PointDomain
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor, Simulator
 from gis_mrf.reconstruction.methods.nearest import nearest_labels
 from gis_mrf.reconstruction.methods.patterns import Patterns, draw_path, frequencies
-from gis_mrf.reconstruction.scene import PointScene, Scene
 
 #: The fewest matches to estimate probabilities from, and to draw from.
 _TO_PREDICT, _TO_DRAW = 30, 3
@@ -70,10 +70,10 @@ class MultiplePoint(Method):
         given = {} if self.training_image is None else {"training_image": "given"}
         return super().settings() | given
 
-    def learn(self, scene: Scene) -> Rule:
-        patterns, size = scene.remember(self, lambda: self._train(scene))
+    def learn(self, domain: Domain) -> Predictor:
+        patterns, size = domain.remember(self, lambda: self._train(domain))
 
-        def posterior(sites: Scene) -> Posterior:
+        def posterior(sites: Domain) -> Posterior:
             grid, place = sites.on_grid(size)
 
             def probabilities(cells: Array) -> Array:
@@ -87,17 +87,17 @@ class MultiplePoint(Method):
 
         return posterior
 
-    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
-        return self.learn(trial if self.training_image is None else scene)
+    def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
+        return self.learn(holdout if self.training_image is None else domain)
 
-    def simulator(self, scene: Scene) -> Simulator:
-        return partial(self._simulate, *scene.remember(self, lambda: self._train(scene)))
+    def simulator(self, domain: Domain) -> Simulator:
+        return partial(self._simulate, *domain.remember(self, lambda: self._train(domain)))
 
-    def _train(self, scene: Scene) -> tuple[Patterns, float | None]:
+    def _train(self, domain: Domain) -> tuple[Patterns, float | None]:
         image = self.training_image
-        size = _cell_size(scene, image)
+        size = _cell_size(domain, image)
         if image is None:
-            grid = scene.on_grid(size)[0]
+            grid = domain.on_grid(size)[0]
             known = grid.labels >= 0
             sparse = (
                 np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
@@ -106,46 +106,46 @@ class MultiplePoint(Method):
             labels = (
                 np.where(grid.gaps, nearest_labels(grid), grid.labels) if sparse else grid.labels
             )
-            return Patterns.of(labels, scene.class_count), size
+            return Patterns.of(labels, domain.class_count), size
         check_memory("The training image", 10.0 * image.shape[0] * image.shape[1], "Clip it.")
         try:
             codes = count_classes(image)[0]
         except InputError as error:
             raise InputError(f"The training image: {error}") from error
-        if len(np.intersect1d(codes, scene.codes)) < 2:
+        if len(np.intersect1d(codes, domain.codes)) < 2:
             raise InputError(
-                f"The training image has the classes {listing(codes)} and the map {listing(scene.codes)}. "
+                f"The training image has the classes {listing(codes)} and the map {listing(domain.codes)}. "
                 "They need the same codes."
             )
-        if len(odd := np.setxor1d(codes, scene.codes)):
+        if len(odd := np.setxor1d(codes, domain.codes)):
             warn(
                 f"The class {listing(odd)} is not in both the map and the training image, so no gap gets it."
             )
         labels = label_cells(
             image.values.astype(float),
-            ~image.missing & np.isin(image.values, scene.codes),
-            scene.codes,
+            ~image.missing & np.isin(image.values, domain.codes),
+            domain.codes,
         )
-        return Patterns.of(labels, scene.class_count), size
+        return Patterns.of(labels, domain.class_count), size
 
     def _simulate(
-        self, patterns: Patterns, size: float | None, sites: Scene, rng: np.random.Generator
+        self, patterns: Patterns, size: float | None, sites: Domain, rng: np.random.Generator
     ) -> Array:
-        scene, place = sites.on_grid(size)
+        domain, place = sites.on_grid(size)
         grid, template = (
-            scene.labels.copy(),
+            domain.labels.copy(),
             np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1).T,
         )
         squares = np.square(template).sum(axis=1)
         template = template[np.argsort(squares + rng.random(len(squares)) / 2)][
             : np.sum(squares <= _RADIUS**2)
         ]
-        left, total = scene.gap_cells, len(scene.gap_cells)
+        left, total = domain.gap_cells, len(domain.gap_cells)
         for spacing in 2 ** np.arange(self.grids)[::-1]:
             nodes = ~(np.array(np.divmod(left, grid.shape[1])) % spacing).any(axis=0)
             path, anchors, done = (
                 rng.permutation(left[nodes]),
-                _anchors(scene, spacing),
+                _anchors(domain, spacing),
                 total - len(left),
             )
             for start in range(0, len(path), _PIECE):
@@ -166,27 +166,27 @@ class MultiplePoint(Method):
         return np.asarray(grid.take(place(sites.gap_cells)))
 
 
-def _cell_size(scene: Scene, image: Any) -> float | None:
+def _cell_size(domain: Domain, image: Any) -> float | None:
     """Of the grid that points are put on."""
     from scipy.spatial import KDTree
 
-    if not isinstance(scene, PointScene):
+    if not isinstance(domain, PointDomain):
         return None
     if image is not None and not image.transform.is_identity:
         return float(np.hypot(*cell_steps(image).T).mean())
-    places = np.unique(scene.coordinates[scene.gap_cells], axis=0)
+    places = np.unique(domain.coordinates[domain.gap_cells], axis=0)
     if image is None or len(places) < 2:
-        return scene.usual_cell_size
+        return domain.usual_cell_size
     return float(np.median(KDTree(places).query(places, [2])[0]))
 
 
-def _anchors(scene: Scene, spacing: int) -> Array:
+def _anchors(domain: Domain, spacing: int) -> Array:
     """For each node, the nearest known cell among those that are nearer to it than to others; or -1."""
-    height, width = scene.labels.shape
+    height, width = domain.labels.shape
     rows, columns = np.ogrid[0:height:spacing, 0:width:spacing]
     anchors = np.full((len(rows), columns.size), -1)
     if spacing > 1:
-        found = scene.search.nearest((rows * width + columns).ravel(), 1)
+        found = domain.search.nearest((rows * width + columns).ravel(), 1)
         offsets = found.offsets[:, 0]
         own = ((-spacing <= 2 * offsets) & (2 * offsets < spacing)).all(axis=1)
         anchors.ravel()[own] = found.sites[own, 0]

@@ -7,8 +7,8 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import map_chunks
-from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Rule
-from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Predictor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,30 +17,30 @@ class Nearest(Method):
 
     name: ClassVar[str] = "nearest"
 
-    def learn(self, scene: Scene) -> Rule:
+    def learn(self, domain: Domain) -> Predictor:
         return _posterior
 
 
-def _posterior(scene: Scene) -> Posterior:
-    labels = nearest_labels(scene).ravel()
-    certain = np.eye(scene.class_count, dtype=np.float32)
+def _posterior(domain: Domain) -> Posterior:
+    labels = nearest_labels(domain).ravel()
+    certain = np.eye(domain.class_count, dtype=np.float32)
     return Posterior(lambda cells: certain[labels[cells]], labels=labels.take)
 
 
-def nearest_labels(scene: Scene) -> Array:
+def nearest_labels(domain: Domain) -> Array:
     """For every site, the label of the nearest known one."""
     from scipy.ndimage import distance_transform_edt
 
     def among_points(part: slice) -> Array:
-        return scene.search.nearest(np.arange(part.start, part.stop), 1).labels[:, 0]
+        return domain.search.nearest(np.arange(part.start, part.stop), 1).labels[:, 0]
 
     def compute() -> Array:
-        if not isinstance(scene, GridScene):
-            return np.concatenate(map_chunks(among_points, len(scene.labels), CHUNK))
-        lengths = np.hypot(*scene.steps.T)
+        if not isinstance(domain, GridDomain):
+            return np.concatenate(map_chunks(among_points, len(domain.labels), CHUNK))
+        lengths = np.hypot(*domain.steps.T)
         donors = distance_transform_edt(
-            scene.labels < 0, lengths / lengths.min(), return_distances=False, return_indices=True
+            domain.labels < 0, lengths / lengths.min(), return_distances=False, return_indices=True
         )
-        return np.asarray(scene.labels[tuple(donors)])
+        return np.asarray(domain.labels[tuple(donors)])
 
-    return np.asarray(scene.remember("nearest", compute))
+    return np.asarray(domain.remember("nearest", compute))

@@ -13,11 +13,11 @@ from gis_mrf.core.runtime.errors import GisMrfWarning
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.runtime.tasks import map_tasks
+from gis_mrf.reconstruction.domains.domain import GridDomain
+from gis_mrf.reconstruction.domains.gappy_map import GappyMap
+from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 from gis_mrf.reconstruction.estimating import estimate
 from gis_mrf.reconstruction.methods.method import Method
-from gis_mrf.reconstruction.methods.zones import by_zone, reachable
-from gis_mrf.reconstruction.scene import GridScene
-from gis_mrf.reconstruction.tiling.sheet import Sheet
 
 #: From this many cells away from known ones the overview has a say, and from twice as many the only one.
 FAR = 64
@@ -25,46 +25,48 @@ FAR = 64
 _MOST_NUMBERS = 12_000_000
 
 
-def remoteness(scene: GridScene, cells: Array) -> Array:
+def remoteness(domain: GridDomain, cells: Array) -> Array:
     """The weight of the overview at each cell, from 0 to 1."""
-    return _say(by_zone(scene, cells, _clearance))
+    return _say(by_zone(domain, cells, _clearance))
 
 
 def _say(moves: Array) -> Array:
     return np.clip(moves / np.float32(FAR) - 1, 0, 1)
 
 
-def _clearance(scene: Any, cells: Array) -> Array:
-    return np.asarray(scene.clearance.take(cells))
+def _clearance(domain: Any, cells: Array) -> Array:
+    return np.asarray(domain.clearance.take(cells))
 
 
-def joined(scenes: Sequence[GridScene], join: Callable[[list[Array]], Array]) -> GridScene:
-    """One scene from several, with the same function applied to each of their arrays."""
-    first = scenes[0]
+def joined(domains: Sequence[GridDomain], join: Callable[[list[Array]], Array]) -> GridDomain:
+    """One domain from several, with the same function applied to each of their arrays."""
+    first = domains[0]
     return replace(
         first,
-        labels=join([scene.labels for scene in scenes]),
-        gaps=join([scene.gaps for scene in scenes]),
-        zones=None if first.zones is None else join([np.asarray(scene.zones) for scene in scenes]),
-        covariates=first.covariates.joined([scene.covariates for scene in scenes], join),
+        labels=join([domain.labels for domain in domains]),
+        gaps=join([domain.gaps for domain in domains]),
+        zones=None
+        if first.zones is None
+        else join([np.asarray(domain.zones) for domain in domains]),
+        covariates=first.covariates.joined([domain.covariates for domain in domains], join),
         corner=(0, 0),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    """`scene` has one cell of each block: a known one if possible, as near the middle as can be.
+    """`domain` has one cell of each block: a known one if possible, as near the middle as can be.
 
     `counts` has each block's cells of each class, and last its gaps.
     """
 
     block: int
-    scene: GridScene
+    domain: GridDomain
     counts: Array
 
     @classmethod
-    def of(cls, sheet: Sheet) -> Self:
-        shape, classes, side = sheet.raster.shape, len(sheet.codes), sheet.side
+    def of(cls, gappy: GappyMap) -> Self:
+        shape, classes, side = gappy.raster.shape, len(gappy.codes), gappy.side
         blocks = min(tile_side() ** 2, _MOST_NUMBERS / classes)
         block = 2 ** int(np.ceil(np.log2(np.prod(shape, dtype=float) / blocks) / 2))
         block = min(block, side // 2)
@@ -72,29 +74,29 @@ class Overview:
         size = np.prod(shape, dtype=float) / block**2 * (12 * classes + 40)
         check_memory("The overview of this map", size, "Fill it in parts.")
 
-        def reduce(tile: Window) -> tuple[GridScene, Array]:
-            scene = sheet.scene(tile)
-            counts, chosen = _survey(scene.labels, scene.gaps, block, classes)
-            return joined([scene], lambda own: own[0].take(chosen)), counts
+        def reduce(tile: Window) -> tuple[GridDomain, Array]:
+            domain = gappy.domain(tile)
+            counts, chosen = _survey(domain.labels, domain.gaps, block, classes)
+            return joined([domain], lambda own: own[0].take(chosen)), counts
 
-        footprint = side**2 * (sheet.bytes_per_cell + 10)
-        scenes, counts = zip(*map_tasks(reduce, squares(shape, side), footprint), strict=True)
+        footprint = side**2 * (gappy.bytes_per_cell + 10)
+        domains, counts = zip(*map_tasks(reduce, squares(shape, side), footprint), strict=True)
         across = -(-shape[1] // side)
 
         def join(pieces: Sequence[Array]) -> Array:
             rows = range(0, len(pieces), across)
             return np.concatenate([np.concatenate(pieces[at : at + across], 1) for at in rows])
 
-        scene = joined(scenes, join)
-        gaps = scene.gaps & reachable(scene.labels >= 0, scene.zones)
-        scene = replace(scene, gaps=gaps, steps=block * scene.steps, whole=None)
-        return cls(block, scene, join(counts))
+        domain = joined(domains, join)
+        gaps = domain.gaps & reachable(domain.labels >= 0, domain.zones)
+        domain = replace(domain, gaps=gaps, steps=block * domain.steps, whole=None)
+        return cls(block, domain, join(counts))
 
     def moves(self) -> Array:
         """About how many cells each block's gaps lie from known ones."""
-        scene, moves = self.scene, np.zeros(self.scene.labels.shape, np.float32)
-        if len(cells := scene.gap_cells):
-            moves.put(cells, by_zone(scene, cells, _clearance))
+        domain, moves = self.domain, np.zeros(self.domain.labels.shape, np.float32)
+        if len(cells := domain.gap_cells):
+            moves.put(cells, by_zone(domain, cells, _clearance))
         return moves * self.block
 
 
@@ -131,21 +133,21 @@ class FarField:
     @classmethod
     def of(cls, overview: Overview, method: str | Method, *, validated: bool) -> Self | None:
         """The gaps of the overview are filled like those of any small map. None if no gap is that wide."""
-        scene, moves = overview.scene, overview.moves()
+        domain, moves = overview.domain, overview.moves()
         if moves.max() + overview.block <= FAR:
             return None
         values = overview.counts[..., :-1].astype(np.float32)
         values /= np.maximum(values.sum(axis=2, keepdims=True), 1)
-        if len(scene.gap_cells):
+        if len(domain.gap_cells):
             with warnings.catch_warnings():  # they would speak of blocks as if of cells
                 warnings.simplefilter("ignore", GisMrfWarning)
-                found = estimate(scene, method, validated=validated)
-            values[scene.gaps] = found.posterior.reduce(scene.gap_cells, lambda p: p)
+                found = estimate(domain, method, validated=validated)
+            values[domain.gaps] = found.posterior.reduce(domain.gap_cells, lambda p: p)
         gaps = overview.counts[..., -1]
         weights = gaps * _say(moves)
         accuracy = float(np.sum(weights * values.max(axis=2)) / max(weights.sum(), 1e-9))
         share = float(weights.sum() / gaps.sum())
-        return cls(overview.block, values.astype(np.float16), scene.zones, share, accuracy)
+        return cls(overview.block, values.astype(np.float16), domain.zones, share, accuracy)
 
     def at(self, places: Array, zones: Array | None) -> Array:
         """Interpolated between the four nearest blocks of the same zone; not normalised."""

@@ -12,9 +12,9 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.runtime.resources import check_memory
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.layouts import Layout
 from gis_mrf.reconstruction.methods.method import CHUNK, Posterior
-from gis_mrf.reconstruction.scene import Scene
 
 #: For a piece without gaps, which is only copied.
 NOTHING = Posterior(lambda cells: np.empty((0, 0)))
@@ -84,20 +84,20 @@ class Work(Protocol):
     def view(self, function: Callable[[Piece], Any]) -> Any:
         """What the function gives for each piece, put together."""
 
-    def whole(self) -> tuple[Piece, Scene]:
-        """Everything as one piece, with the scene whose gaps are its cells."""
+    def whole(self) -> tuple[Piece, Domain]:
+        """Everything as one piece, with the domain whose gaps are its cells."""
 
 
 @dataclass(frozen=True, eq=False)
 class AtOnce:
     piece: Piece
-    scene: Scene
+    domain: Domain
 
     def view(self, function: Callable[[Piece], Any]) -> Any:
         return function(self.piece)
 
-    def whole(self) -> tuple[Piece, Scene]:
-        return self.piece, self.scene
+    def whole(self) -> tuple[Piece, Domain]:
+        return self.piece, self.domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ class ByTiles:
     side: int
     footprint: float
     piece: Callable[[Window, Window], Piece]
-    everything: Callable[[], tuple[Piece, Scene]]
+    everything: Callable[[], tuple[Piece, Domain]]
 
     def view(self, function: Callable[[Piece], Any]) -> Raster:
         def read(tile: Window, wanted: Window) -> Raster:
@@ -118,7 +118,7 @@ class ByTiles:
         reader = snapped(self.grid.shape, self.side, read)
         return derived(self.grid, reader, side=self.side, footprint=self.footprint)
 
-    def whole(self) -> tuple[Piece, Scene]:
+    def whole(self) -> tuple[Piece, Domain]:
         size = self.footprint / self.side**2 * np.prod(self.grid.shape, dtype=float) / 2
         check_memory("Drawing realisations", size, "Clip the map to a smaller area.")
         return self.everything()

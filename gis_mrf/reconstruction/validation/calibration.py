@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.holdouts import depths
 from gis_mrf.reconstruction.methods.method import Posterior
-from gis_mrf.reconstruction.scene import Scene
-from gis_mrf.reconstruction.validation.trials import depths
 
 _SUREST = 1e-5
 #: The coefficients that change nothing, and how firmly they are held where hidden sites are few.
@@ -43,14 +43,14 @@ class Calibration:
         """The chance that the likeliest class is right."""
         return _logistic(self._terms(claimed, depth) @ self.coefficients)
 
-    def applied(self, posterior: Posterior, scene: Scene) -> Posterior:
+    def applied(self, posterior: Posterior, domain: Domain) -> Posterior:
         """The likeliest class stays so. The others share what is left, as they did before."""
 
         def probabilities(cells: Array) -> Array:
             raw, best = posterior.choices(cells)
             rows = np.arange(len(cells))
-            sure = self.confidence(raw[rows, best], depths(scene, cells))
-            rest = raw + _SUREST * scene.proportions
+            sure = self.confidence(raw[rows, best], depths(domain, cells))
+            rest = raw + _SUREST * domain.proportions
             rest[rows, best] = 0
             rest /= rest.sum(axis=1, keepdims=True)
             second = rest.max(axis=1) + 1e-4

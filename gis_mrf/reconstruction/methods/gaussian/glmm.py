@@ -9,15 +9,15 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.runtime.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, FOLDS, Hiding
 from gis_mrf.reconstruction.methods.gaussian.latent import (
     cholesky,
     correlate,
     forward,
     surroundings,
 )
-from gis_mrf.reconstruction.methods.method import Method, Posterior, Rule
-from gis_mrf.reconstruction.scene import Scene
-from gis_mrf.reconstruction.validation.trials import FIRST_LEARNING_TRIAL, FOLDS, Hiding
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor
 
 _SWEEPS, _EVALUATIONS = 15, 24
 
@@ -49,11 +49,11 @@ class GLMM(Method):
     def __post_init__(self) -> None:
         check_neighbours(self.neighbours)
 
-    def learn(self, scene: Scene) -> Rule:
-        sigma, reach = scene.remember(self, lambda: self._fit(scene))
-        shares, parameters = scene.proportions, {"variance": sigma**2, "range": reach}
+    def learn(self, domain: Domain) -> Predictor:
+        sigma, reach = domain.remember(self, lambda: self._fit(domain))
+        shares, parameters = domain.proportions, {"variance": sigma**2, "range": reach}
 
-        def posterior(sites: Scene) -> Posterior:
+        def posterior(sites: Domain) -> Posterior:
             def probabilities(cells: Array) -> Array:
                 labels, vectors = surroundings(sites, cells, self.neighbours)
                 return laplace(labels, vectors / reach, shares, sigma)
@@ -62,23 +62,23 @@ class GLMM(Method):
 
         return posterior
 
-    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
+    def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
         """Two numbers cannot recall a site."""
-        return self.learn(scene)
+        return self.learn(domain)
 
-    def _fit(self, scene: Scene) -> tuple[float, float]:
+    def _fit(self, domain: Domain) -> tuple[float, float]:
         from scipy.optimize import minimize
 
-        trials = filter(
-            None, (Hiding.of(scene).trial(FIRST_LEARNING_TRIAL + n, 150) for n in range(FOLDS))
+        holdouts = filter(
+            None, (Hiding.of(domain).holdout(FIRST_LEARNING_HOLDOUT + n, 150) for n in range(FOLDS))
         )
-        cases = [(*surroundings(t.scene, t.cells, self.neighbours), t.truth) for t in trials]
+        cases = [(*surroundings(t.domain, t.cells, self.neighbours), t.truth) for t in holdouts]
         if not cases:
-            return 2.0, scene.extent / 4
+            return 2.0, domain.extent / 4
         spacing = np.median(
             np.concatenate([np.hypot(*vectors[:, -1].T) for _, vectors, _ in cases])
         )
-        start, shares, done = np.log([3.0, 2 * spacing]), scene.proportions, []
+        start, shares, done = np.log([3.0, 2 * spacing]), domain.proportions, []
 
         def loss(x: Array) -> float:
             sigma, reach = np.exp(x)

@@ -1,5 +1,6 @@
 """Ordinary kriging of each class's indicator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,15 +9,14 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Predictor,
     Table,
     TransitionMethod,
     Transitions,
     place_in,
     transition,
 )
-from gis_mrf.reconstruction.scene import Scene
 
 #: Added to the correlations' diagonal, so that smooth models and close points stay solvable.
 _NUGGET = 1e-6
@@ -54,9 +54,9 @@ class IndicatorKriging(TransitionMethod):
         super().__post_init__()
         check_neighbours(self.neighbours)
 
-    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
         def probabilities(cells: Array) -> Array:
-            found = scene.search.nearest(cells, self.neighbours)
+            found = domain.search.nearest(cells, self.neighbours)
             shares = transitions.model.proportions
             estimates = _krige(transitions.table, shares, found.sizes, found.labels, found.offsets)
             estimates = np.maximum(estimates, 0) + 1e-12 * shares

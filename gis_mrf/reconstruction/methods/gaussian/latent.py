@@ -12,18 +12,18 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.domains.domain import Domain
 
 #: Stands for an infinite bound.
 FAR = 9.0
 _NUGGET, _PREDECESSORS, _SWEEPS = 1e-5, 20, 300
 
 
-def surroundings(scene: Scene, cells: Array, count: int) -> tuple[Array, Array]:
+def surroundings(domain: Domain, cells: Array, count: int) -> tuple[Array, Array]:
     """The labels of each site's nearest known sites, and their offsets on the ground."""
-    found = scene.search.nearest(cells, count)
+    found = domain.search.nearest(cells, count)
     size = min(count, int(found.sizes.min()))
-    return np.ascontiguousarray(found.labels[:, :size]), found.offsets[:, :size] @ scene.steps
+    return np.ascontiguousarray(found.labels[:, :size]), found.offsets[:, :size] @ domain.steps
 
 
 @inlined

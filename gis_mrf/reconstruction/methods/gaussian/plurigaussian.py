@@ -11,6 +11,7 @@ from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.geostatistics.transiograms.fitting import initial_slopes, measure_round
 from gis_mrf.geostatistics.transiograms.pairs import Lags
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.gaussian import contact_rules
 from gis_mrf.reconstruction.methods.gaussian.latent import (
     FAR,
@@ -19,8 +20,7 @@ from gis_mrf.reconstruction.methods.gaussian.latent import (
     propagate,
     surroundings,
 )
-from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Rule, Simulator
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Predictor, Simulator
 
 #: The commonest classes, whose transiograms the correlations are fitted to.
 _FITTED_CLASSES = 20
@@ -66,36 +66,36 @@ class Plurigaussian(Method):
     def _strips(self, rule: str) -> contact_rules.Strips:
         return contact_rules.parse_rule(rule)
 
-    def learn(self, scene: Scene) -> Rule:
-        model = self._model(scene)
+    def learn(self, domain: Domain) -> Predictor:
+        model = self._model(domain)
         return lambda sites: Posterior(
             lambda cells: model.probabilities(sites, cells, self.neighbours), model.parameters
         )
 
-    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
+    def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
         """A rule and four numbers cannot recall a site."""
-        return self.learn(scene)
+        return self.learn(domain)
 
-    def simulator(self, scene: Scene) -> Simulator:
-        return self._model(scene).simulate
+    def simulator(self, domain: Domain) -> Simulator:
+        return self._model(domain).simulate
 
-    def _model(self, scene: Scene) -> "_Model":
-        model: _Model = scene.remember(self, lambda: self._fit(scene))
+    def _model(self, domain: Domain) -> "_Model":
+        model: _Model = domain.remember(self, lambda: self._fit(domain))
         return model
 
-    def _fit(self, scene: Scene) -> "_Model":
-        shares = scene.proportions
-        ellipse, lags = measure_round(scene.pairs, self.anisotropy)
+    def _fit(self, domain: Domain) -> "_Model":
+        shares = domain.proportions
+        ellipse, lags = measure_round(domain.pairs, self.anisotropy)
         if self.rule is None:
             meetings = shares[:, None] * np.nan_to_num(initial_slopes(lags))
             strips = contact_rules.best_rule(meetings, shares, one_field=self._one_field)
         else:
-            strips = contact_rules.labelled(self._strips(self.rule), scene.codes)
+            strips = contact_rules.labelled(self._strips(self.rule), domain.codes)
         bounds = contact_rules.rectangles(strips, shares)
         bounds = bounds[(np.ptp(bounds, axis=2) < 2 * FAR).any(axis=1)]
         ranges, powers = _fit_correlations(lags, bounds, shares)
         parameters = {
-            "rule": contact_rules.written(strips, scene.codes),
+            "rule": contact_rules.written(strips, domain.codes),
             "proportions": shares,
             "ranges": ranges,
             "powers": powers,
@@ -137,12 +137,12 @@ class _Model:
             zip(self.bounds, self.parameters["ranges"], self.parameters["powers"], strict=True)
         )
 
-    def probabilities(self, scene: Scene, cells: Array, neighbours: int) -> Array:
+    def probabilities(self, domain: Domain, cells: Array, neighbours: int) -> Array:
         """Given the classes the fields stay independent, since each class is a rectangle."""
         from scipy.special import ndtr
 
-        labels, vectors = surroundings(scene, cells, neighbours)
-        chances = np.ones((len(cells), scene.class_count))
+        labels, vectors = surroundings(domain, cells, neighbours)
+        chances = np.ones((len(cells), domain.class_count))
         for bounds, reach, power in self._fields:
             mean, spread = propagate(vectors @ (self.plane / reach), bounds[labels], power)[
                 ..., None, None
@@ -151,26 +151,26 @@ class _Model:
         chances += 1e-6 * self.parameters["proportions"]
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
-    def simulate(self, scene: Scene, rng: np.random.Generator) -> Array:
-        known, order, cascades = scene.remember(self, lambda: self._cascades(scene))
-        inside = np.ones((len(order), scene.class_count), bool)
+    def simulate(self, domain: Domain, rng: np.random.Generator) -> Array:
+        known, order, cascades = domain.remember(self, lambda: self._cascades(domain))
+        inside = np.ones((len(order), domain.class_count), bool)
         for (bounds, _, _), cascade in zip(self._fields, cascades, strict=True):
-            values = cascade.draw(bounds[scene.labels.take(known)], rng)[len(known) :, None]
+            values = cascade.draw(bounds[domain.labels.take(known)], rng)[len(known) :, None]
             inside &= (bounds[:, 0] <= values) & (values <= bounds[:, 1])
         return np.asarray(inside.argmax(axis=1)[np.argsort(order)])
 
-    def _cascades(self, scene: Scene) -> tuple[Array, Array, list[Cascade]]:
+    def _cascades(self, domain: Domain) -> tuple[Array, Array, list[Cascade]]:
         """Over the known sites that the gaps can see, and then the gaps, each in a random order."""
-        cells, rng = scene.gap_cells, np.random.default_rng([scene.seed, 6])
+        cells, rng = domain.gap_cells, np.random.default_rng([domain.seed, 6])
         check_memory("This simulation", 700 * len(cells), "Clip the map to a smaller area.")
 
         def seen(part: slice) -> Array:
-            found = scene.search.nearest(cells[part], 48)
+            found = domain.search.nearest(cells[part], 48)
             return np.unique(found.sites[:, : found.sizes.min()])
 
         known = rng.permutation(np.unique(np.concatenate(map_chunks(seen, len(cells), CHUNK))))
         order = rng.permutation(cells)
-        places = scene.places(np.concatenate([known, order])) @ scene.steps @ self.plane
+        places = domain.places(np.concatenate([known, order])) @ domain.steps @ self.plane
         before = predecessors(places)
         return (
             known,

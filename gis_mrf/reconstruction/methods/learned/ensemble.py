@@ -9,14 +9,14 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.runtime.progress import stage
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, Hiding
+from gis_mrf.reconstruction.domains.zones import by_zone
 from gis_mrf.reconstruction.methods.learned.evidence import FOLDS, Case, Evidence
 from gis_mrf.reconstruction.methods.learned.network import Examples, Layers, train
-from gis_mrf.reconstruction.methods.method import Method, Posterior, Rule
-from gis_mrf.reconstruction.methods.zones import by_zone
-from gis_mrf.reconstruction.scene import Scene
-from gis_mrf.reconstruction.validation.trials import FIRST_LEARNING_TRIAL, Hiding
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor
 
-_MOST_EXAMPLES, _TRIALS = 150_000, 30
+_MOST_EXAMPLES, _HOLDOUTS = 150_000, 30
 #: Networks times gaps to spend on a map. Averaging them gains little, so large maps use fewer.
 _BUDGET = 8_000_000
 _PIECE = 1024
@@ -28,13 +28,13 @@ class Learned(Method):
 
     name: ClassVar[str] = "learned"
 
-    def learn(self, scene: Scene) -> Rule:
-        ensemble = Ensemble.of(scene)
-        gaps = scene.whole.gap_count if scene.whole else len(scene.gap_cells)
+    def learn(self, domain: Domain) -> Predictor:
+        ensemble = Ensemble.of(domain)
+        gaps = domain.whole.gap_count if domain.whole else len(domain.gap_cells)
         return ensemble.rule(range(int(np.clip(_BUDGET // gaps, 1, FOLDS))))
 
-    def learn_without(self, scene: Scene, trial: Scene) -> Rule:
-        return Ensemble.of(scene).held_out
+    def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
+        return Ensemble.of(domain).held_out
 
 
 class Ensemble:
@@ -43,11 +43,11 @@ class Ensemble:
     With `unfinished`, the examples come from gaps that are partly filled, as in a realisation.
     """
 
-    def __init__(self, scene: Scene, unfinished: bool) -> None:
+    def __init__(self, domain: Domain, unfinished: bool) -> None:
         with stage(None, 0.0, 0.15):
-            self.evidence = evidence_of(scene)
+            self.evidence = evidence_of(domain)
         with stage("Learning", 0.15, 0.45):
-            examples, folds = self._examples(scene, unfinished)
+            examples, folds = self._examples(domain, unfinished)
         features, guess = examples.features, self.evidence.guess
         mean, scale, self._reach = np.zeros_like(guess), np.ones_like(guess), np.inf
         if len(features):
@@ -57,10 +57,10 @@ class Ensemble:
         features -= mean
         features /= scale
         start = np.r_[guess @ mean, (guess * scale)[1:]]
-        distinct = min(len(features), Hiding.of(scene).known_count)
+        distinct = min(len(features), Hiding.of(domain).known_count)
 
         def member(fold: slice) -> Layers:
-            rng = np.random.default_rng([scene.seed, 4, fold.start])
+            rng = np.random.default_rng([domain.seed, 4, fold.start])
             chosen = np.flatnonzero(folds != fold.start)
             layers = train(examples, chosen, self.evidence.exhaustive, start, distinct, rng)
             layers.absorb(mean, scale)
@@ -70,53 +70,53 @@ class Ensemble:
             self._members = map_chunks(member, FOLDS, 1)
 
     @staticmethod
-    def of(scene: Scene, *, unfinished: bool = False) -> "Ensemble":
-        found: Ensemble = scene.remember(
-            ("ensemble", unfinished), lambda: Ensemble(scene, unfinished)
+    def of(domain: Domain, *, unfinished: bool = False) -> "Ensemble":
+        found: Ensemble = domain.remember(
+            ("ensemble", unfinished), lambda: Ensemble(domain, unfinished)
         )
         return found
 
-    def _examples(self, scene: Scene, unfinished: bool) -> tuple[Examples, Array]:
-        hiding, evidence = Hiding.of(scene), self.evidence
-        each = min(_MOST_EXAMPLES // _TRIALS, hiding.known_count)
-        features = np.empty((_TRIALS * each, evidence.count, len(evidence.guess)), np.float32)
+    def _examples(self, domain: Domain, unfinished: bool) -> tuple[Examples, Array]:
+        hiding, evidence = Hiding.of(domain), self.evidence
+        each = min(_MOST_EXAMPLES // _HOLDOUTS, hiding.known_count)
+        features = np.empty((_HOLDOUTS * each, evidence.count, len(evidence.guess)), np.float32)
         answers, folds = np.empty((2, len(features)), np.int64)
 
-        def describe(part: Scene, cells: Array) -> Array:
+        def describe(part: Domain, cells: Array) -> Array:
             case = evidence.gather(part, cells, evidence.folds(part, cells))
             return np.dstack([case.features, case.candidates.astype(np.float32)])
 
         def run(number: slice) -> Array:
-            revealed = unfinished * ((number.start + 0.5) / _TRIALS) ** 2
-            trial = hiding.trial(FIRST_LEARNING_TRIAL + number.start, each, revealed=revealed)
-            rows = number.start * each + np.arange(len(trial.cells) if trial else 0)
-            if trial:
-                described = by_zone(trial.scene, trial.cells, describe)
-                right = described[..., -1] == trial.truth[:, None]
+            revealed = unfinished * ((number.start + 0.5) / _HOLDOUTS) ** 2
+            holdout = hiding.holdout(FIRST_LEARNING_HOLDOUT + number.start, each, revealed=revealed)
+            rows = number.start * each + np.arange(len(holdout.cells) if holdout else 0)
+            if holdout:
+                described = by_zone(holdout.domain, holdout.cells, describe)
+                right = described[..., -1] == holdout.truth[:, None]
                 features[rows], folds[rows] = (
                     described[..., :-1],
-                    evidence.folds(trial.scene, trial.cells),
+                    evidence.folds(holdout.domain, holdout.cells),
                 )
                 answers[rows] = np.where(right.any(axis=1), right.argmax(axis=1), evidence.count)
             return rows
 
-        used = np.concatenate(map_chunks(run, _TRIALS, 1))
+        used = np.concatenate(map_chunks(run, _HOLDOUTS, 1))
         rows = slice(None) if len(used) == len(features) else used
         return Examples(features[rows], answers[rows]), folds[rows]
 
-    def rule(self, members: Sequence[int]) -> Rule:
+    def rule(self, members: Sequence[int]) -> Predictor:
         """The mean of some of the networks."""
 
-        def probabilities(scene: Scene, cells: Array) -> Array:
-            case, exhaustive = self.evidence.gather(scene, cells), self.evidence.exhaustive
+        def probabilities(domain: Domain, cells: Array) -> Array:
+            case, exhaustive = self.evidence.gather(domain, cells), self.evidence.exhaustive
             each = [self._members[m].probabilities(case.features, exhaustive) for m in members]
-            return self._faded(_spread(np.mean(each, axis=0), case), case, scene.proportions)
+            return self._faded(_spread(np.mean(each, axis=0), case), case, domain.proportions)
 
-        def posterior(scene: Scene) -> Posterior:
+        def posterior(domain: Domain) -> Posterior:
             def in_pieces(cells: Array) -> Array:
                 # Covariates' forests pay a fixed price for each call.
-                pieces = np.array_split(cells, 1 if scene.covariates else 1 + len(cells) // _PIECE)
-                return np.concatenate([probabilities(scene, piece) for piece in pieces])
+                pieces = np.array_split(cells, 1 if domain.covariates else 1 + len(cells) // _PIECE)
+                return np.concatenate([probabilities(domain, piece) for piece in pieces])
 
             return Posterior(in_pieces)
 
@@ -134,12 +134,12 @@ class Ensemble:
             )
         return probabilities
 
-    def held_out(self, scene: Scene) -> Posterior:
+    def held_out(self, domain: Domain) -> Posterior:
         """Each site is judged by the one network that was not trained on its fold."""
 
         def probabilities(cells: Array) -> Array:
-            folds = self.evidence.folds(scene, cells)
-            case = self.evidence.gather(scene, cells, folds)
+            folds = self.evidence.folds(domain, cells)
+            case = self.evidence.gather(domain, cells, folds)
             chances = np.empty((len(cells), self.evidence.count + 1), np.float32)
             for fold in np.unique(folds):
                 own = case.features[folds == fold]
@@ -151,8 +151,8 @@ class Ensemble:
         return Posterior(probabilities)
 
 
-def evidence_of(scene: Scene) -> Evidence:
-    evidence: Evidence = scene.remember("evidence", lambda: Evidence(scene))
+def evidence_of(domain: Domain) -> Evidence:
+    evidence: Evidence = domain.remember("evidence", lambda: Evidence(domain))
     return evidence
 
 

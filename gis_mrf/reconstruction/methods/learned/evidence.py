@@ -6,10 +6,10 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
+from gis_mrf.reconstruction.domains.holdouts import Hiding, sample
 from gis_mrf.reconstruction.methods.learned import lattice, near, witnesses
 from gis_mrf.reconstruction.methods.learned.surroundings import local_shares
-from gis_mrf.reconstruction.scene import GridScene, Scene
-from gis_mrf.reconstruction.validation.trials import Hiding, sample
 
 FOLDS = 4
 #: The commonest classes may each behave in their own way; the others share one.
@@ -29,32 +29,32 @@ class Case(NamedTuple):
 
 
 class Evidence:
-    """What is measured on a whole scene once, so that its parts are described alike."""
+    """What is measured on a whole domain once, so that its parts are described alike."""
 
-    def __init__(self, scene: Scene) -> None:
-        rng = np.random.default_rng([scene.seed, 3])
-        known = sample(np.flatnonzero(scene.labels >= 0), 200_000, rng)
-        pairs = scene.search.nearest(sample(known, 20_000, rng), 5)
-        on_grid, enough = isinstance(scene, GridScene), pairs.sizes.min() > 1
+    def __init__(self, domain: Domain) -> None:
+        rng = np.random.default_rng([domain.seed, 3])
+        known = sample(np.flatnonzero(domain.labels >= 0), 200_000, rng)
+        pairs = domain.search.nearest(sample(known, 20_000, rng), 5)
+        on_grid, enough = isinstance(domain, GridDomain), pairs.sizes.min() > 1
         #: Whether most known cells touch another, so that the pattern of cells says something.
         self.dense = bool(on_grid and enough and np.median(pairs.squared_distances[:, 1]) < 2.5)
-        self._depth = float(np.median(Hiding.of(scene).real_depths))
+        self._depth = float(np.median(Hiding.of(domain).real_depths))
         if enough and not on_grid:  # targets far beyond the survey must not set the scale
             spacing = np.sqrt(np.median(pairs.squared_distances[:, -1]))
             self._depth = min(self._depth, 2 * float(spacing))
         self._floor = 0.0 if on_grid else (0.15 * self._depth) ** 2
         self._neighbours = 12 if self.dense else 32
-        self.count = min(scene.class_count, 4 if on_grid else 8)
-        widest = 4 if scene.whole else 8  # a tile's blocks must fit in its halo
+        self.count = min(domain.class_count, 4 if on_grid else 8)
+        widest = 4 if domain.whole else 8  # a tile's blocks must fit in its halo
         self._blocks = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, widest)) * np.array(
             [4, 1]
         )
-        self._fold_block = min(_BLOCK, 1 + min(scene.labels.shape) // 8) if self.dense else 0
-        self._seed, self._prior = scene.seed, scene.proportions.astype(np.float32)
-        self._affinity = _affinity(pairs.labels[:, : min(5, pairs.sizes.min())], scene.class_count)
+        self._fold_block = min(_BLOCK, 1 + min(domain.labels.shape) // 8) if self.dense else 0
+        self._seed, self._prior = domain.seed, domain.proportions.astype(np.float32)
+        self._affinity = _affinity(pairs.labels[:, : min(5, pairs.sizes.min())], domain.class_count)
         own = np.argsort(-self._prior, kind="stable")[:_OWN_CLASSES]
-        self._identity = np.eye(scene.class_count, dtype=np.float32)[:, own]
-        self._witnesses = witnesses.call_witnesses(scene, known, self.folds(scene, known), FOLDS)
+        self._identity = np.eye(domain.class_count, dtype=np.float32)[:, own]
+        self._witnesses = witnesses.call_witnesses(domain, known, self.folds(domain, known), FOLDS)
         parts = [
             np.zeros(1 + _SHARE_FEATURES + len(own)),
             near.GUESS,
@@ -65,11 +65,11 @@ class Evidence:
         self.guess = np.concatenate(parts).astype(np.float32)
         self._starts = np.cumsum([len(part) for part in parts])[:-1]
         #: Whether every class is a candidate.
-        self.exhaustive = self.count == scene.class_count
+        self.exhaustive = self.count == domain.class_count
 
-    def folds(self, scene: Scene, cells: Array) -> Array:
+    def folds(self, domain: Domain, cells: Array) -> Array:
         """A fold for each site by its place. Cells that touch share one, by blocks."""
-        places = scene.places(cells)
+        places = domain.places(cells)
         places = places // self._fold_block if self._fold_block else places
         bits = np.ascontiguousarray(places, float).view(np.uint64)
         mixed = np.full(len(cells), self._seed, np.uint64)
@@ -78,16 +78,16 @@ class Evidence:
             mixed ^= mixed >> 29
         return np.asarray((mixed >> 32) % FOLDS, np.int64)
 
-    def gather(self, scene: Scene, cells: Array, folds: Array | None = None) -> Case:
+    def gather(self, domain: Domain, cells: Array, folds: Array | None = None) -> Case:
         """Give the `folds` of sites that are known in truth, so that no witness recalls them."""
-        found = scene.search.nearest(cells, self._neighbours)
+        found = domain.search.nearest(cells, self._neighbours)
         wide = close = np.tile(self._prior, (len(cells), 1))
-        if isinstance(scene, GridScene):
-            wide = local_shares(scene, cells, int(self._blocks[0]), wide)
-            close = local_shares(scene, cells, int(self._blocks[1]), wide)
+        if isinstance(domain, GridDomain):
+            wide = local_shares(domain, cells, int(self._blocks[0]), wide)
+            close = local_shares(domain, cells, int(self._blocks[1]), wide)
         odds = close + 0.2 * wide
         near.vote(found.sizes, found.labels, found.squared_distances, self._floor, odds)
-        said = [w.opinion(scene.covariates, cells, folds) for w in self._witnesses]
+        said = [w.opinion(domain.covariates, cells, folds) for w in self._witnesses]
         for opinion, _ in said:
             odds += 3 * opinion
         candidates = _largest(odds, self.count)
@@ -95,11 +95,11 @@ class Evidence:
         general, neighbours, pattern, *testimonies = np.split(features, self._starts, axis=2)
         _describe_shares(close, wide, self._prior, self._identity, candidates, general)
         near.describe(*found[:4], self._floor, self._depth, self._affinity, candidates, neighbours)
-        if self.dense and isinstance(scene, GridScene):
-            clear = scene.clearance
-            lattice.describe(scene.labels, clear, cells, scene.class_count, candidates, pattern)
+        if self.dense and isinstance(domain, GridDomain):
+            clear = domain.clearance
+            lattice.describe(domain.labels, clear, cells, domain.class_count, candidates, pattern)
         for witness, words, out in zip(self._witnesses, said, testimonies, strict=True):
-            witness.describe(scene, cells, found, words, candidates, out)
+            witness.describe(domain, cells, found, words, candidates, out)
         return Case(features, candidates, odds, [wide, *(opinion for opinion, _ in said)])
 
     def remoteness(self, features: Array) -> Array:

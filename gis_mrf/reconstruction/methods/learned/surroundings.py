@@ -4,25 +4,25 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, vector_kernel
-from gis_mrf.reconstruction.scene import GridScene
+from gis_mrf.reconstruction.domains.domain import GridDomain
 
 #: How many known cells the shares of the next wider scale count for.
 _PRIOR = 2.0
 
 
-def local_shares(scene: GridScene, cells: Array, block: int, wider: Array) -> Array:
+def local_shares(domain: GridDomain, cells: Array, block: int, wider: Array) -> Array:
     """Under a Gaussian window about `block` cells wide, and shrunk towards the rows of `wider`."""
     from scipy.ndimage import gaussian_filter
 
     def smoothed() -> Array:
-        shape = [-(-side // block) for side in scene.labels.shape]
-        counts = np.zeros((*shape, scene.class_count), np.float32)
-        _count(scene.labels, block, counts)
+        shape = [-(-side // block) for side in domain.labels.shape]
+        counts = np.zeros((*shape, domain.class_count), np.float32)
+        _count(domain.labels, block, counts)
         return np.asarray(gaussian_filter(counts, (0.9, 0.9, 0), mode="constant", truncate=3))
 
     shares = _PRIOR * wider
     _add_interpolated(
-        scene.remember(("blocks", block), smoothed), block, scene.labels.shape[1], cells, shares
+        domain.remember(("blocks", block), smoothed), block, domain.labels.shape[1], cells, shares
     )
     return shares
 

@@ -12,9 +12,9 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import MAX_CLASSES
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
-from gis_mrf.reconstruction.covariates import Covariates
-from gis_mrf.reconstruction.known_cells import Neighbours
-from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.domains.covariates import Covariates
+from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
+from gis_mrf.reconstruction.domains.neighbours import Neighbours
 
 FEATURES = 11
 #: The weights before anything is learned: Bayes's rule, a little tempered.
@@ -24,8 +24,8 @@ _MOST_IN_FOREST = 20_000
 
 
 class Witness(ABC):
-    def __init__(self, scene: Scene) -> None:
-        self._prior = scene.proportions.astype(np.float32)
+    def __init__(self, domain: Domain) -> None:
+        self._prior = domain.proportions.astype(np.float32)
 
     @abstractmethod
     def opinion(
@@ -39,7 +39,7 @@ class Witness(ABC):
 
     def describe(
         self,
-        scene: Scene,
+        domain: Domain,
         cells: Array,
         found: Neighbours,
         said: tuple[Array, Array],
@@ -48,7 +48,7 @@ class Witness(ABC):
     ) -> None:
         opinion, present = np.take_along_axis(said[0], candidates, axis=1), said[1][:, None]
         near, sites = _closeness(found)
-        alike = near * self.likeness(scene.covariates, cells, sites)
+        alike = near * self.likeness(domain.covariates, cells, sites)
         total = alike.sum(axis=1, keepdims=True)
         share = np.einsum("ni,nci->nc", alike, found.labels[:, None] == candidates[..., None])
         out[..., 0] = np.log((opinion + 0.01) / (self._prior[candidates] + 0.01))
@@ -71,12 +71,12 @@ def _closeness(found: Neighbours) -> tuple[Array, Array]:
 class Crosstab(Witness):
     """For one covariate of classes: how often each of its values goes with each class."""
 
-    def __init__(self, scene: Scene, column: int, known: Array, folds: Array, count: int) -> None:
-        super().__init__(scene)
+    def __init__(self, domain: Domain, column: int, known: Array, folds: Array, count: int) -> None:
+        super().__init__(domain)
         self._column = column
-        values = self._values(scene.covariates)
-        counts = np.zeros((count + 1, MAX_CLASSES + 1, scene.class_count), np.float32)
-        np.add.at(counts, (folds, values[known], scene.labels.ravel()[known]), 1)
+        values = self._values(domain.covariates)
+        counts = np.zeros((count + 1, MAX_CLASSES + 1, domain.class_count), np.float32)
+        np.add.at(counts, (folds, values[known], domain.labels.ravel()[known]), 1)
         counts[:, -1] = 0  # where the covariate is missing
         # A table without each fold, and a last one of them all.
         counts = counts.sum(axis=0) - counts + 2 * self._prior
@@ -97,7 +97,7 @@ class Crosstab(Witness):
 
     def describe(
         self,
-        scene: Scene,
+        domain: Domain,
         cells: Array,
         found: Neighbours,
         said: tuple[Array, Array],
@@ -105,16 +105,16 @@ class Crosstab(Witness):
         out: Array,
     ) -> None:
         """Also how well it does at the neighbours, and on a grid what it says of the cells around."""
-        super().describe(scene, cells, found, said, candidates, out)
-        if isinstance(scene, GridScene):
+        super().describe(domain, cells, found, said, candidates, out)
+        if isinstance(domain, GridDomain):
             (near, sites), table = _closeness(found), self._tables[-1]
-            values = self._values(scene.covariates)[sites]
-            out[..., 6] = np.sum(near * table[values, scene.labels.take(sites)], axis=1)[:, None]
+            values = self._values(domain.covariates)[sites]
+            out[..., 6] = np.sum(near * table[values, domain.labels.take(sites)], axis=1)[:, None]
             out[..., 7] = np.einsum(
                 "ni,nci->nc", near, table[values[:, None], candidates[..., None]]
             )
             _window_means(
-                scene.covariates.classes[self._column], table, cells, candidates, out[..., 8:]
+                domain.covariates.classes[self._column], table, cells, candidates, out[..., 8:]
             )
 
 
@@ -137,14 +137,14 @@ def _window_means(values: Array, table: Array, cells: Array, candidates: Array, 
 class Forest(Witness):
     """For all the covariates of numbers together: extremely randomised trees (Geurts and others 2006)."""
 
-    def __init__(self, scene: Scene, known: Array, folds: Array, count: int) -> None:
+    def __init__(self, domain: Domain, known: Array, folds: Array, count: int) -> None:
         from sklearn.ensemble import ExtraTreesClassifier
 
-        super().__init__(scene)
-        values = scene.covariates.numbers_at(known)
+        super().__init__(domain)
+        values = domain.covariates.numbers_at(known)
         usable = np.flatnonzero(np.isfinite(values).any(axis=1))
         usable = usable[:: 1 + len(usable) // _MOST_IN_FOREST]
-        values, labels, folds = values[usable], scene.labels.ravel()[known[usable]], folds[usable]
+        values, labels, folds = values[usable], domain.labels.ravel()[known[usable]], folds[usable]
 
         def grow(fold: slice) -> Any:
             rows = (folds != fold.start) | (folds == fold.start).all()
@@ -154,7 +154,7 @@ class Forest(Witness):
                     np.clip(len(usable) / 2000, 3 if values.shape[1] < 10 else 1, 10)
                 ),
                 max_features=max(0.3, min(1.0, 3 / values.shape[1])),
-                random_state=(scene.seed + fold.start) % 2**32,
+                random_state=(domain.seed + fold.start) % 2**32,
             )
             return forest.fit(values[rows], labels[rows])
 
@@ -184,8 +184,8 @@ class Forest(Witness):
         return np.asarray(1 / (1 + 8 * squares) ** 2)
 
 
-def call_witnesses(scene: Scene, known: Array, folds: Array, count: int) -> list[Witness]:
+def call_witnesses(domain: Domain, known: Array, folds: Array, count: int) -> list[Witness]:
     """`known` are sites to learn from, each in one of `count` folds."""
-    columns = range(len(scene.covariates.classes))
-    tables: list[Witness] = [Crosstab(scene, column, known, folds, count) for column in columns]
-    return [*tables, Forest(scene, known, folds, count)] if scene.covariates.numbers else tables
+    columns = range(len(domain.covariates.classes))
+    tables: list[Witness] = [Crosstab(domain, column, known, folds, count) for column in columns]
+    return [*tables, Forest(domain, known, folds, count)] if domain.covariates.numbers else tables

@@ -1,5 +1,6 @@
 """Bayesian maximum entropy in full, for a few neighbours."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,15 +9,14 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Predictor,
     Table,
     TransitionMethod,
     Transitions,
     place_in,
     transition,
 )
-from gis_mrf.reconstruction.scene import Scene
 
 #: Up to this many entries, the joint table keeps every class apart.
 _MOST_ENTRIES = 1300
@@ -56,11 +56,11 @@ class BME(TransitionMethod):
         super().__post_init__()
         check_number("neighbours", self.neighbours, minimum=1, maximum=5, whole=True)
 
-    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
         shares = transitions.model.proportions
 
         def probabilities(cells: Array) -> Array:
-            found = scene.search.nearest(cells, self.neighbours)
+            found = domain.search.nearest(cells, self.neighbours)
             size = min(self.neighbours, int(found.sizes.min()))
             restricted = transitions.product(found._replace(sizes=np.full_like(found.sizes, size)))
             labels, offsets = found.labels[:, :size], found.offsets[:, :size]

@@ -1,14 +1,15 @@
 """The Markov chain random field."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gis_mrf.core.arrays import Array
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Predictor,
     TransitionMethod,
     Transitions,
 )
-from gis_mrf.reconstruction.scene import Scene
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,5 +35,5 @@ class MCRF(TransitionMethod):
 
     name: ClassVar[str] = "mcrf"
 
-    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
-        return lambda cells: transitions.product(scene.search.around(cells), from_nearest=True)
+    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
+        return lambda cells: transitions.product(domain.search.around(cells), from_nearest=True)

@@ -1,6 +1,6 @@
 """Multinomial categorical simulation: every neighbour is independent evidence for a class."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
@@ -12,13 +12,12 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.geostatistics.transiograms.models import TransitionModel
+from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
 from gis_mrf.reconstruction.methods.method import softmax
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Predictor,
     TransitionMethod,
     Transitions,
 )
-from gis_mrf.reconstruction.scene import GridScene, Scene
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,28 +57,28 @@ class MCS(TransitionMethod):
     def candidates(self) -> Sequence[Self]:
         return [self] if self.neighbours else [replace(self, neighbours=n) for n in (2, 3, 4)]
 
-    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor:
+    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
         count = self.neighbours
-        if count == "all" and isinstance(scene, GridScene):
-            if scene.whole:
+        if count == "all" and isinstance(domain, GridDomain):
+            if domain.whole:
                 raise InputError(
                     "MCS over all cells takes up to 4 million. Give a number of neighbours."
                 )
-            scores = _scores_from_all(scene, transitions.model)
+            scores = _scores_from_all(domain, transitions.model)
             return lambda cells: softmax(scores.T[cells])
         wanted = (
-            count if isinstance(count, int | np.integer) else np.count_nonzero(scene.labels >= 0)
+            count if isinstance(count, int | np.integer) else np.count_nonzero(domain.labels >= 0)
         )
 
         def probabilities(cells: Array) -> Array:
             pieces = np.array_split(cells, 1 + len(cells) * wanted // 1_000_000)
-            found = (scene.search.nearest(piece, int(wanted)) for piece in pieces)
+            found = (domain.search.nearest(piece, int(wanted)) for piece in pieces)
             return np.concatenate([transitions.product(each) for each in found])
 
         return probabilities
 
 
-def _scores_from_all(scene: Scene, model: TransitionModel) -> Array:
+def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
     """The log of the product over all known cells, K x cells: a sum of K² convolutions.
 
     The evidence is the same at opposite lags, so the half of the lags with no step to the left is
@@ -87,15 +86,15 @@ def _scores_from_all(scene: Scene, model: TransitionModel) -> Array:
     """
     from scipy import fft
 
-    (height, width), count = scene.labels.shape, scene.class_count
+    (height, width), count = domain.labels.shape, domain.class_count
     shape = [fft.next_fast_len(2 * side - 1, real=True) for side in (height, width)]
     distinct = height * width * (1 if model.anisotropy.ratio == 1 else 2)
     size = 8 * (distinct * count**2 + shape[0] * shape[1] * (2 * count + 16))
     check_memory("MCS over all known cells", size, "Give a number of neighbours instead.")
     down = np.rint(np.fft.fftfreq(shape[0], 1 / shape[0])).clip(-height, height)
-    lags = down[:, None, None] * scene.steps[0] + np.arange(width)[:, None] * scene.steps[1]
+    lags = down[:, None, None] * domain.steps[0] + np.arange(width)[:, None] * domain.steps[1]
     table, index = model.log_table(lags)
-    spectra = [_padded_transform(scene.labels == j, shape) for j in range(count)]
+    spectra = [_padded_transform(domain.labels == j, shape) for j in range(count)]
     scores = np.zeros((count, height * width))
 
     def transform(j: int, k: int) -> Array:

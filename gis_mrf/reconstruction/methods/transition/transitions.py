@@ -17,13 +17,11 @@ from gis_mrf.geostatistics.transiograms.models import (
     MarkovChain,
     TransitionModel,
 )
-from gis_mrf.reconstruction.known_cells import Neighbours
-from gis_mrf.reconstruction.methods.method import Method, Posterior, Rule
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.neighbours import Neighbours
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor
 
-#: From flat indices to rows of probabilities.
-Predictor = Callable[[Array], Array]
-#: The table's steps stop shrinking at this share of the scene's extent.
+#: The table's steps stop shrinking at this share of the domain's extent.
 _FINEST = 1e-5
 
 
@@ -36,10 +34,10 @@ class Table(NamedTuple):
 
 
 class Transitions:
-    """A model, tabulated for the offsets of a scene so that kernels can interpolate it."""
+    """A model, tabulated for the offsets of a domain so that kernels can interpolate it."""
 
-    def __init__(self, model: TransitionModel, scene: Scene) -> None:
-        self.model, self._steps, self._extent = model, scene.steps, scene.extent
+    def __init__(self, model: TransitionModel, domain: Domain) -> None:
+        self.model, self._steps, self._extent = model, domain.steps, domain.extent
 
     @cached_property
     def table(self) -> Table:
@@ -114,27 +112,27 @@ class TransitionMethod(Method):
             raise InputError("fit and anisotropy do not apply to a model that is already fitted.")
 
     @abstractmethod
-    def predictor(self, transitions: Transitions, scene: Scene) -> Predictor: ...
+    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]: ...
 
-    def learn(self, scene: Scene) -> Rule:
-        model = self.fitted_model(scene)
-        transitions = scene.remember((model, "table"), lambda: Transitions(model, scene))
+    def learn(self, domain: Domain) -> Predictor:
+        model = self.fitted_model(domain)
+        transitions = domain.remember((model, "table"), lambda: Transitions(model, domain))
         parameters = {"proportions": model.proportions, **model.parameters}
         if self.anisotropy:
             parameters["anisotropy"] = asdict(model.anisotropy)
         return lambda sites: Posterior(self.predictor(transitions, sites), parameters)
 
-    def fitted_model(self, scene: Scene) -> TransitionModel:
+    def fitted_model(self, domain: Domain) -> TransitionModel:
         model = self.model
         if isinstance(model, str):
             choice = (model, self.fit or (self.usual_fit if model == MarkovChain.name else None))
-            fitted: TransitionModel = scene.remember(
+            fitted: TransitionModel = domain.remember(
                 (*choice, self.anisotropy),
-                lambda: fit_model(scene.pairs, *choice, anisotropy=self.anisotropy)[0],
+                lambda: fit_model(domain.pairs, *choice, anisotropy=self.anisotropy)[0],
             )
             return fitted
-        if len(model.proportions) != scene.class_count:
+        if len(model.proportions) != domain.class_count:
             raise InputError(
-                f"The model has {len(model.proportions)} classes and the map {scene.class_count}."
+                f"The model has {len(model.proportions)} classes and the map {domain.class_count}."
             )
         return model

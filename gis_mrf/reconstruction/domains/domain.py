@@ -13,19 +13,19 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Pairs, PointPairs
-from gis_mrf.reconstruction.covariates import Covariates
-from gis_mrf.reconstruction.known_cells import KnownCells, KnownPoints, Search
+from gis_mrf.reconstruction.domains.covariates import Covariates
+from gis_mrf.reconstruction.domains.neighbours import KnownCells, KnownPoints, Search
 
 
-class Whole(NamedTuple):
-    """What a scene that is only a part of a large map must know of the rest."""
+class Totals(NamedTuple):
+    """What a domain that is only a part of a large map must know of the rest."""
 
     counts: Array
     gap_count: int
 
 
 @dataclass(frozen=True, eq=False)
-class Scene(ABC):
+class Domain(ABC):
     """Each site has a label, its place in `codes`, or is UNKNOWN: a gap, or outside.
 
     `steps` turns the offsets between sites into (east, north) on the ground. A gap may learn only
@@ -41,7 +41,7 @@ class Scene(ABC):
     zones: Array | None = None
     #: For the methods that draw random numbers while they learn.
     seed: int = 0
-    whole: Whole | None = None
+    whole: Totals | None = None
     _memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -77,18 +77,18 @@ class Scene(ABC):
 
     @abstractmethod
     def places(self, cells: Array) -> Array:
-        """Two coordinates for each site, which stay the same in any part of the scene."""
+        """Two coordinates for each site, which stay the same in any part of the domain."""
 
     @abstractmethod
     def enclosing(self, cells: Array) -> tuple[Self, Array]:
-        """A small part of the scene that holds the sorted sites, and their indices in it."""
+        """A small part of the domain that holds the sorted sites, and their indices in it."""
 
-    def on_grid(self, size: float | None = None) -> tuple["Scene", Callable[[Array], Array]]:
-        """For methods that need a lattice: the scene on one, and the function that gives sites' cells."""
+    def on_grid(self, size: float | None = None) -> tuple["Domain", Callable[[Array], Array]]:
+        """For methods that need a lattice: the domain on one, and the function that gives sites' cells."""
         return self, np.asarray
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Compute something once for all the methods and threads that work on this scene."""
+        """Compute something once for all the methods and threads that work on this domain."""
         lock, held = self._memo.setdefault(key, (Lock(), []))
         with lock:
             if not held:
@@ -96,7 +96,7 @@ class Scene(ABC):
         return held[0]
 
     def hiding(self, cells: Array) -> Self:
-        """The scene with more gaps, where `cells` is true."""
+        """The domain with more gaps, where `cells` is true."""
         labels = np.where(cells, np.int16(UNKNOWN), self.labels)
         return replace(self, labels=labels, gaps=self.gaps | cells)
 
@@ -113,7 +113,7 @@ class Scene(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class GridScene(Scene):
+class GridDomain(Domain):
     """Offsets are in rows and columns. `corner` is the first cell's place in the whole map."""
 
     corner: tuple[int, int] = (0, 0)
@@ -157,7 +157,7 @@ class GridScene(Scene):
 
 
 @dataclass(frozen=True, eq=False)
-class PointScene(Scene):
+class PointDomain(Domain):
     """Offsets are on the ground, so `steps` is the identity."""
 
     coordinates: Array
@@ -188,11 +188,11 @@ class PointScene(Scene):
         cells = min(6 * np.sqrt(np.count_nonzero(self.labels >= 0)), 3000)
         return float(np.ptp(self.coordinates, axis=0).max() / cells) or 1.0
 
-    def on_grid(self, size: float | None = None) -> tuple[Scene, Callable[[Array], Array]]:
+    def on_grid(self, size: float | None = None) -> tuple[Domain, Callable[[Array], Array]]:
         grid, cells = self.remember(("grid", size), lambda: self._gridded(size))
         return grid, cells.take
 
-    def _gridded(self, size: float | None) -> tuple[GridScene, Array]:
+    def _gridded(self, size: float | None) -> tuple[GridDomain, Array]:
         """A grid with north up, and each site's cell. With a `size`, the last site is a cell's middle."""
         anchor = self.coordinates[-1] if size else self.coordinates.min(axis=0)
         known, size = self.labels >= 0, size or self.usual_cell_size
@@ -205,4 +205,4 @@ class PointScene(Scene):
         labels = np.full((rows.max() + 1, columns.max() + 1), UNKNOWN, np.int16)
         labels[rows[known], columns[known]] = self.labels[known]
         steps = np.array([[0, -size], [size, 0]])
-        return GridScene(labels, labels < 0, self.codes, steps), rows * labels.shape[1] + columns
+        return GridDomain(labels, labels < 0, self.codes, steps), rows * labels.shape[1] + columns

@@ -11,13 +11,13 @@ from gis_mrf.core.rasters.classes import UNKNOWN
 from gis_mrf.core.runtime.parallel import kernel, map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.geostatistics.transiograms.fitting import DEFAULT_LAGS, initial_slopes
-from gis_mrf.reconstruction.covariates import Covariates
+from gis_mrf.reconstruction.domains.covariates import Covariates
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.holdouts import Hiding
+from gis_mrf.reconstruction.domains.zones import by_zone, predict, reachable
 from gis_mrf.reconstruction.methods.learned.ensemble import Ensemble, evidence_of
 from gis_mrf.reconstruction.methods.learned.evidence import FOLDS
 from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior
-from gis_mrf.reconstruction.methods.zones import by_zone, predict, reachable
-from gis_mrf.reconstruction.scene import Scene
-from gis_mrf.reconstruction.validation.trials import Hiding
 
 #: From all sites' labels so far, and some sites, to those sites' probabilities.
 Conditional = Callable[[Array, Array], Array]
@@ -26,27 +26,27 @@ _ENOUGH_CELLS = 2000
 
 
 def realisers(
-    method: Method, scene: Scene, posterior: Posterior
+    method: Method, domain: Domain, posterior: Posterior
 ) -> list[Callable[[np.random.Generator], Array]]:
     """What realisations take in turn. Each gives labels for the gaps."""
-    if simulate := method.simulator(scene):
-        return [lambda rng: by_zone(scene, scene.gap_cells, lambda part, _: simulate(part, rng))]
-    return [partial(_realise, scene, own) for own in _conditionals(method, scene, posterior)]
+    if simulate := method.simulator(domain):
+        return [lambda rng: by_zone(domain, domain.gap_cells, lambda part, _: simulate(part, rng))]
+    return [partial(_realise, domain, own) for own in _conditionals(method, domain, posterior)]
 
 
-def _conditionals(method: Method, scene: Scene, posterior: Posterior) -> list[Conditional]:
+def _conditionals(method: Method, domain: Domain, posterior: Posterior) -> list[Conditional]:
     """The method's own rule, if it can go on from drawn sites."""
     if method.sequential:
-        rules = [method.learn(scene)]
-    elif Hiding.of(scene).known_count >= _ENOUGH_CELLS and evidence_of(scene).dense:
-        ensemble = Ensemble.of(scene, unfinished=True)
+        rules = [method.learn(domain)]
+    elif Hiding.of(domain).known_count >= _ENOUGH_CELLS and evidence_of(domain).dense:
+        ensemble = Ensemble.of(domain, unfinished=True)
         rules = [ensemble.rule([member]) for member in range(FOLDS)]
     else:
-        return [_Chain(scene, posterior)]
+        return [_Chain(domain, posterior)]
 
-    def conditional(rule: Callable[[Scene], Posterior]) -> Conditional:
+    def conditional(rule: Callable[[Domain], Posterior]) -> Conditional:
         def probabilities(labels: Array, cells: Array) -> Array:
-            so_far = replace(scene, labels=labels, gaps=scene.gaps & (labels < 0))
+            so_far = replace(domain, labels=labels, gaps=domain.gaps & (labels < 0))
             return predict(rule, so_far).reduce(cells, lambda p: p)
 
         return probabilities
@@ -54,13 +54,13 @@ def _conditionals(method: Method, scene: Scene, posterior: Posterior) -> list[Co
     return [conditional(rule) for rule in rules]
 
 
-def _realise(scene: Scene, conditional: Conditional, rng: np.random.Generator) -> Array:
+def _realise(domain: Domain, conditional: Conditional, rng: np.random.Generator) -> Array:
     """Labels for the gaps.
 
     A batch is drawn at once, its sites blind to each other. Each is therefore a small share of those
     drawn before, which keeps its sites further apart than they are from known ones.
     """
-    labels, order, done = scene.labels.copy(), rng.permutation(scene.gap_cells), 0
+    labels, order, done = domain.labels.copy(), rng.permutation(domain.gap_cells), 0
     while done < len(order):
         size = int(np.clip(done / 5, 1 + len(order) / 2000, 1 + len(order) / 16))
         cells = np.sort(order[done : done + size])
@@ -70,7 +70,7 @@ def _realise(scene: Scene, conditional: Conditional, rng: np.random.Generator) -
             cells, (totals[:, :-1] <= rng.random((len(cells), 1)) * totals[:, -1:]).sum(axis=1)
         )
         done += size
-    return labels.take(scene.gap_cells)
+    return labels.take(domain.gap_cells)
 
 
 class _Chain:
@@ -80,33 +80,33 @@ class _Chain:
     the realisations as many boundaries as the nearest pairs of known sites show.
     """
 
-    def __init__(self, scene: Scene, posterior: Posterior) -> None:
-        self._scene, pairs = scene, scene.pairs
-        self._own = posterior.reduce(scene.gap_cells, lambda p: p.astype(np.float32))
+    def __init__(self, domain: Domain, posterior: Posterior) -> None:
+        self._domain, pairs = domain, domain.pairs
+        self._own = posterior.reduce(domain.gap_cells, lambda p: p.astype(np.float32))
         lags = pairs.count(pairs.edges(DEFAULT_LAGS))
-        changes = 1 / scene.extent
+        changes = 1 / domain.extent
         if len(lags.distances):
-            changes = scene.proportions @ initial_slopes(lags, scene.proportions).sum(axis=1)
+            changes = domain.proportions @ initial_slopes(lags, domain.proportions).sum(axis=1)
         self._rate = float(changes / max(1 - np.square(self._own).sum(axis=1).mean(), 1e-3))
 
     def __call__(self, labels: Array, cells: Array) -> Array:
-        scene = self._scene
-        drawn = replace(scene, labels=np.where(scene.gaps, labels, np.int16(UNKNOWN)))
-        result = self._own[np.searchsorted(scene.gap_cells, cells)]
+        domain = self._domain
+        drawn = replace(domain, labels=np.where(domain.gaps, labels, np.int16(UNKNOWN)))
+        result = self._own[np.searchsorted(domain.gap_cells, cells)]
         chances = np.zeros(labels.shape, np.float32)
         chances.put(
-            scene.gap_cells, self._own[np.arange(len(self._own)), labels.take(scene.gap_cells)]
+            domain.gap_cells, self._own[np.arange(len(self._own)), labels.take(domain.gap_cells)]
         )
         # The chance that each drawn class had travels with its site, into the zones too.
         drawn = replace(drawn, covariates=Covariates((chances,)))
 
-        def factors(part: Scene, local: Array) -> Array:
+        def factors(part: Domain, local: Array) -> Array:
             found, (had,) = part.search.around(local), part.covariates.numbers
             return _kept(
                 *found[:3], found.sites, had.ravel(), part.steps * self._rate, part.class_count
             )
 
-        rows = np.flatnonzero(reachable(drawn.labels >= 0, scene.zones).take(cells))
+        rows = np.flatnonzero(reachable(drawn.labels >= 0, domain.zones).take(cells))
         pieces = map_chunks(
             lambda piece: by_zone(drawn, cells[rows[piece]], factors), len(rows), CHUNK
         )

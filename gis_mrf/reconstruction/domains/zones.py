@@ -10,8 +10,8 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.text import count
-from gis_mrf.reconstruction.methods.method import Posterior, Rule
-from gis_mrf.reconstruction.scene import Scene
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.methods.method import Posterior, Predictor
 
 
 def reachable(known: Array, zones: Array | None) -> Array:
@@ -27,29 +27,29 @@ def report_unserved(left: int, site: str) -> None:
 
 
 class _Split:
-    """A scene for each zone, made when first needed, in which other zones' sites are outside."""
+    """A domain for each zone, made when first needed, in which other zones' sites are outside."""
 
-    def __init__(self, scene: Scene, zones: Array) -> None:
-        self._scene, self.zones = scene, zones.ravel()
+    def __init__(self, domain: Domain, zones: Array) -> None:
+        self._domain, self.zones = domain, zones.ravel()
         self._order = np.argsort(self.zones, kind="stable")
         self._ends = np.cumsum(np.bincount(self.zones))
         self.part = cache(self._part)
 
-    def _part(self, zone: int) -> tuple[Scene, Array, Array]:
-        """The scene; and the zone's sites by their indices in the whole, and in it."""
+    def _part(self, zone: int) -> tuple[Domain, Array, Array]:
+        """The domain; and the zone's sites by their indices in the whole, and in it."""
         members = self._order[self._ends[zone - 1] if zone else 0 : self._ends[zone]]
-        part, local = self._scene.enclosing(members)
+        part, local = self._domain.enclosing(members)
         own = np.asarray(part.zones == zone)
         labels = np.where(own, part.labels, np.int16(UNKNOWN))
         return replace(part, labels=labels, gaps=part.gaps & own, zones=None), members, local
 
 
-def by_zone(scene: Scene, cells: Array, function: Callable[[Scene, Array], Array]) -> Array:
-    """The rows of ``function(scene, cells)``, with each site seeing only its zone."""
-    zones = scene.zones
+def by_zone(domain: Domain, cells: Array, function: Callable[[Domain, Array], Array]) -> Array:
+    """The rows of ``function(domain, cells)``, with each site seeing only its zone."""
+    zones = domain.zones
     if zones is None or not len(cells):
-        return function(scene, cells)
-    split: _Split = scene.remember("zones", lambda: _Split(scene, zones))
+        return function(domain, cells)
+    split: _Split = domain.remember("zones", lambda: _Split(domain, zones))
     order = np.argsort(split.zones[cells], kind="stable")
     present, starts = np.unique(split.zones[cells[order]], return_index=True)
     results = []
@@ -59,16 +59,16 @@ def by_zone(scene: Scene, cells: Array, function: Callable[[Scene, Array], Array
     return np.concatenate(results)[np.argsort(order)]
 
 
-def predict(rule: Rule, scene: Scene) -> Posterior:
-    if scene.zones is None:
-        return rule(scene)
+def predict(rule: Predictor, domain: Domain) -> Posterior:
+    if domain.zones is None:
+        return rule(domain)
     within = cache(rule)
-    first = by_zone(scene, scene.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
+    first = by_zone(domain, domain.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
 
     def probabilities(cells: Array) -> Array:
-        return by_zone(scene, cells, lambda part, local: within(part).probabilities(local))
+        return by_zone(domain, cells, lambda part, local: within(part).probabilities(local))
 
     def labels(cells: Array) -> Array:
-        return by_zone(scene, cells, lambda part, local: within(part).likeliest(local))
+        return by_zone(domain, cells, lambda part, local: within(part).likeliest(local))
 
     return Posterior(probabilities, first.parameters, labels if first.labels else None)

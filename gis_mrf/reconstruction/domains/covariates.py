@@ -16,7 +16,7 @@ from gis_mrf.core.text import count, listing
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Arrays in the shape of a scene: numbers with NaN, and labels with UNKNOWN, where missing."""
+    """Arrays in the shape of a domain: numbers with NaN, and labels with UNKNOWN, where missing."""
 
     numbers: tuple[Array, ...] = ()
     classes: tuple[Array, ...] = ()

@@ -11,13 +11,13 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import map_chunks
-from gis_mrf.reconstruction.methods.zones import by_zone, reachable
-from gis_mrf.reconstruction.scene import GridScene, Scene
+from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
+from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 
 _FEWEST_KNOWN = 10
 FOLDS = 10
-#: Validation has the trials below this number.
-FIRST_LEARNING_TRIAL = 100
+#: Validation has the holdouts below this number.
+FIRST_LEARNING_HOLDOUT = 100
 #: Larger maps are tried in windows of at least this side, and this many known cells.
 _WINDOW, _WINDOW_KNOWN = 400, 10_000
 _HIDDEN_SHARE = 0.2
@@ -26,24 +26,24 @@ _LARGEST_WEIGHT, _LARGEST_POINT_WEIGHT, _SMALLEST_POINT_WEIGHT = 10.0, 3.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """A scene with hidden sites, and the flat indices and true labels of those to guess."""
+class Holdout:
+    """A domain with hidden sites, and the flat indices and true labels of those to guess."""
 
-    scene: Scene
+    domain: Domain
     cells: Array
     truth: Array
 
 
-def depths(scene: Scene, cells: Array) -> Array:
+def depths(domain: Domain, cells: Array) -> Array:
     """The mean distance to the four nearest known sites of the same zone; on a grid, in cells."""
 
-    def measure(part: Scene, local: Array) -> Array:
+    def measure(part: Domain, local: Array) -> Array:
         found = part.search.nearest(local, 4)
         distances = np.sqrt(found.squared_distances[:, : min(4, found.sizes.min())])
         # A target in the place of a known point is as deep as that point would be if hidden.
         return np.asarray(distances.sum(axis=1) / np.maximum((distances > 0).sum(axis=1), 1))
 
-    pieces = map_chunks(lambda piece: by_zone(scene, cells[piece], measure), len(cells), 8192)
+    pieces = map_chunks(lambda piece: by_zone(domain, cells[piece], measure), len(cells), 8192)
     return np.concatenate(pieces).astype(np.float32)
 
 
@@ -52,43 +52,45 @@ def sample(cells: Array, most: int, rng: np.random.Generator) -> Array:
 
 
 class Hiding:
-    """Makes trials for a scene with gaps. A trial depends only on the seed and its number."""
+    """Makes holdouts for a domain with gaps. A holdout depends only on the seed and its number."""
 
-    def __init__(self, scene: Scene) -> None:
-        self.real_cells = sample(scene.gap_cells, 20_000, np.random.default_rng(scene.seed))
-        self.real_depths = depths(scene, self.real_cells)
+    def __init__(self, domain: Domain) -> None:
+        self.real_cells = sample(domain.gap_cells, 20_000, np.random.default_rng(domain.seed))
+        self.real_depths = depths(domain, self.real_cells)
         inner = np.quantile(self.real_depths, np.linspace(0, 0.9, 10), method="lower")
         self._edges = np.unique(np.r_[inner, self.real_depths.max() * 1.1])
         self._real = self._shares(self.real_depths)
-        self._lacking = scene.covariates.missing_shares(self.real_cells)
-        self.known_count = int(np.count_nonzero(scene.labels >= 0))
+        self._lacking = domain.covariates.missing_shares(self.real_cells)
+        self.known_count = int(np.count_nonzero(domain.labels >= 0))
         # A window must be much wider than the gaps, and hold enough known cells to score.
-        sparse = np.sqrt(_WINDOW_KNOWN * scene.labels.size / self.known_count)
+        sparse = np.sqrt(_WINDOW_KNOWN * domain.labels.size / self.known_count)
         self._side = int(max(_WINDOW, 6 * np.quantile(self.real_depths, 0.95), sparse))
-        on_grid = isinstance(scene, GridScene)
-        self._scene = scene if on_grid else scene.enclosing(np.flatnonzero(scene.labels >= 0))[0]
+        on_grid = isinstance(domain, GridDomain)
+        self._domain = (
+            domain if on_grid else domain.enclosing(np.flatnonzero(domain.labels >= 0))[0]
+        )
 
     @staticmethod
-    def of(scene: Scene) -> "Hiding":
-        hiding: Hiding = scene.remember("hiding", lambda: Hiding(scene))
+    def of(domain: Domain) -> "Hiding":
+        hiding: Hiding = domain.remember("hiding", lambda: Hiding(domain))
         return hiding
 
-    def trial(self, number: int, most: int, *, revealed: float = 0.0) -> Trial | None:
+    def holdout(self, number: int, most: int, *, revealed: float = 0.0) -> Holdout | None:
         """Up to `most` sites to guess, or None if too little is known.
 
         `revealed` is the share of the hidden sites that is shown again, as in a half-made realisation.
         """
-        rng = np.random.default_rng([self._scene.seed, 1, number])
+        rng = np.random.default_rng([self._domain.seed, 1, number])
         window = self._window(rng)
         known = window.labels >= 0
         if np.count_nonzero(known) < _FEWEST_KNOWN:
             return None
-        # Ten trials in a row hide each known site once.
+        # Ten holdouts in a row hide each known site once.
         folds = np.random.default_rng([window.seed, 2, number // FOLDS])
         scattered = np.zeros_like(known)
         scattered[known] = folds.permutation(np.count_nonzero(known)) % FOLDS == number % FOLDS
         masks = [scattered]
-        if isinstance(window, GridScene):
+        if isinstance(window, GridDomain):
             masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), scattered]
         masks = [mask & reachable(known & ~mask, window.zones) for mask in masks]
         masks = [mask for mask in masks if mask.any()]
@@ -101,14 +103,14 @@ class Hiding:
         if harder.covariates:
             lacking = harder.covariates.lacking(np.flatnonzero(hidden), self._lacking, rng)
             harder = replace(harder, covariates=lacking)
-        return Trial(harder, cells, window.labels.ravel()[cells])
+        return Holdout(harder, cells, window.labels.ravel()[cells])
 
     def weigh(self, hidden_depths: Array) -> tuple[Array, float]:
         """Weights that match the depths to the gaps', and the share of the gaps that they match."""
         ratio = self._real / np.maximum(self._shares(hidden_depths), 1e-12)
         weights = np.minimum(ratio, _LARGEST_WEIGHT)[self._band(hidden_depths)]
         coverage = float(weights.mean())
-        if not isinstance(self._scene, GridScene):
+        if not isinstance(self._domain, GridDomain):
             weights = weights.clip(_SMALLEST_POINT_WEIGHT, _LARGEST_POINT_WEIGHT)
         return (weights / weights.mean() if weights.any() else np.ones(len(weights))), coverage
 
@@ -119,29 +121,29 @@ class Hiding:
     def _shares(self, values: Array) -> Array:
         return np.bincount(self._band(values), minlength=len(self._edges) + 1) / len(values)
 
-    def _likeness(self, window: Scene, hidden: Array, rng: np.random.Generator) -> float:
+    def _likeness(self, window: Domain, hidden: Array, rng: np.random.Generator) -> float:
         found = depths(window.hiding(hidden), sample(np.flatnonzero(hidden), 1000, rng))
         return float(np.minimum(self._real, self._shares(found)).sum())
 
-    def _window(self, rng: np.random.Generator) -> Scene:
+    def _window(self, rng: np.random.Generator) -> Domain:
         """The surroundings of a random gap."""
-        scene, side = self._scene, self._side
-        if not isinstance(scene, GridScene) or scene.labels.size <= 2 * side**2:
-            return scene
-        shape = np.array(scene.labels.shape)
-        centre = np.array(np.unravel_index(rng.choice(self.real_cells), scene.labels.shape))
+        domain, side = self._domain, self._side
+        if not isinstance(domain, GridDomain) or domain.labels.size <= 2 * side**2:
+            return domain
+        shape = np.array(domain.labels.shape)
+        centre = np.array(np.unravel_index(rng.choice(self.real_cells), domain.labels.shape))
         corner = np.clip(centre - side // 2, 0, np.maximum(shape - side, 0))
-        return scene.window(*(slice(start, start + side) for start in corner.tolist()))
+        return domain.window(*(slice(start, start + side) for start in corner.tolist()))
 
 
-def _moved_gaps(scene: Scene, rng: np.random.Generator) -> Array:
+def _moved_gaps(domain: Domain, rng: np.random.Generator) -> Array:
     """The gaps shifted around the torus; several copies, if they are few."""
-    height, width = scene.gaps.shape
-    copies = int(np.clip(_HIDDEN_SHARE * scene.gaps.size / len(scene.gap_cells), 1, 500))
+    height, width = domain.gaps.shape
+    copies = int(np.clip(_HIDDEN_SHARE * domain.gaps.size / len(domain.gap_cells), 1, 500))
     if copies == 1:
-        return np.roll(scene.gaps, rng.integers((height, width)), (0, 1))
-    rows, columns = np.divmod(scene.gap_cells, width)
-    moved = np.zeros_like(scene.gaps)
+        return np.roll(domain.gaps, rng.integers((height, width)), (0, 1))
+    rows, columns = np.divmod(domain.gap_cells, width)
+    moved = np.zeros_like(domain.gaps)
     for down, across in rng.integers((height, width), size=(copies, 2)):
         moved[(rows + down) % height, (columns + across) % width] = True
     return moved

@@ -1,4 +1,4 @@
-"""A class map of any size with all that lies on its grid, from which scenes are cut."""
+"""A class map of any size with all that lies on its grid, from which domains are cut."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,10 +12,15 @@ from gis_mrf.core.rasters.classes import MAX_CLASSES, count_classes, label_cells
 from gis_mrf.core.rasters.lazy import cell_count, demands, hiding, mapped, part, sharing, total
 from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.core.rasters.windows import Window, is_large, tile_side
-from gis_mrf.reconstruction.covariates import Covariates, check_coverage, coverage, raster_covariate
+from gis_mrf.reconstruction.domains.covariates import (
+    Covariates,
+    check_coverage,
+    coverage,
+    raster_covariate,
+)
+from gis_mrf.reconstruction.domains.domain import GridDomain, Totals
+from gis_mrf.reconstruction.domains.zones import report_unserved
 from gis_mrf.reconstruction.layouts import RasterLayout
-from gis_mrf.reconstruction.methods.zones import report_unserved
-from gis_mrf.reconstruction.scene import GridScene, Whole
 
 #: The role of a cell.
 OUTSIDE, GAP, KNOWN = np.arange(3, dtype=np.uint8)
@@ -26,13 +31,13 @@ def roles_of(known: Array, gaps: Array) -> Raster:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class GappyMap:
     """`zone_counts` is a sparse table of the known cells by zone and class."""
 
     raster: Raster
     roles: Raster
     codes: Array
-    totals: Whole
+    totals: Totals
     zones: Raster | None
     zone_counts: Any
     layers: Mapping[str, Raster]
@@ -60,7 +65,7 @@ class Sheet:
             *layers.values(),
         )
         check_coverage(layers, covered)
-        totals = Whole(counts, int(covered[0, 1]))
+        totals = Totals(counts, int(covered[0, 1]))
         return cls(
             raster, roles, codes, totals, zones, by_zone, layers, seed, is_large(raster.shape)
         )
@@ -85,18 +90,18 @@ class Sheet:
         labels = label_cells(own.values, roles == KNOWN, self.codes)
         return RasterLayout(own, roles == GAP, self.codes, labels)
 
-    def everything(self) -> tuple[RasterLayout, GridScene]:
+    def everything(self) -> tuple[RasterLayout, GridDomain]:
         window = Window.whole(self.raster.shape)
         layout = self.layout(window)
-        return layout, self.scene(window, layout)
+        return layout, self.domain(window, layout)
 
-    def scene(self, window: Window, layout: RasterLayout | None = None) -> GridScene:
+    def domain(self, window: Window, layout: RasterLayout | None = None) -> GridDomain:
         """`layout` is the window's, if that is at hand."""
         with sharing():
             layout = layout or self.layout(window)
             layers = {name: part(layer, window).bands for name, layer in self.layers.items()}
             zones = self.zones and part(self.zones, window).values
-        return GridScene(
+        return GridDomain(
             layout.labels,
             layout.gaps,
             self.codes,
