@@ -9,7 +9,7 @@ from benchmarks.fill_accuracy import MAPS, middle
 from benchmarks.harness import once, real_data
 from gis_mrf.core.text import table
 from gis_mrf.io.layers import read_points
-from gis_mrf.reconstruction.estimating import METHODS
+from gis_mrf.reconstruction.methods.catalogue import METHODS
 from tests.synthetic import channels, gap_pattern, with_gaps
 
 #: A sure method that is wrong would otherwise score infinity.

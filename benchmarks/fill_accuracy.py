@@ -9,7 +9,7 @@ from rasterio.windows import Window, transform
 import gis_mrf
 from benchmarks.harness import real_data
 from gis_mrf.core.text import table
-from gis_mrf.reconstruction.areas import cell_areas
+from gis_mrf.reconstruction.results.areas import cell_areas
 from tests.synthetic import calibration_error, gap_pattern
 
 MAPS = ("augusta_nlcd_2011", "kansas_cdl_2021", "saotome_worldcover_2021", "swiss_corine_2012")

@@ -43,7 +43,6 @@ from .reconstruction.comparing import Comparison as Comparison
 from .reconstruction.comparing import compare as compare
 from .reconstruction.denoising import denoise as denoise
 from .reconstruction.filling import reconstruct as reconstruct
-from .reconstruction.interpolating import Interpolation as Interpolation
 from .reconstruction.interpolating import interpolate as interpolate
 from .reconstruction.methods.gaussian.glmm import GLMM as GLMM
 from .reconstruction.methods.gaussian.indicator_kriging import IndicatorKriging as IndicatorKriging
@@ -54,8 +53,9 @@ from .reconstruction.methods.multiple_point import MultiplePoint as MultiplePoin
 from .reconstruction.methods.transition.bme import BME as BME
 from .reconstruction.methods.transition.mcrf import MCRF as MCRF
 from .reconstruction.methods.transition.mcs import MCS as MCS
-from .reconstruction.results import Denoising as Denoising
-from .reconstruction.results import Reconstruction as Reconstruction
+from .reconstruction.results.estimates import Denoising as Denoising
+from .reconstruction.results.predictions import Interpolation as Interpolation
+from .reconstruction.results.predictions import Reconstruction as Reconstruction
 from .regression.dependence.results import Autocorrelation as Autocorrelation
 from .regression.dependence.testing import autocorrelation as autocorrelation
 from .regression.regressing import regress as regress

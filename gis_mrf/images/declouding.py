@@ -33,8 +33,9 @@ from gis_mrf.images.grouping import (
 from gis_mrf.images.quantizing import Quantization, colour_table, palette_rows, quantize
 from gis_mrf.reconstruction.domains.gappy_map import GAP, KNOWN, roles_of
 from gis_mrf.reconstruction.filling import fill
+from gis_mrf.reconstruction.methods.catalogue import MethodName
 from gis_mrf.reconstruction.methods.method import Method
-from gis_mrf.reconstruction.results import Reconstruction
+from gis_mrf.reconstruction.results.predictions import Reconstruction
 from gis_mrf.reporting.sections import Section
 
 
@@ -63,7 +64,7 @@ class Declouding(Summarised, Generic[Map]):
 
     groups: dict[int, str]
     quantization: Quantization[Map]
-    reconstruction: Reconstruction
+    reconstruction: Reconstruction[Map]
     _paint: Callable[[], Raster]
     _image: Raster
     _rgb: Sequence[int] | None
@@ -92,7 +93,7 @@ class Declouding(Summarised, Generic[Map]):
             Which colours were cloud, and how the cells under them were filled.
         """
         cloud = [number for number, name in self.groups.items() if name == CLOUD]
-        _, known, gaps = self.reconstruction._census
+        known, gaps = self.reconstruction._known_count, self.reconstruction._gap_count
         return (
             f"Found {count(len(self.groups), 'colour')}; taken as cloud: "
             f"{listing(cloud, limit=30) or 'none'}. Gaps cover {gaps / (known + gaps):.1%} of the scene.\n"
@@ -174,7 +175,7 @@ def decloud(
     cloud_colours: Sequence[int] | None = None,
     mask: RasterLike | gpd.GeoDataFrame | gpd.GeoSeries | None = None,
     buffer: int = 1,
-    method: str | Method = "auto",
+    method: MethodName | Method = "auto",
     rgb: Sequence[int] | None = None,
     rng: Seed = 0,
 ) -> Declouding[Map]:

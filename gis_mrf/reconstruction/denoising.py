@@ -1,34 +1,32 @@
 """Cleaning a noisy classification."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.rasters.classes import encode_classes
-from gis_mrf.core.rasters.conversion import as_raster, exporter
+from gis_mrf.core.rasters.conversion import Cells, Map, as_raster, exporter
 from gis_mrf.core.rasters.raster import cell_steps
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.reconstruction.domains.domain import GridDomain
-from gis_mrf.reconstruction.layouts import RasterLayout
 from gis_mrf.reconstruction.methods import potts
 from gis_mrf.reconstruction.methods.method import Posterior
-from gis_mrf.reconstruction.results import Census, Denoising
-from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece
+from gis_mrf.reconstruction.results.estimates import Denoising
+from gis_mrf.reconstruction.results.maps import Maps
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
 _RAMP = (0.5, 0.75, 1.0, 1.0, 1.0)
 
 
 def denoise(
-    raster: Any,
+    raster: Map | Cells,
     *,
     order: int = 2,
     beta: float | None = None,
     error_rate: float | None = None,
     class_weights: Mapping[int, float] | None = None,
-) -> Denoising:
+) -> Denoising[Map]:
     """Remove speckle from a class map by iterated conditional modes (Besag 1986).
 
     The true map follows a Potts prior, and each cell was recorded wrongly with probability ε, as
@@ -39,7 +37,7 @@ def denoise(
     Parameters
     ----------
     raster
-        A `Raster` or an array of whole-number class codes.
+        A `Raster`, DataArray or array of whole-number class codes.
     order
         1, 2 or 3, for 4, 8 or 12 neighbours.
     beta, error_rate
@@ -48,18 +46,28 @@ def denoise(
     class_weights
         w_k by class code; 1 for classes that are left out.
 
+    Returns
+    -------
+    Denoising
+        The cleaned `classes`, their `probabilities` and `entropy`, and which cells `changed`.
+
+    References
+    ----------
+    Besag (1986)
+        Iterated conditional modes, with the parameters estimated along the way.
+
     Examples
     --------
     >>> noisy = [[1, 1, 1, 2, 2], [1, 2, 1, 2, 2], [1, 1, 1, 2, 2]]
     >>> denoise(noisy, beta=1.0, error_rate=0.1).classes.values[1].tolist()
     [1, 1, 1, 2, 2]
     """
-    export, raster = exporter(raster), as_raster(raster)
-    size = raster.shape[0] * raster.shape[1]
+    given = as_raster(raster)
+    size = given.shape[0] * given.shape[1]
     check_memory("Cleaning this map", 30 * size, "Clip it to a smaller area.")
     potts.check_potts(order, beta, class_weights)
-    known = ~raster.missing
-    codes, observed = encode_classes(raster, known)
+    known = ~given.missing
+    codes, observed = encode_classes(given, known)
     if error_rate is not None:  # at 1 - 1/K the record would say nothing about the truth
         check_number("error_rate", error_rate, minimum=0, below=1 - 1 / max(len(codes), 2))
     weights = potts.log_class_weights(class_weights, codes)
@@ -80,11 +88,6 @@ def denoise(
         lambda cells: model.probabilities(labels, observed, cells),
         {"beta": strength, "error_rate": rate},
     )
-    domain = GridDomain(observed, known, codes, cell_steps(raster))
-    layout = RasterLayout(raster, known, codes, observed)
-    work, census = (
-        AtOnce(Piece(layout, posterior, domain.gap_cells), domain),
-        Census(size, 0, len(domain.gap_cells)),
-    )
-    classes = layout.classes(labels[known])
-    return Denoising(classes, work, codes, posterior.parameters, census, _export=export)
+    maps = Maps.of(given, GridDomain(observed, known, codes, cell_steps(given)), posterior)
+    classes, export = maps.filled_with(labels[known]), exporter(raster)
+    return Denoising(codes, posterior.parameters, _classes=classes, _maps=maps, _export=export)

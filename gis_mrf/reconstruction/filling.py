@@ -1,39 +1,65 @@
-"""Filling the gaps of a class map."""
+"""Filling the gaps of a class map, from top to bottom.
 
-from dataclasses import replace
+`reconstruct` finds the gaps. `fill` reads the map, has a model fitted and predicts with it, by tiles
+if the map is large. `fit` hides sites and validates, learns and calibrates; surveys use it too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gis_mrf.core.arrays import Seed
 from gis_mrf.core.rasters.alignment import cells_in
-from gis_mrf.core.rasters.conversion import as_raster, exporter
+from gis_mrf.core.rasters.conversion import Cells, Map, as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, is_lazy, load, mapped
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.rasters.windows import Window
 from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.parallel import one_blas_thread
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.vectors.design import named
+from gis_mrf.reconstruction.domains.covariates import RasterCovariates
+from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.domains.gappy_map import GappyMap, roles_of
-from gis_mrf.reconstruction.estimating import Estimation, check_method, estimate
-from gis_mrf.reconstruction.methods.method import Method
-from gis_mrf.reconstruction.results import Census, Reconstruction
-from gis_mrf.reconstruction.tiling.panels import fill_by_tiles
-from gis_mrf.reconstruction.tiling.pieces import AtOnce, Piece, Work
+from gis_mrf.reconstruction.domains.holdouts import gap_sample
+from gis_mrf.reconstruction.domains.zones import AreaLike
+from gis_mrf.reconstruction.methods.catalogue import (
+    MethodName,
+    candidates_for,
+    check_method,
+    is_published,
+)
+from gis_mrf.reconstruction.methods.learned.ensemble import Learned
+from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor, predict
+from gis_mrf.reconstruction.methods.nearest import Nearest
+from gis_mrf.reconstruction.results.maps import Maps, TiledMaps
+from gis_mrf.reconstruction.results.predictions import Reconstruction
+from gis_mrf.reconstruction.tiling.mosaic import training_mosaic
+from gis_mrf.reconstruction.tiling.overview import BlockProbabilities, Overview
+from gis_mrf.reconstruction.tiling.tiles import predict_by_tiles
+from gis_mrf.reconstruction.validation.scoring import Validation, cross_validate
 
 
 def reconstruct(
-    raster: Any,
+    raster: Map | Cells,
     *,
-    method: str | Method = "auto",
-    mask: Any = None,
-    within: Any = None,
-    covariates: Any = (),
-    zones: Any = None,
+    method: MethodName | Method = "auto",
+    mask: AreaLike | None = None,
+    within: AreaLike | None = None,
+    covariates: RasterCovariates = (),
+    zones: AreaLike | None = None,
     validate: bool = True,
     rng: Seed = 0,
-) -> Reconstruction:
+) -> Reconstruction[Map]:
     """Fill the gaps of a class map, and measure how far to trust the result.
+
+    Known cells are hidden in the shape of the gaps and guessed: to learn how classes continue, to
+    choose the method and to calibrate its probabilities. Each gap then takes its likeliest class.
+    The learned method is a conditional random field, P(class k at s) ∝ exp f(x(s, k)), in which x
+    describes class k around the cell s and f is a small network that is trained on the map itself.
 
     Known cells never change. It does not suit continuous values, and cannot bring back a patch
     that lay wholly inside a gap. A map of over 4 million cells goes by tiles, in bounded memory;
@@ -47,7 +73,8 @@ def reconstruct(
         "auto", "learned", "icm", "mcs", "mcrf", "indicator-kriging", "bme", "glmm",
         "truncated-gaussian", "plurigaussian", "multiple-point" or "nearest"; or an
         object such as `ICM` with settings. Validation chooses the settings that are left open, and
-        for "auto" the method too.
+        for "auto" the method too. Only "auto" and "learned" are calibrated; the others keep their
+        published probabilities.
     mask
         Polygons, or a raster or array on the same grid. If given, its non-zero cells are the gaps,
         whatever they hold, and other missing cells are outside.
@@ -56,6 +83,7 @@ def reconstruct(
     covariates
         Rasters that help, in a list or by name: numbers such as elevation or bands, or classes such
         as the same place at another date. They may have any grid and CRS, and gaps of their own.
+        They need the method "auto" or "learned".
     zones
         Polygons, or a raster of whole numbers. A gap is filled only from the known cells of its own.
     validate
@@ -63,6 +91,12 @@ def reconstruct(
         settings are those that do best on most maps, and probabilities are not calibrated.
     rng
         The seed for hiding cells and for learning.
+
+    Returns
+    -------
+    Reconstruction
+        The `classes`, their `probabilities` and `entropy`, and the `validation`. The maps are
+        DataArrays for a DataArray, and otherwise `Raster`s.
 
     Examples
     --------
@@ -74,75 +108,149 @@ def reconstruct(
     >>> bool((filled.classes.values == truth).all())
     True
     """
-    export, raster = exporter(raster), as_raster(raster)
+    # Find the gaps.
+    given = as_raster(raster)
     if mask is None:
-        unwanted = mapped(lambda own: Raster(own.missing), raster)
+        unknown = mapped(lambda own: Raster(own.missing), given)
     else:
-        unwanted = cells_in("The mask", mask, raster)
-    area = unwanted if within is None else cells_in("The area", within, raster)
-    roles = mapped(_roles, raster, unwanted, area)
+        unknown = cells_in("The mask", mask, given)
+    area = unknown if within is None else cells_in("The area", within, given)
+    roles = mapped(_roles, given, unknown, area)
     result = fill(
-        raster, roles, method=method, covariates=covariates, zones=zones, validate=validate, rng=rng
+        given, roles, method=method, covariates=covariates, zones=zones, validate=validate, rng=rng
     )
-    if not result._census.gaps:
-        warn(f"There is nothing to fill: {_why_no_gaps(mask, any_cell(np.asarray, unwanted))}")
-    return replace(result, _export=export)
-
-
-def _roles(raster: Raster, unwanted: Raster, area: Raster) -> Raster:
-    return roles_of(~raster.missing & (unwanted.values == 0), (unwanted.values & area.values) > 0)
+    if not result._gap_count:
+        warn(f"There is nothing to fill: {_why_no_gaps(unknown, masked=mask is not None)}")
+    return replace(result, _export=exporter(raster))
 
 
 def fill(
     raster: Raster,
     roles: Raster,
     *,
-    method: str | Method,
-    covariates: Any = (),
-    zones: Any = None,
+    method: MethodName | Method,
+    covariates: RasterCovariates = (),
+    zones: AreaLike | None = None,
     validate: bool = True,
     rng: Seed,
-) -> Reconstruction:
-    """`reconstruct`, once it is settled which cells are gaps and which are known."""
-    layers = named(covariates)
+) -> Reconstruction[Any]:
+    """`reconstruct`, once `roles` says which cells are gaps and which are known."""
+    layers, seed = named(covariates), int(np.random.default_rng(rng).integers(2**63))
     check_method(method, bool(layers))
     with stage("Reading", 0.0, 0.05):
-        gappy = GappyMap.of(
-            raster, roles, layers, zones, int(np.random.default_rng(rng).integers(2**63))
-        )
-    split = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, gappy.totals.gap_count / 5e6)
-    with stage(None, 0.05, split):
-        work, found = (fill_by_tiles if gappy.large else _at_once)(
-            gappy, method, validated=validate
-        )
-    with stage("Filling", split, 1.0):
-        classes = work.view(Piece.classes)
+        gappy = GappyMap.of(raster, roles, layers, zones, seed)
+    fitted_at = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, gappy.totals.gap_count / 5e6)
+    maps: Maps | TiledMaps
+    with stage(None, 0.05, fitted_at):
+        if gappy.large:
+            model, blocks = _fit_large(gappy, method, validate=validate)
+            maps = predict_by_tiles(gappy, model.predictor, blocks)
+        else:
+            domain = gappy.domain()
+            model, posterior = fit(domain, method, validate=validate)
+            maps = Maps.of(raster, domain, posterior)
+    with stage("Filling", fitted_at, 1.0):
+        classes = maps.classes()
         if not is_lazy(raster):  # the caller may go on to change the array
             load(classes)
-    size = raster.shape[0] * raster.shape[1]
     return Reconstruction(
-        classes,
-        work,
         gappy.codes,
-        found.posterior.parameters,
-        Census(size, int(gappy.totals.counts.sum()), gappy.totals.gap_count),
-        found.method,
-        found.validation,
-        found.expected_accuracy,
-        dict(gappy.domain(Window.whole((1, 1))).covariates.kinds),
-        gappy.roles,
+        model.parameters,
+        model.method,
+        model.validation,
+        model.expected_accuracy,
+        model.covariates,
+        _classes=classes,
+        _maps=maps,
+        _known_count=int(gappy.totals.counts.sum()),
+        _gap_count=gappy.totals.gap_count,
+        _roles=gappy.roles,
     )
 
 
-def _at_once(gappy: GappyMap, method: str | Method, *, validated: bool) -> tuple[Work, Estimation]:
-    layout, domain = gappy.everything()
-    found = estimate(domain, method, validated=validated)
-    return AtOnce(Piece(layout, found.posterior, domain.gap_cells), domain), found
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """The chosen method's predictor, which heeds zones, and what a result says about it."""
+
+    predictor: Predictor
+    method: Method
+    parameters: dict[str, Any]
+    covariates: dict[str, str]
+    validation: Validation | None = None
+    expected_accuracy: float | None = None
 
 
-def _why_no_gaps(mask: Any, gaps_elsewhere: Any) -> str:
-    if gaps_elsewhere:
+@one_blas_thread()
+def fit(
+    domain: Domain, method: MethodName | Method, *, validate: bool
+) -> tuple[FittedModel, Posterior]:
+    """A model for domains like this one, and its posterior for this one's gaps."""
+    kinds = dict(domain.covariates.kinds)
+    if not len(domain.gap_cells) or domain.class_count == 1:
+        nearest = Nearest().learn(domain)
+        return FittedModel(partial(predict, nearest), Nearest(), {}, kinds), nearest(domain)
+    candidates, validation = candidates_for(method, domain), None
+
+    # Learn from hidden sites. The domain remembers the networks, which the next steps reuse.
+    if Learned() in candidates:
+        with stage("Learning", 0.0, 0.4):
+            Learned().learn(domain)
+
+    # Hide other sites, let every candidate guess them, and take the most accurate.
+    if validate:
+        with stage("Validating", 0.4 if Learned() in candidates else 0.0, 0.8):
+            validation = cross_validate(domain, candidates)
+    chosen = validation.candidates[0][0] if validation else candidates[0]
+    if domain.covariates and chosen != Learned():
+        warn(
+            f"The covariates did not help on hidden sites, so {chosen.name} was taken, which ignores them."
+        )
+
+    # Fit it to all the known sites, and make it as sure as it was right on the hidden ones.
+    with stage("Predicting", 0.8, 1.0):
+        predictor = partial(predict, chosen.learn(domain))
+        if validation and not is_published(method):
+            predictor = partial(validation._calibration.predict, predictor)
+        posterior = predictor(domain)
+
+    # The accuracy to expect is the mean calibrated probability of the gaps' likeliest classes.
+    expected = None
+    if validation:
+        gaps = gap_sample(domain)
+        sure = posterior.claims(gaps.cells)[1]
+        if is_published(method):
+            sure = validation._calibration.confidence(sure, gaps.depths)
+        expected = float(sure.mean())
+    model = FittedModel(predictor, chosen, posterior.parameters, kinds, validation, expected)
+    return model, posterior
+
+
+def _fit_large(
+    gappy: GappyMap, method: MethodName | Method, *, validate: bool
+) -> tuple[FittedModel, BlockProbabilities | None]:
+    """`fit` on panels from all over the map; and on its overview, for gaps too wide for a tile."""
+    fit_to = partial(fit, method=method, validate=validate)
+    with stage("Surveying the map", 0.0, 0.1):
+        overview = Overview.of(gappy)
+    with stage("Choosing panels", 0.1, 0.15):
+        mosaic = training_mosaic(gappy, overview)
+    with stage(None, 0.15, 0.8):
+        model = fit_to(mosaic)[0]
+    del mosaic
+    with stage(None, 0.8, 1.0):
+        blocks = BlockProbabilities.of(overview, lambda coarse: fit_to(coarse)[1])
+    if blocks and (near := model.expected_accuracy) is not None:
+        model = replace(model, expected_accuracy=near + blocks.share * (blocks.accuracy - near))
+    return model, blocks
+
+
+def _roles(raster: Raster, unknown: Raster, area: Raster) -> Raster:
+    return roles_of(~raster.missing & (unknown.values == 0), (unknown.values & area.values) > 0)
+
+
+def _why_no_gaps(unknown: Raster, *, masked: bool) -> str:
+    if any_cell(np.asarray, unknown):
         return "no gap lies within the area."
-    if mask is not None:
+    if masked:
         return "the mask has no non-zero cell, other than its own nodata."
     return "no cell is nodata. If some value marks the gaps, give it as the nodata value."

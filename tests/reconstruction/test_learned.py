@@ -13,8 +13,8 @@ from shapely import box
 
 import gis_mrf
 from gis_mrf import MCS, GisMrfWarning, InputError, MarkovChain, Raster, reconstruct
-from gis_mrf.reconstruction.areas import cell_areas
 from gis_mrf.reconstruction.methods.learned import network
+from gis_mrf.reconstruction.results.areas import cell_areas
 from gis_mrf.reconstruction.validation.calibration import Calibration
 from tests.synthetic import UTM, calibration_error, gap_pattern, patches, with_gaps
 

@@ -21,7 +21,7 @@ from gis_mrf import (
     read_raster,
     write_raster,
 )
-from gis_mrf.reconstruction.estimating import METHODS
+from gis_mrf.reconstruction.methods.catalogue import METHODS
 from tests.synthetic import UTM, patches
 
 NAMES = np.array(["", "field", "town", "wood"])

@@ -86,8 +86,7 @@ def test_the_default_has_no_seams_and_is_as_accurate_as_at_once(tmp_path):
     assert result.expected_accuracy == pytest.approx(1 - wrong[GAPS].mean(), abs=0.03)
     np.testing.assert_array_equal(result.codes[chances.argmax(axis=0)], classes)
     # The same model, applied to the whole map at once.
-    piece = result._work.whole()[0]
-    np.testing.assert_allclose(piece.probabilities().values, chances, atol=1e-4)
+    np.testing.assert_allclose(result._maps.whole().probabilities().values, chances, atol=1e-4)
     rows, columns = np.indices(SHAPE)
     border = ((rows + 4) % 256 < 8) | ((columns + 4) % 256 < 8)
     extra = wrong.astype(int) - (at_once != TRUTH)

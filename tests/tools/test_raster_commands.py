@@ -146,7 +146,7 @@ def test_an_interrupt_that_compiled_code_wraps_still_cancels(cli, gappy, monkeyp
     def wrapped(*arguments, **options):
         raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
-    monkeypatch.setattr("gis_mrf.reconstruction.filling.estimate", wrapped)
+    monkeypatch.setattr("gis_mrf.reconstruction.filling.fit", wrapped)
     status, _, message = cli.run("reconstruct", "in.tif", "out.tif")
     assert status == 130 and "Cancelled" in message
 

@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN, holds_classes, label_cells
-from gis_mrf.core.rasters.conversion import as_raster
+from gis_mrf.core.rasters.conversion import DataArray, RasterLike, as_raster
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
+
+#: As users give them: one, in a list or by name.
+RasterCovariates: TypeAlias = (
+    Raster | DataArray | Array | Sequence[RasterLike] | Mapping[str, RasterLike]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +119,7 @@ def check_coverage(names: Iterable[str], counts: Array) -> None:
             warn(f"The covariate {name!r} has no value at {share:.0%} of the sites to predict.")
 
 
-def raster_covariate(name: str, covariate: Any) -> tuple[Raster, Callable[[Array], Array]]:
+def raster_covariate(name: str, covariate: RasterLike) -> tuple[Raster, Callable[[Array], Array]]:
     """With the function that turns its values, resampled as floats, into bands for `Covariates.of`."""
     if isinstance(covariate, str):
         raise InputError(f"The covariate {name!r} must be a raster; read it with read_raster.")

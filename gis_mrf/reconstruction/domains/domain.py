@@ -1,13 +1,14 @@
 """Known and wanted sites as the methods see them, on a grid or at scattered points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN
@@ -16,9 +17,11 @@ from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Pairs, PointPair
 from gis_mrf.reconstruction.domains.covariates import Covariates
 from gis_mrf.reconstruction.domains.neighbours import KnownCells, KnownPoints, Search
 
+T = TypeVar("T")
+
 
 class Totals(NamedTuple):
-    """What a domain that is only a part of a large map must know of the rest."""
+    """A map's known sites in each class, and its number of gaps."""
 
     counts: Array
     gap_count: int
@@ -41,8 +44,9 @@ class Domain(ABC):
     zones: Array | None = None
     #: For the methods that draw random numbers while they learn.
     seed: int = 0
+    #: Of the large map that this is a part of; None if it is all there is.
     whole: Totals | None = None
-    _memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def class_count(self) -> int:
@@ -51,6 +55,10 @@ class Domain(ABC):
     @cached_property
     def gap_cells(self) -> Array:
         return np.flatnonzero(self.gaps)
+
+    @cached_property
+    def known_count(self) -> int:
+        return int(np.count_nonzero(self.labels >= 0))
 
     @cached_property
     def proportions(self) -> Array:
@@ -87,7 +95,7 @@ class Domain(ABC):
         """For methods that need a lattice: the domain on one, and the function that gives sites' cells."""
         return self, np.asarray
 
-    def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something once for all the methods and threads that work on this domain."""
         lock, held = self._memo.setdefault(key, (Lock(), []))
         with lock:
@@ -95,7 +103,7 @@ class Domain(ABC):
                 held.append(compute())
         return held[0]
 
-    def hiding(self, cells: Array) -> Self:
+    def with_hidden(self, cells: Array) -> Self:
         """The domain with more gaps, where `cells` is true."""
         labels = np.where(cells, np.int16(UNKNOWN), self.labels)
         return replace(self, labels=labels, gaps=self.gaps | cells)
@@ -120,8 +128,7 @@ class GridDomain(Domain):
 
     @property
     def search(self) -> Search:
-        search: Search = self.remember("search", lambda: KnownCells(self.labels, self.steps))
-        return search
+        return self.remember("search", lambda: KnownCells(self.labels, self.steps))
 
     @property
     def pairs(self) -> Pairs:
@@ -137,13 +144,12 @@ class GridDomain(Domain):
     @property
     def clearance(self) -> Array:
         """The king's moves from each cell to the nearest known one, up to 255."""
-        from scipy.ndimage import distance_transform_cdt
 
         def measure() -> Array:
-            moves = distance_transform_cdt(self.labels < 0)
+            moves = scipy.ndimage.distance_transform_cdt(self.labels < 0)
             return np.where(moves < 0, 255, np.minimum(moves, 255)).astype(np.uint8)
 
-        return np.asarray(self.remember("clearance", measure))
+        return self.remember("clearance", measure)
 
     def window(self, rows: slice, columns: slice) -> Self:
         corner = (self.corner[0] + rows.start, self.corner[1] + columns.start)
@@ -164,8 +170,7 @@ class PointDomain(Domain):
 
     @property
     def search(self) -> Search:
-        search: Search = self.remember("search", lambda: KnownPoints(self.labels, self.coordinates))
-        return search
+        return self.remember("search", lambda: KnownPoints(self.labels, self.coordinates))
 
     @property
     def pairs(self) -> Pairs:
@@ -185,7 +190,7 @@ class PointDomain(Domain):
     @property
     def usual_cell_size(self) -> float:
         """About 36 cells to a known point."""
-        cells = min(6 * np.sqrt(np.count_nonzero(self.labels >= 0)), 3000)
+        cells = min(6 * np.sqrt(self.known_count), 3000)
         return float(np.ptp(self.coordinates, axis=0).max() / cells) or 1.0
 
     def on_grid(self, size: float | None = None) -> tuple[Domain, Callable[[Array], Array]]:

@@ -1,14 +1,18 @@
 """A class map of any size with all that lies on its grid, from which domains are cut."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.alignment import on_grid, zones_on_grid
 from gis_mrf.core.rasters.classes import MAX_CLASSES, count_classes, label_cells, tally
+from gis_mrf.core.rasters.conversion import RasterLike
 from gis_mrf.core.rasters.lazy import cell_count, demands, hiding, mapped, part, sharing, total
 from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.core.rasters.windows import Window, is_large, tile_side
@@ -19,8 +23,7 @@ from gis_mrf.reconstruction.domains.covariates import (
     raster_covariate,
 )
 from gis_mrf.reconstruction.domains.domain import GridDomain, Totals
-from gis_mrf.reconstruction.domains.zones import report_unserved
-from gis_mrf.reconstruction.layouts import RasterLayout
+from gis_mrf.reconstruction.domains.zones import AreaLike, report_unserved
 
 #: The role of a cell.
 OUTSIDE, GAP, KNOWN = np.arange(3, dtype=np.uint8)
@@ -32,7 +35,10 @@ def roles_of(known: Array, gaps: Array) -> Raster:
 
 @dataclass(frozen=True, eq=False)
 class GappyMap:
-    """`zone_counts` is a sparse table of the known cells by zone and class."""
+    """`roles` says which cells are KNOWN, a GAP or OUTSIDE, and `layers` are the covariates.
+
+    `zone_counts` is a sparse table of the known cells by zone and class.
+    """
 
     raster: Raster
     roles: Raster
@@ -46,16 +52,21 @@ class GappyMap:
 
     @classmethod
     def of(
-        cls, raster: Raster, roles: Raster, covariates: Mapping[str, Any], zones: Any, seed: int
+        cls,
+        raster: Raster,
+        roles: Raster,
+        covariates: Mapping[str, RasterLike],
+        zones: AreaLike | None,
+        seed: int,
     ) -> Self:
         """Checks that the classes, zones and covariates can be used, and aligns them."""
         known = hiding(raster, lambda role: role != KNOWN, roles)
         codes, counts = count_classes(known)
-        by_zone = None
+        numbers = by_zone = None
         if zones is not None:
-            zones = zones_on_grid("the zones", zones, raster)
-            by_zone = _counts_by_zone(known, codes, zones)
-            roles = _with_donors(roles, zones, np.flatnonzero(by_zone.sum(axis=1)))
+            numbers = zones_on_grid("the zones", zones, raster)
+            by_zone = _counts_by_zone(known, codes, numbers)
+            roles = _with_donors(roles, numbers, np.flatnonzero(by_zone.sum(axis=1)))
         layers = {name: _aligned(name, layer, raster) for name, layer in covariates.items()}
         covered = total(
             lambda role, *own: coverage(
@@ -65,10 +76,8 @@ class GappyMap:
             *layers.values(),
         )
         check_coverage(layers, covered)
-        totals = Totals(counts, int(covered[0, 1]))
-        return cls(
-            raster, roles, codes, totals, zones, by_zone, layers, seed, is_large(raster.shape)
-        )
+        totals, large = Totals(counts, int(covered[0, 1])), is_large(raster.shape)
+        return cls(raster, roles, codes, totals, numbers, by_zone, layers, seed, large)
 
     @property
     def side(self) -> int:
@@ -84,29 +93,22 @@ class GappyMap:
     def _rasters(self) -> list[Raster]:
         return [self.raster, self.roles, *filter(None, [self.zones]), *self.layers.values()]
 
-    def layout(self, window: Window) -> RasterLayout:
+    def labelled(self, window: Window) -> GridDomain:
+        """A window's labels and gaps alone."""
         with sharing():
-            own, roles = part(self.raster, window), part(self.roles, window).values
-        labels = label_cells(own.values, roles == KNOWN, self.codes)
-        return RasterLayout(own, roles == GAP, self.codes, labels)
+            values, roles = part(self.raster, window).values, part(self.roles, window).values
+        labels = label_cells(values, roles == KNOWN, self.codes)
+        return GridDomain(labels, roles == GAP, self.codes, cell_steps(self.raster), window.corner)
 
-    def everything(self) -> tuple[RasterLayout, GridDomain]:
-        window = Window.whole(self.raster.shape)
-        layout = self.layout(window)
-        return layout, self.domain(window, layout)
-
-    def domain(self, window: Window, layout: RasterLayout | None = None) -> GridDomain:
-        """`layout` is the window's, if that is at hand."""
+    def domain(self, window: Window | None = None) -> GridDomain:
+        """All that a method may use in a window, or in the whole map."""
+        window = window or Window.whole(self.raster.shape)
         with sharing():
-            layout = layout or self.layout(window)
+            bare = self.labelled(window)
             layers = {name: part(layer, window).bands for name, layer in self.layers.items()}
             zones = self.zones and part(self.zones, window).values
-        return GridDomain(
-            layout.labels,
-            layout.gaps,
-            self.codes,
-            cell_steps(self.raster),
-            window.corner,
+        return replace(
+            bare,
             covariates=Covariates.of(layers),
             zones=np.ascontiguousarray(zones) if self.zones and self.totals.gap_count else None,
             seed=self.seed,
@@ -114,22 +116,20 @@ class GappyMap:
         )
 
 
-def _aligned(name: str, covariate: Any, grid: Raster) -> Raster:
+def _aligned(name: str, covariate: RasterLike, grid: Raster) -> Raster:
     raster, convert = raster_covariate(name, covariate)
     floats = on_grid(f"The covariate {name!r}", raster, grid)
     return mapped(lambda own: Raster(convert(own.bands)), floats)
 
 
 def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
-    from scipy.sparse import csr_array
-
     def keys(own: Raster, zone: Raster) -> Raster:
         labels = label_cells(own.values, ~own.missing, codes)
         return Raster(zone.values.astype(np.int32) * MAX_CLASSES + labels, mask=labels < 0)
 
     found = tally(mapped(keys, known, zones), np.inf)
     rows, columns = np.divmod(found.values, MAX_CLASSES)
-    return csr_array((found.counts, (rows, columns)), (rows[-1] + 1, len(codes)))
+    return scipy.sparse.csr_array((found.counts, (rows, columns)), (rows[-1] + 1, len(codes)))
 
 
 def _with_donors(roles: Raster, zones: Raster, served: Array) -> Raster:

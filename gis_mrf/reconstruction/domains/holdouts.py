@@ -16,13 +16,11 @@ from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 
 _FEWEST_KNOWN = 10
 FOLDS = 10
-#: Validation has the holdouts below this number.
+#: Validation has the holdouts below this number, and methods learn from the others.
 FIRST_LEARNING_HOLDOUT = 100
 #: Larger maps are tried in windows of at least this side, and this many known cells.
 _WINDOW, _WINDOW_KNOWN = 400, 10_000
 _HIDDEN_SHARE = 0.2
-#: Points are too few, and too often clustered, for some of them to count much more than others.
-_LARGEST_WEIGHT, _LARGEST_POINT_WEIGHT, _SMALLEST_POINT_WEIGHT = 10.0, 3.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,89 +49,88 @@ def sample(cells: Array, most: int, rng: np.random.Generator) -> Array:
     return cells if len(cells) <= most else np.sort(rng.choice(cells, most, replace=False))
 
 
-class Hiding:
-    """Makes holdouts for a domain with gaps. A holdout depends only on the seed and its number."""
+class GapSample:
+    """Up to 20,000 of the real gaps and their depths, which hidden sites are made to resemble."""
 
     def __init__(self, domain: Domain) -> None:
-        self.real_cells = sample(domain.gap_cells, 20_000, np.random.default_rng(domain.seed))
-        self.real_depths = depths(domain, self.real_cells)
-        inner = np.quantile(self.real_depths, np.linspace(0, 0.9, 10), method="lower")
-        self._edges = np.unique(np.r_[inner, self.real_depths.max() * 1.1])
-        self._real = self._shares(self.real_depths)
-        self._lacking = domain.covariates.missing_shares(self.real_cells)
-        self.known_count = int(np.count_nonzero(domain.labels >= 0))
-        # A window must be much wider than the gaps, and hold enough known cells to score.
-        sparse = np.sqrt(_WINDOW_KNOWN * domain.labels.size / self.known_count)
-        self._side = int(max(_WINDOW, 6 * np.quantile(self.real_depths, 0.95), sparse))
-        on_grid = isinstance(domain, GridDomain)
-        self._domain = (
-            domain if on_grid else domain.enclosing(np.flatnonzero(domain.labels >= 0))[0]
-        )
+        self.cells = sample(domain.gap_cells, 20_000, np.random.default_rng(domain.seed))
+        self.depths = depths(domain, self.cells)
+        inner = np.quantile(self.depths, np.linspace(0, 0.9, 10), method="lower")
+        self._edges = np.unique(np.r_[inner, self.depths.max() * 1.1])
+        self._own_shares = self._shares(self.depths)
 
-    @staticmethod
-    def of(domain: Domain) -> "Hiding":
-        hiding: Hiding = domain.remember("hiding", lambda: Hiding(domain))
-        return hiding
+    def overlap(self, other: Array) -> float:
+        """From 0 to 1: how alike other depths are distributed."""
+        return float(np.minimum(self._own_shares, self._shares(other)).sum())
 
-    def holdout(self, number: int, most: int, *, revealed: float = 0.0) -> Holdout | None:
-        """Up to `most` sites to guess, or None if too little is known.
+    def ratios(self, other: Array) -> Array:
+        """For each of other depths, how much commoner it is among the gaps."""
+        return (self._own_shares / np.maximum(self._shares(other), 1e-12))[self._bands(other)]
 
-        `revealed` is the share of the hidden sites that is shown again, as in a half-made realisation.
-        """
-        rng = np.random.default_rng([self._domain.seed, 1, number])
-        window = self._window(rng)
-        known = window.labels >= 0
-        if np.count_nonzero(known) < _FEWEST_KNOWN:
-            return None
-        # Ten holdouts in a row hide each known site once.
-        folds = np.random.default_rng([window.seed, 2, number // FOLDS])
-        scattered = np.zeros_like(known)
-        scattered[known] = folds.permutation(np.count_nonzero(known)) % FOLDS == number % FOLDS
-        masks = [scattered]
-        if isinstance(window, GridDomain):
-            masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), scattered]
-        masks = [mask & reachable(known & ~mask, window.zones) for mask in masks]
-        masks = [mask for mask in masks if mask.any()]
-        if not masks:
-            return None
-        hidden = max(masks, key=lambda mask: self._likeness(window, mask, rng))
-        if revealed and (fewer := hidden & (rng.random(known.shape) >= revealed)).any():
-            hidden = fewer
-        harder, cells = window.hiding(hidden), sample(np.flatnonzero(hidden), most, rng)
-        if harder.covariates:
-            lacking = harder.covariates.lacking(np.flatnonzero(hidden), self._lacking, rng)
-            harder = replace(harder, covariates=lacking)
-        return Holdout(harder, cells, window.labels.ravel()[cells])
-
-    def weigh(self, hidden_depths: Array) -> tuple[Array, float]:
-        """Weights that match the depths to the gaps', and the share of the gaps that they match."""
-        ratio = self._real / np.maximum(self._shares(hidden_depths), 1e-12)
-        weights = np.minimum(ratio, _LARGEST_WEIGHT)[self._band(hidden_depths)]
-        coverage = float(weights.mean())
-        if not isinstance(self._domain, GridDomain):
-            weights = weights.clip(_SMALLEST_POINT_WEIGHT, _LARGEST_POINT_WEIGHT)
-        return (weights / weights.mean() if weights.any() else np.ones(len(weights))), coverage
-
-    def _band(self, values: Array) -> Array:
+    def _bands(self, values: Array) -> Array:
         """The real gaps lie in up to ten bands, between a shallower and a deeper empty one."""
         return np.searchsorted(self._edges, values, side="right")
 
     def _shares(self, values: Array) -> Array:
-        return np.bincount(self._band(values), minlength=len(self._edges) + 1) / len(values)
+        return np.bincount(self._bands(values), minlength=len(self._edges) + 1) / len(values)
 
-    def _likeness(self, window: Domain, hidden: Array, rng: np.random.Generator) -> float:
-        found = depths(window.hiding(hidden), sample(np.flatnonzero(hidden), 1000, rng))
-        return float(np.minimum(self._real, self._shares(found)).sum())
 
-    def _window(self, rng: np.random.Generator) -> Domain:
-        """The surroundings of a random gap."""
-        domain, side = self._domain, self._side
-        if not isinstance(domain, GridDomain) or domain.labels.size <= 2 * side**2:
-            return domain
-        shape = np.array(domain.labels.shape)
-        centre = np.array(np.unravel_index(rng.choice(self.real_cells), domain.labels.shape))
-        corner = np.clip(centre - side // 2, 0, np.maximum(shape - side, 0))
-        return domain.window(*(slice(start, start + side) for start in corner.tolist()))
+def gap_sample(domain: Domain) -> GapSample:
+    return domain.remember("gap sample", lambda: GapSample(domain))
+
+
+def hold_out(domain: Domain, number: int, most: int, *, revealed: float = 0.0) -> Holdout | None:
+    """Up to `most` sites to guess, or None if too little is known. The seed and `number` decide which.
+
+    `revealed` is the share of the hidden sites that is shown again, as in a half-made realisation.
+    """
+    real, rng = gap_sample(domain), np.random.default_rng([domain.seed, 1, number])
+    window = _window(domain, rng)
+    known = window.labels >= 0
+    if window.known_count < _FEWEST_KNOWN:
+        return None
+    # Ten holdouts in a row hide each known site once.
+    folds = np.random.default_rng([domain.seed, 2, number // FOLDS])
+    scattered = np.zeros_like(known)
+    scattered[known] = folds.permutation(window.known_count) % FOLDS == number % FOLDS
+    masks = [scattered]
+    if isinstance(window, GridDomain):
+        masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), scattered]
+    masks = [mask & reachable(known & ~mask, window.zones) for mask in masks]
+    masks = [mask for mask in masks if mask.any()]
+    if not masks:
+        return None
+
+    def likeness(mask: Array) -> float:
+        some = sample(np.flatnonzero(mask), 1000, rng)
+        return real.overlap(depths(window.with_hidden(mask), some))
+
+    hidden = max(masks, key=likeness)
+    if revealed and (fewer := hidden & (rng.random(known.shape) >= revealed)).any():
+        hidden = fewer
+    harder, cells = window.with_hidden(hidden), sample(np.flatnonzero(hidden), most, rng)
+    if harder.covariates:
+        shares = domain.covariates.missing_shares(real.cells)
+        lacking = harder.covariates.lacking(np.flatnonzero(hidden), shares, rng)
+        harder = replace(harder, covariates=lacking)
+    return Holdout(harder, cells, window.labels.ravel()[cells])
+
+
+def _window(domain: Domain, rng: np.random.Generator) -> Domain:
+    """Where to hide sites: among the known points, or around a random gap of a grid."""
+    if not isinstance(domain, GridDomain):
+        return domain.remember(
+            "known points", lambda: domain.enclosing(np.flatnonzero(domain.labels >= 0))[0]
+        )
+    # It must be much wider than the gaps, and hold enough known cells to score.
+    real, shape = gap_sample(domain), domain.labels.shape
+    sparse = np.sqrt(_WINDOW_KNOWN * domain.labels.size / domain.known_count)
+    side = int(max(_WINDOW, 6 * np.quantile(real.depths, 0.95), sparse))
+    if domain.labels.size <= 2 * side**2:
+        return domain
+    centre = np.array(np.unravel_index(rng.choice(real.cells), shape))
+    corner = np.clip(centre - side // 2, 0, np.maximum(np.subtract(shape, side), 0))
+    return domain.window(*(slice(start, start + side) for start in corner.tolist()))
 
 
 def _moved_gaps(domain: Domain, rng: np.random.Generator) -> Array:

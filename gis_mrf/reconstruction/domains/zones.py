@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import gpd
 from gis_mrf.core.rasters.classes import UNKNOWN
+from gis_mrf.core.rasters.conversion import RasterLike
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.text import count
 from gis_mrf.reconstruction.domains.domain import Domain
-from gis_mrf.reconstruction.methods.method import Posterior, Predictor
+
+#: Polygons or a raster, as users give zones, masks and study areas.
+AreaLike: TypeAlias = "RasterLike | gpd.GeoDataFrame | gpd.GeoSeries"
 
 
 def reachable(known: Array, zones: Array | None) -> Array:
@@ -49,7 +54,7 @@ def by_zone(domain: Domain, cells: Array, function: Callable[[Domain, Array], Ar
     zones = domain.zones
     if zones is None or not len(cells):
         return function(domain, cells)
-    split: _Split = domain.remember("zones", lambda: _Split(domain, zones))
+    split = domain.remember("zones", lambda: _Split(domain, zones))
     order = np.argsort(split.zones[cells], kind="stable")
     present, starts = np.unique(split.zones[cells[order]], return_index=True)
     results = []
@@ -57,18 +62,3 @@ def by_zone(domain: Domain, cells: Array, function: Callable[[Domain, Array], Ar
         part, members, local = split.part(zone)
         results.append(function(part, local[np.searchsorted(members, wanted)]))
     return np.concatenate(results)[np.argsort(order)]
-
-
-def predict(rule: Predictor, domain: Domain) -> Posterior:
-    if domain.zones is None:
-        return rule(domain)
-    within = cache(rule)
-    first = by_zone(domain, domain.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
-
-    def probabilities(cells: Array) -> Array:
-        return by_zone(domain, cells, lambda part, local: within(part).probabilities(local))
-
-    def labels(cells: Array) -> Array:
-        return by_zone(domain, cells, lambda part, local: within(part).likeliest(local))
-
-    return Posterior(probabilities, first.parameters, labels if first.labels else None)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, map_chunks, one_blas_thread
 from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.zones import by_zone
 
 #: Sites in one piece of work: enough to hide the call's cost, few enough to stay in the cache.
 CHUNK = 8192
@@ -47,9 +49,15 @@ class Posterior:
         probabilities = self.probabilities(cells)
         return probabilities, self.labels(cells) if self.labels else probabilities.argmax(axis=1)
 
+    def claims(self, cells: Array) -> tuple[Array, Array]:
+        """The likeliest class of each cell, and the highest probability that any class has there."""
+        parts = map_chunks(lambda part: self.choices(cells[part]), len(cells), CHUNK // 4)
+        highest = [probabilities.max(axis=1) for probabilities, _ in parts]
+        return np.concatenate([labels for _, labels in parts]), np.concatenate(highest)
+
 
 #: A fitted model. It applies to the domain that it came from, to any part of it, and with other
-#: sites known. It knows nothing of zones; `zones.predict` does.
+#: sites known. It knows nothing of zones; `predict` does.
 Predictor = Callable[[Domain], Posterior]
 #: Draws labels for all the gaps of a domain without zones.
 Simulator = Callable[[Domain, np.random.Generator], Array]
@@ -68,7 +76,7 @@ class Method(ABC):
         """Fit to the known sites. Called on the results of `candidates` only."""
 
     def learn_without(self, domain: Domain, holdout: Domain) -> Predictor:
-        """A rule that was not fitted to the sites of `domain` that `holdout` hides."""
+        """A predictor that was not fitted to the sites of `domain` that `holdout` hides."""
         return self.learn(holdout)
 
     def simulator(self, domain: Domain) -> Simulator | None:
@@ -87,6 +95,22 @@ class Method(ABC):
     def __str__(self) -> str:
         shown = ", ".join(f"{name} {value}" for name, value in self.settings().items() if value)
         return f"{self.name} ({shown.replace('_', ' ')})" if shown else self.name
+
+
+def predict(predictor: Predictor, domain: Domain) -> Posterior:
+    """Apply a predictor to each zone of the domain apart."""
+    if domain.zones is None:
+        return predictor(domain)
+    within = cache(predictor)
+    first = by_zone(domain, domain.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
+
+    def probabilities(cells: Array) -> Array:
+        return by_zone(domain, cells, lambda part, local: within(part).probabilities(local))
+
+    def labels(cells: Array) -> Array:
+        return by_zone(domain, cells, lambda part, local: within(part).likeliest(local))
+
+    return Posterior(probabilities, first.parameters, labels if first.labels else None)
 
 
 @kernel

@@ -8,16 +8,15 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.classes import UNKNOWN
-from gis_mrf.core.runtime.parallel import kernel, map_chunks
+from gis_mrf.core.runtime.parallel import kernel, map_chunks, one_blas_thread
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.geostatistics.transiograms.fitting import DEFAULT_LAGS, initial_slopes
 from gis_mrf.reconstruction.domains.covariates import Covariates
 from gis_mrf.reconstruction.domains.domain import Domain
-from gis_mrf.reconstruction.domains.holdouts import Hiding
-from gis_mrf.reconstruction.domains.zones import by_zone, predict, reachable
+from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 from gis_mrf.reconstruction.methods.learned.ensemble import Ensemble, evidence_of
 from gis_mrf.reconstruction.methods.learned.evidence import FOLDS
-from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, predict
 
 #: From all sites' labels so far, and some sites, to those sites' probabilities.
 Conditional = Callable[[Array, Array], Array]
@@ -25,7 +24,26 @@ Conditional = Callable[[Array, Array], Array]
 _ENOUGH_CELLS = 2000
 
 
-def realisers(
+def draw_labels(
+    method: Method, domain: Domain, posterior: Posterior, count: int, seed: int
+) -> Array:
+    """A row of labels for the gaps from each of `count` realisations."""
+    labels = np.zeros((count, len(domain.gap_cells)), np.int16)
+    if not len(domain.gap_cells) or domain.class_count == 1:
+        return labels
+    with stage("Drawing", 0.0, 0.2):
+        samplers = domain.remember("samplers", lambda: _samplers(method, domain, posterior))
+
+    def realise(number: slice) -> None:
+        rng = np.random.default_rng([seed, number.start])
+        labels[number] = samplers[(seed + number.start) % len(samplers)](rng)
+
+    with stage("Drawing", 0.2, 1.0), one_blas_thread():
+        map_chunks(realise, count, 1)
+    return labels
+
+
+def _samplers(
     method: Method, domain: Domain, posterior: Posterior
 ) -> list[Callable[[np.random.Generator], Array]]:
     """What realisations take in turn. Each gives labels for the gaps."""
@@ -38,7 +56,7 @@ def _conditionals(method: Method, domain: Domain, posterior: Posterior) -> list[
     """The method's own rule, if it can go on from drawn sites."""
     if method.sequential:
         rules = [method.learn(domain)]
-    elif Hiding.of(domain).known_count >= _ENOUGH_CELLS and evidence_of(domain).dense:
+    elif domain.known_count >= _ENOUGH_CELLS and evidence_of(domain).dense:
         ensemble = Ensemble.of(domain, unfinished=True)
         rules = [ensemble.rule([member]) for member in range(FOLDS)]
     else:

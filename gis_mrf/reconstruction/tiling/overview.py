@@ -16,8 +16,7 @@ from gis_mrf.core.runtime.tasks import map_tasks
 from gis_mrf.reconstruction.domains.domain import GridDomain
 from gis_mrf.reconstruction.domains.gappy_map import GappyMap
 from gis_mrf.reconstruction.domains.zones import by_zone, reachable
-from gis_mrf.reconstruction.estimating import estimate
-from gis_mrf.reconstruction.methods.method import Method
+from gis_mrf.reconstruction.methods.method import Posterior
 
 #: From this many cells away from known ones the overview has a say, and from twice as many the only one.
 FAR = 64
@@ -27,10 +26,10 @@ _MOST_NUMBERS = 12_000_000
 
 def remoteness(domain: GridDomain, cells: Array) -> Array:
     """The weight of the overview at each cell, from 0 to 1."""
-    return _say(by_zone(domain, cells, _clearance))
+    return _overview_weight(by_zone(domain, cells, _clearance))
 
 
-def _say(moves: Array) -> Array:
+def _overview_weight(moves: Array) -> Array:
     return np.clip(moves / np.float32(FAR) - 1, 0, 1)
 
 
@@ -76,7 +75,7 @@ class Overview:
 
         def reduce(tile: Window) -> tuple[GridDomain, Array]:
             domain = gappy.domain(tile)
-            counts, chosen = _survey(domain.labels, domain.gaps, block, classes)
+            counts, chosen = _count_blocks(domain.labels, domain.gaps, block, classes)
             return joined([domain], lambda own: own[0].take(chosen)), counts
 
         footprint = side**2 * (gappy.bytes_per_cell + 10)
@@ -101,7 +100,8 @@ class Overview:
 
 
 @kernel
-def _survey(labels: Array, gaps: Array, block: int, classes: int) -> tuple[Array, Array]:
+def _count_blocks(labels: Array, gaps: Array, block: int, classes: int) -> tuple[Array, Array]:
+    """The `counts` of an overview, and the flat index of the cell that stands for each block."""
     height, width = labels.shape
     shape = (-(-height // block), -(-width // block))
     counts = np.zeros((*shape, classes + 1), np.int32)
@@ -120,7 +120,7 @@ def _survey(labels: Array, gaps: Array, block: int, classes: int) -> tuple[Array
 
 
 @dataclass(frozen=True, eq=False)
-class FarField:
+class BlockProbabilities:
     """Probabilities by block, with none where the overview has none to give."""
 
     block: int
@@ -131,20 +131,20 @@ class FarField:
     accuracy: float
 
     @classmethod
-    def of(cls, overview: Overview, method: str | Method, *, validated: bool) -> Self | None:
-        """The gaps of the overview are filled like those of any small map. None if no gap is that wide."""
+    def of(cls, overview: Overview, fill: Callable[[GridDomain], Posterior]) -> Self | None:
+        """`fill` predicts the overview's own gaps. None if no gap is so wide as to need them."""
         domain, moves = overview.domain, overview.moves()
-        if moves.max() + overview.block <= FAR:
+        gaps = overview.counts[..., -1]
+        if moves.max() + overview.block <= FAR or not gaps.any():
             return None
         values = overview.counts[..., :-1].astype(np.float32)
         values /= np.maximum(values.sum(axis=2, keepdims=True), 1)
         if len(domain.gap_cells):
             with warnings.catch_warnings():  # they would speak of blocks as if of cells
                 warnings.simplefilter("ignore", GisMrfWarning)
-                found = estimate(domain, method, validated=validated)
-            values[domain.gaps] = found.posterior.reduce(domain.gap_cells, lambda p: p)
-        gaps = overview.counts[..., -1]
-        weights = gaps * _say(moves)
+                posterior = fill(domain)
+            values[domain.gaps] = posterior.reduce(domain.gap_cells, lambda p: p)
+        weights = gaps * _overview_weight(moves)
         accuracy = float(np.sum(weights * values.max(axis=2)) / max(weights.sum(), 1e-9))
         share = float(weights.sum() / gaps.sum())
         return cls(overview.block, values.astype(np.float16), domain.zones, share, accuracy)

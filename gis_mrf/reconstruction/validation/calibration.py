@@ -8,7 +8,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.domains.holdouts import depths
-from gis_mrf.reconstruction.methods.method import Posterior
+from gis_mrf.reconstruction.methods.method import Posterior, Predictor
 
 _SUREST = 1e-5
 #: The coefficients that change nothing, and how firmly they are held where hidden sites are few.
@@ -43,8 +43,9 @@ class Calibration:
         """The chance that the likeliest class is right."""
         return _logistic(self._terms(claimed, depth) @ self.coefficients)
 
-    def applied(self, posterior: Posterior, domain: Domain) -> Posterior:
-        """The likeliest class stays so. The others share what is left, as they did before."""
+    def predict(self, predictor: Predictor, domain: Domain) -> Posterior:
+        """Calibrated: the likeliest class stays so, and the others share what is left as they did."""
+        posterior = predictor(domain)
 
         def probabilities(cells: Array) -> Array:
             raw, best = posterior.choices(cells)

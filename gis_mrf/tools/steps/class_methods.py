@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.reconstruction.estimating import METHODS
+from gis_mrf.reconstruction.methods.catalogue import METHODS
 
 
 def class_method(name: str, settings: dict[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.runtime.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance
 from gis_mrf.reconstruction.domains.domain import Domain
-from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, FOLDS, Hiding
+from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, FOLDS, hold_out
 from gis_mrf.reconstruction.methods.gaussian.latent import (
     cholesky,
     correlate,
@@ -69,10 +69,10 @@ class GLMM(Method):
     def _fit(self, domain: Domain) -> tuple[float, float]:
         from scipy.optimize import minimize
 
-        holdouts = filter(
-            None, (Hiding.of(domain).holdout(FIRST_LEARNING_HOLDOUT + n, 150) for n in range(FOLDS))
-        )
-        cases = [(*surroundings(t.domain, t.cells, self.neighbours), t.truth) for t in holdouts]
+        holdouts = (hold_out(domain, FIRST_LEARNING_HOLDOUT + n, 150) for n in range(FOLDS))
+        cases = [
+            (*surroundings(h.domain, h.cells, self.neighbours), h.truth) for h in holdouts if h
+        ]
         if not cases:
             return 2.0, domain.extent / 4
         spacing = np.median(

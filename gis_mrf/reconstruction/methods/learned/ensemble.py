@@ -10,7 +10,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.reconstruction.domains.domain import Domain
-from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, Hiding
+from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, hold_out
 from gis_mrf.reconstruction.domains.zones import by_zone
 from gis_mrf.reconstruction.methods.learned.evidence import FOLDS, Case, Evidence
 from gis_mrf.reconstruction.methods.learned.network import Examples, Layers, train
@@ -57,7 +57,7 @@ class Ensemble:
         features -= mean
         features /= scale
         start = np.r_[guess @ mean, (guess * scale)[1:]]
-        distinct = min(len(features), Hiding.of(domain).known_count)
+        distinct = min(len(features), domain.known_count)
 
         def member(fold: slice) -> Layers:
             rng = np.random.default_rng([domain.seed, 4, fold.start])
@@ -77,8 +77,8 @@ class Ensemble:
         return found
 
     def _examples(self, domain: Domain, unfinished: bool) -> tuple[Examples, Array]:
-        hiding, evidence = Hiding.of(domain), self.evidence
-        each = min(_MOST_EXAMPLES // _HOLDOUTS, hiding.known_count)
+        evidence = self.evidence
+        each = min(_MOST_EXAMPLES // _HOLDOUTS, domain.known_count)
         features = np.empty((_HOLDOUTS * each, evidence.count, len(evidence.guess)), np.float32)
         answers, folds = np.empty((2, len(features)), np.int64)
 
@@ -88,7 +88,9 @@ class Ensemble:
 
         def run(number: slice) -> Array:
             revealed = unfinished * ((number.start + 0.5) / _HOLDOUTS) ** 2
-            holdout = hiding.holdout(FIRST_LEARNING_HOLDOUT + number.start, each, revealed=revealed)
+            holdout = hold_out(
+                domain, FIRST_LEARNING_HOLDOUT + number.start, each, revealed=revealed
+            )
             rows = number.start * each + np.arange(len(holdout.cells) if holdout else 0)
             if holdout:
                 described = by_zone(holdout.domain, holdout.cells, describe)

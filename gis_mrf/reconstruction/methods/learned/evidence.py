@@ -7,7 +7,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
-from gis_mrf.reconstruction.domains.holdouts import Hiding, sample
+from gis_mrf.reconstruction.domains.holdouts import gap_sample, sample
 from gis_mrf.reconstruction.methods.learned import lattice, near, witnesses
 from gis_mrf.reconstruction.methods.learned.surroundings import local_shares
 
@@ -38,7 +38,7 @@ class Evidence:
         on_grid, enough = isinstance(domain, GridDomain), pairs.sizes.min() > 1
         #: Whether most known cells touch another, so that the pattern of cells says something.
         self.dense = bool(on_grid and enough and np.median(pairs.squared_distances[:, 1]) < 2.5)
-        self._depth = float(np.median(Hiding.of(domain).real_depths))
+        self._depth = float(np.median(gap_sample(domain).depths))
         if enough and not on_grid:  # targets far beyond the survey must not set the scale
             spacing = np.sqrt(np.median(pairs.squared_distances[:, -1]))
             self._depth = min(self._depth, 2 * float(spacing))

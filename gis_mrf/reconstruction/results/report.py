@@ -6,8 +6,10 @@ import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
+from gis_mrf.core.rasters.classes import class_names
 from gis_mrf.core.rasters.lazy import is_lazy, preview_step, previews
-from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.raster import Raster, distance_unit
 from gis_mrf.reconstruction.domains.gappy_map import GAP
 from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.validation.agreement import class_table
@@ -15,8 +17,8 @@ from gis_mrf.reconstruction.validation.scoring import Validation
 from gis_mrf.reporting.sections import Section, Swatch, Table
 
 
-def validation_section(check: Validation, codes: Array, names: list[str]) -> Section:
-    tried = list(check.candidates)
+def validation_section(check: Validation, classes: Raster, codes: Array) -> Section:
+    tried, names = list(check.candidates), class_names(classes, codes)
     if all(method != Nearest() for method, _ in tried):
         tried.append((Nearest(), check.baseline))
     rows = [(str(m), f"{a.accuracy:.2%}", f"{a.adjusted_rand_index:.3f}") for m, a in tried]
@@ -32,9 +34,7 @@ def validation_section(check: Validation, codes: Array, names: list[str]) -> Sec
     return Section("Validation", content)
 
 
-def classes_section(
-    classes: Raster, roles: Raster | None, codes: Array, names: list[str]
-) -> Section:
+def classes_section(classes: Raster, codes: Array, roles: Raster | None) -> Section:
     """The cells of each class, and with `roles` those that were filled. A lazy map is only sampled."""
     rasters = [classes] if roles is None else [classes, roles]
     scale = preview_step(classes.shape) ** 2 if is_lazy(classes) else 1
@@ -47,5 +47,17 @@ def classes_section(
         for values in (raster.values[part] for part in parts.values())
     ]
     swatches = map(Swatch, reporting.maps.class_colours(raster, codes))
-    rows = list(zip(names, swatches, *counts, strict=True))
+    rows = list(zip(class_names(classes, codes), swatches, *counts, strict=True))
     return Section("Classes", [Table(("Class", "Colour", *parts), rows)])
+
+
+def area_parts(areas: pd.DataFrame, classes: Raster) -> tuple[str, Table]:
+    """A caption and the table."""
+    unit, flat = distance_unit(classes), areas.reset_index()
+    caption = f"Areas in {unit}s{'' if unit == 'cell' else ' squared'}, with 90% intervals:"
+    return caption, Table([name.capitalize() for name in flat.columns], flat.to_numpy().tolist())
+
+
+def areas_section(areas: pd.DataFrame, classes: Raster) -> Section:
+    why = "The mapped areas overstate common classes. The estimates are means of realisations."
+    return Section("Areas", [why, *area_parts(areas, classes)])

@@ -1,12 +1,16 @@
 """The area of each class, with an interval."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.deferred import pd
+from gis_mrf.core.rasters.classes import class_names
 from gis_mrf.core.rasters.lazy import total
 from gis_mrf.core.rasters.raster import EARTH_RADIUS, Raster
+from gis_mrf.reconstruction.results.maps import Maps
 
 LEVEL = 0.9
 
@@ -22,32 +26,33 @@ def cell_areas(raster: Raster) -> Array:
     return np.broadcast_to(area, raster.shape)
 
 
-def expected_areas(probabilities: Raster, gaps: Array) -> Array:
-    """The gaps' area, shared among the classes by their probabilities."""
-
-    def shares(chances: Raster, wanted: Raster) -> Array:
-        cells = wanted.values > 0
-        return np.asarray(chances.bands[:, cells] @ cell_areas(chances)[cells])
-
-    return total(shares, probabilities, Raster(gaps))
-
-
-def area_table(names: list[str], known: Array, mapped: Array, expected: Array, drawn: Array) -> Any:
-    """From the areas of the known cells, and of the gaps: as mapped, expected and in each realisation.
+def area_table(maps: Maps, classes: Raster, probabilities: Raster, draws: Raster) -> pd.DataFrame:
+    """The known cells' areas plus the gaps', which the probabilities and the realisations estimate.
 
     Realisations vary only within their model. A perfect one would give the expected areas on average,
     so the distance between the two stands for the model's own error.
     """
-    import pandas as pd
-    from scipy.stats import t
+    codes, sizes = maps.domain.codes, cell_areas(classes)
 
+    def totals(values: Array, cells: Array) -> Array:
+        return np.bincount(np.searchsorted(codes, values[cells]), sizes[cells], len(codes))
+
+    def shares(chances: Raster, gaps: Raster) -> Array:
+        cells = gaps.values > 0
+        return np.asarray(chances.bands[:, cells] @ cell_areas(chances)[cells])
+
+    known, mapped = totals(classes.values, maps.labels >= 0), totals(classes.values, maps.gaps)
+    drawn = np.array([totals(band, maps.gaps) for band in draws.bands])
+    expected = total(shares, probabilities, Raster(maps.gaps))
     count, simulated = len(drawn), drawn.mean(axis=0)
     variance = drawn.var(axis=0, ddof=1) * (1 + 1 / count) + (simulated - expected) ** 2
-    mean, half = (simulated + expected) / 2, t.ppf(0.5 + LEVEL / 2, count - 1) * np.sqrt(variance)
+    mean = (simulated + expected) / 2
+    half = scipy.stats.t.ppf(0.5 + LEVEL / 2, count - 1) * np.sqrt(variance)
     columns = {
         "mapped": mapped,
         "estimate": mean,
         "lower": np.maximum(mean - half, 0),
         "upper": np.minimum(mean + half, mapped.sum()),
     }
-    return pd.DataFrame(columns, pd.Index(names, name="class")).add(known, axis=0)
+    names = pd.Index(class_names(classes, codes), name="class")
+    return pd.DataFrame(columns, names).add(known, axis=0)
