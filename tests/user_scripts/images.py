@@ -23,8 +23,10 @@ quantize(image, clusterer="k-means")  # type: ignore[arg-type]
 cleared = decloud(image, mask=np.zeros((4, 4), bool), method=gis_mrf.ICM())
 assert_type(cleared.picture.values, NDArray[Any])
 assert_type(cleared.palette_table(), pd.DataFrame)
+assert_type(cleared.reconstruction.entropy, Raster)
 assert_type(decloud(array, groups=cleared.groups).quantization.classes, xr.DataArray)
 decloud(image, cloud_colours="20")  # type: ignore[arg-type]
+decloud(image, method="fancy")  # type: ignore[arg-type]
 
 assert_type(CLARA(2, metric="manhattan").fit([[0], [1], [9]]).labels_, NDArray[Any])
 CLARA(metric="cosine")  # type: ignore[arg-type]
