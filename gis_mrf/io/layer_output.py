@@ -9,6 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.vectors.columns import with_fields
+from gis_mrf.io import shapefiles
 from gis_mrf.io.locations import (
     LAYER_DRIVERS,
     SPREADSHEET_SUFFIXES,
@@ -18,8 +19,6 @@ from gis_mrf.io.locations import (
 )
 from gis_mrf.io.spreadsheets import write_table
 from gis_mrf.io.staging import check_suffix, may_overwrite, staged
-
-_SHAPEFILE_NAME_BYTES = 10
 
 
 def write_fields(location: PathLike, layer: Any, fields: Any) -> None:
@@ -41,7 +40,7 @@ def write_layer(location: PathLike, table: Any) -> None:
         return
     if not has_shapes and suffix != ".gpkg":
         raise OutputError(f"Cannot write {target}: the input has no geometry. Write .csv or .xlsx.")
-    table = _with_storable_names(table, _SHAPEFILE_NAME_BYTES if suffix == ".shp" else None)
+    table = _with_storable_names(table, shapefiles.NAME_BYTES if suffix == ".shp" else None)
     options: dict[str, Any] = {"layer": layer or target.stem, "driver": LAYER_DRIVERS[suffix]}
     options["promote_to_multi"] = has_shapes and table.geom_type.str.startswith("Multi").any()
     # Only Arrow tells dates from times.
@@ -51,6 +50,8 @@ def write_layer(location: PathLike, table: Any) -> None:
             if suffix == ".gpkg":
                 options |= _prepare_geopackage(target, temporary, options["layer"], table)
             pyogrio.write_dataframe(table, temporary, **options)
+            if suffix == ".shp":
+                shapefiles.restore_names(temporary, table.columns.drop(table.geometry.name))
     except (DataSourceError, DataLayerError, NotImplementedError) as error:
         raise OutputError(f"Cannot write {target}: {root_cause(error)}.") from error
 

@@ -122,7 +122,7 @@ def _recognised(columns: list[_Column]) -> list[_Column]:
         for c in columns
     ]
     claimed = {column.role for column in columns}
-    if not {RED, GREEN, BLUE} <= {*claimed, *guesses}:
+    if {RED, GREEN, BLUE} <= claimed or not {RED, GREEN, BLUE} <= {*claimed, *guesses}:
         claimed |= {RED, GREEN, BLUE, ALPHA}
     return [
         replace(column, role=guess) if guess and guess not in claimed else column

@@ -1,6 +1,5 @@
 """Vector files as GDAL and Arrow read them, with their text and their fields' types put right."""
 
-import codecs
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -14,6 +13,7 @@ from gis_mrf.core.deferred import pyarrow
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
+from gis_mrf.io import shapefiles
 from gis_mrf.io.locations import PARQUET_SUFFIXES, STYLES, root_cause
 from gis_mrf.io.text_files import report_code_page
 
@@ -81,36 +81,19 @@ def _read(file: Path, path: str, layer: str) -> Any:
 
     try:
         info, table = attempt(None)
+        table = shapefiles.recoded(table) if info["driver"] == "ESRI Shapefile" else table
     except UnicodeError:
         info, table = attempt("cp1252")
-        report_code_page(file)
-    for name, dtype in zip(info["fields"], info["dtypes"], strict=True):
+        if (better := shapefiles.as_utf8(table, "cp1252")) is None:
+            report_code_page(file)
+        else:
+            table = better
+    for name, dtype in zip(table.columns, info["dtypes"], strict=False):
         if dtype in _NULLABLE and table[name].dtype.kind == "f":
             table[name] = table[name].astype(_NULLABLE[dtype])
         elif dtype == "datetime64[D]":
             table[name] = pd.to_datetime(table[name]).astype("date32[pyarrow]")
-    return _recoded(table) if info["driver"] == "ESRI Shapefile" else table
-
-
-def _recoded(table: Any) -> Any:
-    """GDAL reads a shapefile without a .cpg file as Latin-1, though most hold UTF-8 or Windows-1252."""
-    columns = [name for name in table.columns if pd.api.types.is_string_dtype(table[name].dropna())]
-    texts = {*table.columns, *(text for name in columns for text in table[name].dropna().unique())}
-    if not (texts := {text for text in texts if isinstance(text, str) and not text.isascii()}):
-        return table
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            better = {text: _decoded(text.encode("latin-1"), encoding) for text in texts}
-        except UnicodeError:
-            continue
-        if encoding == "cp1252" or not all(map(str.isascii, better.values())):
-            return table.replace(dict.fromkeys(columns, better)).rename(columns=better)
     return table
-
-
-def _decoded(data: bytes, encoding: str) -> str:
-    """A field's width may have cut its last letter in two."""
-    return codecs.getincrementaldecoder(encoding)().decode(data)
 
 
 def _read_parquet(file: Path) -> Any:

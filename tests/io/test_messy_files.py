@@ -69,6 +69,13 @@ def zipped(layer):
     return "units.zip"
 
 
+def with_a_cut_name(layer):
+    """As GDAL writes it on Windows."""
+    table = Path(shapefile(layer)).with_suffix(".dbf")
+    table.write_bytes(table.read_bytes().replace("città".encode(), b"citt\xc3\0", 1))
+    return "units.shp"
+
+
 def saved(units, name, **options):
     (units.to_parquet if name.endswith("parquet") else units.to_file)(name, **options)
     return name
@@ -89,6 +96,7 @@ LAYERS = {
     "wrong cpg": lambda u: (shapefile(u, encoding="cp1252"), Path("units.cpg").write_text("UTF-8"))[
         0
     ],
+    "half of the last letter of a name": with_a_cut_name,
     "zipped in a folder": zipped,
     "geojson in degrees": lambda u: saved(u.to_crs(4326), "u.geojson"),
     "geoparquet": lambda u: saved(u.rename_geometry("shape").set_index("name"), "u.parquet"),
@@ -105,6 +113,12 @@ def test_layers(cli, units, kind):
     clean = split(cli)
     pd.testing.assert_series_equal(split(cli, LAYERS[kind](units)), clean, rtol=1e-6)
     assert set(pd.read_csv("out.csv", keep_default_na=False, dtype=str)["città"]) == set(KEYS)
+
+
+def test_a_shapefile_is_written_with_whole_names(cli, units):
+    cli.json("disaggregate", "units.gpkg", "regions.csv", "out.shp", *SPLIT)
+    assert Path("out.dbf").read_bytes()[32:43].rstrip(b"\0").decode() == "città"
+    assert set(gpd.read_file("out.shp")["città"]) == set(KEYS)
 
 
 def test_regions_in_another_crs_join_by_overlap(cli, units):
