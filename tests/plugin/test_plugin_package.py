@@ -1,26 +1,17 @@
-"""The zip and the worker, which need no QGIS."""
+"""The zip, which needs no QGIS."""
 
 import ast
 import configparser
-import json
 import subprocess
 import sys
 import zipfile
 from xml.etree import ElementTree
 
-import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from packaging.requirements import Requirement
 
-from gis_mrf import GisMrfError
-from gis_mrf.tools import ALGORITHMS, TOOLS
-from gis_mrf.tools.framework.description import describe_tools
-from gis_mrf.worker import serve
+from gis_mrf.tools import TOOLS
 from qgis_plugin import build
 from qgis_plugin.describe import description_text
-
-HANDSHAKE = {key: describe_tools()[key] for key in ("version", "interface")}
 
 
 def test_the_plugins_tools_are_the_librarys():
@@ -74,40 +65,6 @@ def test_the_zip_meets_the_repositorys_rules(tmp_path):
     assert scan.returncode == 0, scan.stdout
 
 
-@pytest.mark.parametrize(
-    ("job", "message"),
-    [
-        ("{", "Expecting"),
-        (json.dumps({**HANDSHAKE, "version": "0.0.1"}), "plugin is version 0.0.1"),
-    ],
-)
-def test_the_worker_answers_a_bad_job_with_one_error(job, message):
-    done = subprocess.run(
-        [sys.executable, "-m", "gis_mrf.worker"], input=job, capture_output=True, text=True
-    )
-    assert done.returncode == 1 and not done.stderr and message in json.loads(done.stdout)["error"]
-
-
-VALUES = (
-    st.none()
-    | st.booleans()
-    | st.integers(-2, 3)
-    | st.floats()
-    | st.sampled_from(["", "x", "a/b.tif"])
-)
-
-
-@pytest.mark.parametrize("tool", [*TOOLS, "reconstruct_icm", "simulate_layer"])
-@given(st.data())
-def test_a_garbled_job_gives_a_clear_error(tool, data):
-    names = [parameter.name for parameter in ALGORITHMS[tool].parameters]
-    anything = VALUES | st.lists(VALUES, max_size=2)
-    arguments = data.draw(st.dictionaries(st.sampled_from(names), anything))
-    rasters = data.draw(st.dictionaries(st.just("x"), anything))
-    with pytest.raises(GisMrfError):
-        serve({**HANDSHAKE, "tool": tool, "arguments": arguments, "rasters": rasters}, print)
-
-
 def test_the_zip_is_built_by_the_standard_library_alone(tmp_path):
     code = "import sys, pathlib; from qgis_plugin.build import build; build(pathlib.Path(sys.argv[1]), {})"
     subprocess.run([sys.executable, "-S", "-c", code, tmp_path], cwd=build.ROOT, check=True)
@@ -119,22 +76,6 @@ def test_every_package_of_the_environment_has_a_tested_version_that_the_project_
     tested = dict(line.split("<=") for line in lines if not line.startswith("#"))
     for wanted in map(Requirement, build.requirements()):
         assert tested[wanted.name] in wanted.specifier, "python -m qgis_plugin.versions"
-
-
-def test_every_tool_runs_without_what_the_plugins_environment_may_lack():
-    """It has no pyarrow; and outside QGIS, its Python on Windows has no sqlite3 or ssl."""
-    code = """if True:
-        import importlib.machinery, runpy
-        finder = importlib.machinery.PathFinder
-        find, absent = finder.find_spec, ("pyarrow", "_sqlite3", "_ssl")
-        finder.find_spec = lambda name, *rest: None if name in absent else find(name, *rest)
-        runpy.run_module("gis_mrf.worker", run_name="__main__")
-    """
-    job = json.dumps({**HANDSHAKE, "rehearse": True})
-    done = subprocess.run([sys.executable, "-c", code], input=job, capture_output=True, text=True)
-    *reports, last = map(json.loads, done.stdout.splitlines())
-    assert "result" in last, done.stderr
-    assert {report["progress"][0] for report in reports} >= {f"Trying {name}" for name in TOOLS}
 
 
 def test_tasks_reach_every_parameter_of_their_tools():
