@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -57,15 +58,16 @@ class Installation:
             "PATH": os.environ.get("PATH", ""),
         }
 
-    def build(self, given: str, may_fetch: bool) -> Interpreter:
+    def build(self, given: str, fetch: bool) -> Interpreter:
         if not _LIBRARY.is_dir():
             raise QgsProcessingException(
                 tr("This copy of the plugin has no library; install its zip.")
             )
-        python, pip = self._choose_python(given, may_fetch)
+        python, pip = self._choose_python(given, fetch)
         label, packages = tr("Downloading and installing the packages"), self._folder / "packages"
         lists = ["-r", str(_LIBRARY / "requirements.txt"), "-c", str(FOLDER / "tested.txt")]
-        self._step(10, label, pip, [*_PIP, "--target", str(packages), *lists])
+        way_out = "" if fetch else tr("If a package is not found, tick '{}'.").format(fetch_label())
+        self._step(10, label, pip, [*_PIP, "--target", str(packages), *lists], way_out)
         shutil.copytree(_LIBRARY / "gis_mrf", packages / "gis_mrf")
         shutil.rmtree(self._scratch, ignore_errors=True)
         return Interpreter(python, self._folder)
@@ -79,10 +81,12 @@ class Installation:
             (site / "gis_mrf.pth").write_text(link, encoding="utf-8")
         return _program_in(folder) or python.program
 
-    def _choose_python(self, given: str, may_fetch: bool) -> tuple[str, str]:
+    def _choose_python(self, given: str, fetch: bool) -> tuple[str, str]:
         """The Python to build for, and one of the same version that has pip."""
-        candidates = [given] if given else installed_pythons()
-        suitable = (python for python in candidates if self._suits(python))
+        if fetch and not given:
+            python = self._fetch_python()
+            return python, python
+        suitable = filter(self._suits, [given] if given else installed_pythons())
         lacks_pip = False
         for python in suitable:
             if pip := self._with_pip(python):
@@ -93,17 +97,15 @@ class Installation:
         if given:
             text = tr("{} is not a 64-bit Python from 3.{} to 3.{}.")
             raise QgsProcessingException(text.format(given, PYTHONS[0], PYTHONS[-1]))
-        if not may_fetch:
-            text = tr("No Python here can run gis-mrf. Tick '{}' and run this again. {}")
-            raise QgsProcessingException(text.format(fetch_label(), _by_hand()))
-        python = self._fetch_python()
-        return python, python
+        text = tr("No Python here can run gis-mrf. Tick '{}' and run this again. {}")
+        raise QgsProcessingException(text.format(fetch_label(), _by_hand()))
 
     def _suits(self, python: str) -> bool:
-        answer = self._answer(
-            python, "-c", "import sys; print(sys.version_info[:2], sys.maxsize > 2**32)"
-        )
-        return any(f"(3, {minor}) True" in answer for minor in PYTHONS)
+        """On Windows, only x64 has all the wheels; Arm runs that too."""
+        code = "import sys, sysconfig; print(sys.version_info[:2], sysconfig.get_platform())"
+        versions = "|".join(map(str, PYTHONS))
+        wanted = re.compile(rf"\(3, ({versions})\) (win-amd64|(?!win).*(64|universal2))")
+        return any(map(wanted.fullmatch, self._answer(python, "-c", code)))
 
     def _with_pip(self, python: str) -> str:
         """Some systems' Pythons have pip only in an environment."""
@@ -128,7 +130,7 @@ class Installation:
             "--no-registry",
             "--no-config",
             "--no-cache",
-            "--native-tls",
+            "--system-certs",
             "--no-progress",
         ]
         arguments = ["python", "install", _FETCHED, "--install-dir", str(pythons), *options]
@@ -152,7 +154,7 @@ class Installation:
         label: str,
         program: str,
         arguments: list[str],
-        way_out: str = "",
+        way_out: str,
         is_python: bool = True,
     ) -> None:
         self._feedback.setProgress(percent)
@@ -171,7 +173,7 @@ class Installation:
 
 
 def fetch_label() -> str:
-    return tr("Download Python if none here suits")
+    return tr("Download a Python for gis-mrf")
 
 
 def _program_in(folder: Path) -> str:

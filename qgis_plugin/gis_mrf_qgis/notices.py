@@ -14,12 +14,12 @@ def not_ready() -> str:
     if interpreter() is not None:
         return ""
     if is_outdated():
-        return tr("The plugin or QGIS has changed. Run 'Set up environment' again.")
+        return tr("gis-mrf or QGIS has changed. Run 'Set up environment' again.")
     return tr("gis-mrf needs its library. Run 'Set up environment', once.")
 
 
 def push_notice(bar: Any) -> None:
-    notice = bar.createMessage("gis-mrf", not_ready())
+    notice = bar.createMessage(tr("Not set up"), not_ready())
     button = QPushButton(tr("Set up now…"), notice)
 
     def set_up() -> None:

@@ -54,7 +54,7 @@ class SetUpEnvironment(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         fetch = QgsProcessingParameterBoolean("FETCH_PYTHON", fetch_label(), False)
-        fetch.setHelp(tr("Needed on macOS and with an old QGIS. It is for gis-mrf alone."))
+        fetch.setHelp(tr("Where no Python here suits, as on macOS. Other programs do not see it."))
         self.addParameter(flag(fetch, Flag.FlagAdvanced) if qgis_python_suits() else fetch)
         base = QgsProcessingParameterFile("PYTHON", tr("Python to build on"), optional=True)
         base.setHelp(tr("Leave it empty to have one found."))
@@ -67,14 +67,14 @@ class SetUpEnvironment(QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: Values, context: Any, feedback: Any) -> Values:
         given = self.parameterAsFile(parameters, "PYTHON", context)
-        may_fetch = self.parameterAsBoolean(parameters, "FETCH_PYTHON", context)
+        fetch = self.parameterAsBoolean(parameters, "FETCH_PYTHON", context)
         lock = QLockFile(str(home() / "setting-up.lock"))
         lock.setStaleLockTime(0)  # stale only once its process has gone
         try:
             home().mkdir(parents=True, exist_ok=True)
             if not lock.tryLock():
                 raise QgsProcessingException(tr("gis-mrf is being set up already; wait for that."))
-            program = self._replace_environment(given, may_fetch, feedback)
+            program = self._replace_environment(given, fetch, feedback)
         except Cancelled:
             return {}
         except OSError as error:
@@ -88,13 +88,13 @@ class SetUpEnvironment(QgsProcessingAlgorithm):
             feedback.pushWarning(text.format(chosen_python(), SETTING))
         return {"INTERPRETER": program}
 
-    def _replace_environment(self, given: str, may_fetch: bool, feedback: Any) -> str:
+    def _replace_environment(self, given: str, fetch: bool, feedback: Any) -> str:
         """It is built where it will stay, since compiled kernels remember their folder."""
         folder = Path(tempfile.mkdtemp(prefix="environment-", dir=home()))
         halves = QgsProcessingMultiStepFeedback(2, feedback)
         try:
             installation = Installation(folder, self._proxy, halves)
-            python = installation.build(given, may_fetch)
+            python = installation.build(given, fetch)
             program = installation.plain_python(python)
             halves.setCurrentStep(1)
             answer = ask_worker(python, {"rehearse": True}, halves)

@@ -109,12 +109,11 @@ def test_an_environment_that_cannot_run_a_job_replaces_nothing(fresh):
 
 def python_archive():
     """In the layout of the builds that uv fetches, around this test's Python."""
-    version = f"3.{sys.version_info.minor}"
     program = f'#!/bin/sh\necho "$*" >> "$0.log"\nexec "{sys.executable}" "$@"\n'
     files = {
         "bin/python3": program,
         "bin/python3.12": program,
-        "lib/python3.12/_sysconfigdata__linux.py": f'build_time_vars = {{"VERSION": "{version}"}}\n',
+        "lib/python3.12/_sysconfigdata__linux.py": '# Settings\nbuild_time_vars = {"CC": "cc"}\n',
     }
     content = io.BytesIO()
     with tarfile.open(fileobj=content, mode="w:gz") as archive:
@@ -158,7 +157,7 @@ def test_on_macos_a_python_is_fetched_only_with_consent(fresh):
         Path("builds.json").write_text(json.dumps({"only": build}))
         fresh.variables["UV_PYTHON_DOWNLOADS_JSON_URL"] = here("builds.json")
         refusal, in_view, default, program = fresh(in_qgis)
-    assert "Tick 'Download Python" in refusal and "python.org/downloads/macos" in refusal
+    assert "Tick 'Download a Python" in refusal and "python.org/downloads/macos" in refusal
     assert in_view and not default and [path for path, _ in requests] == ["/python.tar.gz"]
     assert Path(program).is_relative_to(fresh.folder)
     assert "pip install --only-binary=:all:" in Path(program + ".log").read_text()
