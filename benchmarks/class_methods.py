@@ -8,7 +8,7 @@ import gis_mrf
 from benchmarks.fill_accuracy import MAPS, middle
 from benchmarks.harness import once, real_data
 from gis_mrf.core.text import table
-from gis_mrf.io.layers import read_points
+from gis_mrf.io.layers.reading import read_points
 from gis_mrf.reconstruction.methods.catalogue import METHODS
 from tests.synthetic import channels, gap_pattern, with_gaps
 

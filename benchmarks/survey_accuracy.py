@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold
 import gis_mrf
 from benchmarks.harness import once, real_data
 from gis_mrf.core.text import table
-from gis_mrf.io.layers import read_points
+from gis_mrf.io.layers.reading import read_points
 from gis_mrf.reconstruction.methods.catalogue import METHODS
 
 BANDS = ["ndvi_p50", "ndvi_summer", "ndvi_winter", "red_median", "nir_median", "swir1_median"]

@@ -37,8 +37,8 @@ from .images.declouding import Declouding as Declouding
 from .images.declouding import decloud as decloud
 from .images.quantizing import Quantization as Quantization
 from .images.quantizing import quantize as quantize
-from .io.raster_output import write_raster as write_raster
-from .io.rasters import read_raster as read_raster
+from .io.rasters.reading import read_raster as read_raster
+from .io.rasters.writing import write_raster as write_raster
 from .reconstruction.comparing import Comparison as Comparison
 from .reconstruction.comparing import compare as compare
 from .reconstruction.denoising import denoise as denoise

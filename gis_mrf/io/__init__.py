@@ -1,7 +1,7 @@
 """Rasters, layers and tables, in and out of files.
 
 Tools call the names in `__init__.pyi`, whose modules load at their first use. Start at `rasters` or
-`layers` to read, and at `staging` for how a job's files appear all together or not at all.
+`layers` to read, and at `publishing` for how a job's files appear all together or not at all.
 """
 
 import lazy_loader

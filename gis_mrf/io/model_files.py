@@ -6,7 +6,7 @@ from typing import Any
 
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.io.locations import PathLike, existing_file
-from gis_mrf.io.staging import check_suffix, staged
+from gis_mrf.io.publishing.staging import check_suffix, staged
 
 FORMAT, VERSION = "gis-mrf-model", 1
 

@@ -13,7 +13,7 @@ import gis_mrf
 from gis_mrf import GisMrfWarning, InputError, Raster, VariogramModel, krige, read_raster, variogram
 from gis_mrf.geostatistics.kriging.systems import KrigingSystem
 from gis_mrf.geostatistics.variograms.models import MODELS, SHAPES
-from gis_mrf.io.layers import read_points
+from gis_mrf.io.layers.reading import read_points
 from tests.synthetic import UTM
 
 

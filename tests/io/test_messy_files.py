@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 
 import gis_mrf
 from gis_mrf import GisMrfWarning, InputError, read_raster
-from gis_mrf.io.layer_output import write_layer
-from gis_mrf.io.layers import read_layer
+from gis_mrf.io.layers.reading import read_layer
+from gis_mrf.io.layers.writing import write_layer
 from tests.lattice_regions import squares
 from tests.synthetic import UTM, gap_pattern, patches
 
@@ -356,7 +356,7 @@ def test_what_is_too_large_is_refused_before_it_is_read(cli, units, monkeypatch)
     ):
         assert "GB of memory" in cli.error(*command)
     assert "up to 256" in cli.error("reconstruct", save(np.arange(2000, dtype="u2")), "o.tif")
-    monkeypatch.setattr("gis_mrf.io.vector_files.MOST_ROWS", 50)
+    monkeypatch.setattr("gis_mrf.io.layers.vector_files.MOST_ROWS", 50)
     assert "54 features, and the limit is 50" in cli.error(
         "robustness", "units.gpkg", "--first", "a", "--second", "b"
     )

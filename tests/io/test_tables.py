@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gis_mrf import GisMrfWarning, InputError
 from gis_mrf.core.vectors.columns import column, numeric_column
-from gis_mrf.io.spreadsheets import write_table
-from gis_mrf.io.tables import read_table
+from gis_mrf.io.tables.reading import read_table
+from gis_mrf.io.tables.writing import write_table
 
 CLEAN = "code,name,gdp\n001,Forlì,1234.5\nNA,Napoli,\n003,Aosta,-7\n"
 

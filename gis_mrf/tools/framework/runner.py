@@ -12,7 +12,7 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import resources
 from gis_mrf.core.text import plain
 from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
-from gis_mrf.io.staging import check_suffix, check_target, staged, transaction
+from gis_mrf.io.publishing.staging import check_suffix, check_target, staged, transaction
 from gis_mrf.tools.framework.declaration import Outcome, Tool
 
 _LAYER_SUFFIXES = (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES)

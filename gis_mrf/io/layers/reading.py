@@ -9,9 +9,9 @@ import pyproj
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import matching_columns, numeric_column
+from gis_mrf.io.layers.vector_files import read_vector
 from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, split_layer
-from gis_mrf.io.tables import read_table
-from gis_mrf.io.vector_files import read_vector
+from gis_mrf.io.tables.reading import read_table
 
 
 def read_layer(location: PathLike) -> Any:

@@ -13,7 +13,7 @@ from gis_mrf.core.deferred import pyarrow
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io import shapefiles
+from gis_mrf.io.layers import shapefiles
 from gis_mrf.io.locations import PARQUET_SUFFIXES, STYLES, root_cause
 from gis_mrf.io.text_files import report_code_page
 

@@ -9,7 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.vectors.columns import with_fields
-from gis_mrf.io import shapefiles
+from gis_mrf.io.layers import shapefiles
 from gis_mrf.io.locations import (
     LAYER_DRIVERS,
     SPREADSHEET_SUFFIXES,
@@ -17,8 +17,8 @@ from gis_mrf.io.locations import (
     root_cause,
     split_layer,
 )
-from gis_mrf.io.spreadsheets import write_table
-from gis_mrf.io.staging import check_suffix, may_overwrite, staged
+from gis_mrf.io.publishing.staging import check_suffix, may_overwrite, staged
+from gis_mrf.io.tables.writing import write_table
 
 
 def write_fields(location: PathLike, layer: Any, fields: Any) -> None:

@@ -19,9 +19,9 @@ from gis_mrf.core.rasters.raster import Raster, marked, stacked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import quietly
 from gis_mrf.core.runtime.parallel import thread_count
-from gis_mrf.io.legend_output import legend_sidecar, needs_sidecar
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
-from gis_mrf.io.staging import check_suffix, naming, staged, transaction
+from gis_mrf.io.publishing.staging import check_suffix, naming, staged, transaction
+from gis_mrf.io.rasters.legend_output import legend_sidecar, needs_sidecar
 
 #: In bytes. GDAL would otherwise hold a twentieth of the machine's memory in unwritten blocks.
 _CACHE = 64 * 2**20

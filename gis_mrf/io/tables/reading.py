@@ -20,7 +20,7 @@ from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.columns import NOT_NUMBERS
 from gis_mrf.core.vectors.keys import TOTAL_WORDS, loosely
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
-from gis_mrf.io.numbers import is_code, is_missing, is_number, parse_number, possible_marks
+from gis_mrf.io.tables.numbers import is_code, is_missing, is_number, parse_number, possible_marks
 from gis_mrf.io.text_files import read_text
 
 _NOTE = re.compile(r"[#*(]|(sources?|notes?|font[ei]|fuente|quelle|nota|notas)\b", re.IGNORECASE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.io import legends
+from gis_mrf.io.rasters import legends
 
 #: A title, what the column means, and its cells by class code.
 _Column = tuple[str, str, Mapping[int, Any]]

@@ -20,9 +20,9 @@ from gis_mrf.core.rasters.windows import MOST_CELLS, Window, is_large
 from gis_mrf.core.runtime.errors import InputError, quietly, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io.legends import read_legend
 from gis_mrf.io.locations import PathLike, existing_file, root_cause
-from gis_mrf.io.overrides import override_of
+from gis_mrf.io.rasters.legends import read_legend
+from gis_mrf.io.rasters.overrides import override_of
 
 #: Formats that can only be decoded from their start.
 _SEQUENTIAL = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid", "XYZ")

@@ -8,8 +8,8 @@ from gis_mrf.core.deferred import openpyxl, pd
 from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.text import count
 from gis_mrf.io.locations import SPREADSHEET_SUFFIXES, PathLike
-from gis_mrf.io.numbers import is_missing, is_number
-from gis_mrf.io.staging import check_suffix, staged
+from gis_mrf.io.publishing.staging import check_suffix, staged
+from gis_mrf.io.tables.numbers import is_missing, is_number
 
 _MOST_ROWS = 2**20
 _FORMULA = re.compile(r"\s*[=+\-@]")

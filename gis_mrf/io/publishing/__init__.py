@@ -1,0 +1,4 @@
+"""How a job's files appear all together or not at all.
+
+Start at `staging`.
+"""
