@@ -127,22 +127,22 @@ class Regression:
             ", ".join(f"{name} {show(value)}" for name, value in figures.items()) + ".",
         ]
 
-    def _tables(self) -> list[tuple[tuple[str, ...], list[Any]]]:
+    def _tables(self) -> list[Table]:
         errors, p = self.standard_errors, self.p_values
         rows = [(name, x, errors[name], show_p(p[name])) for name, x in self.parameters.items()]
-        tables: list[Any] = [(("Parameter", "Estimate", "Standard error", "p"), rows)]
+        tables = [Table(("Parameter", "Estimate", "Standard error", "p"), rows)]
         if self.effects["indirect"].any():
             cells = [
                 (name, *(f"{show(row[k])} ± {show(row[f'{k}_standard_error'])}" for k in KINDS))
                 for name, row in self.effects.iterrows()
             ]
-            tables.append((("Effect ± standard error", "Direct", "Indirect", "Total"), cells))
+            tables.append(Table(("Effect ± standard error", "Direct", "Indirect", "Total"), cells))
         tested = [
             (TITLES[name], test.value, show_p(test.p_value)) for name, test in self.tests.items()
         ]
-        tables.append((("Test", "Value", "p"), tested))
+        tables.append(Table(("Test", "Value", "p"), tested))
         if self.regimes is not None:
-            tables.append((("Regime", *self.regimes.columns), list(self.regimes.itertuples())))
+            tables.append(Table(("Regime", *self.regimes.columns), list(self.regimes.itertuples())))
         return tables
 
     def summary(self) -> str:
@@ -153,7 +153,8 @@ class Regression:
         str
             How the model was chosen, its parameters and effects, and the tests.
         """
-        return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+        tables = [table(each.header, each.rows) for each in self._tables()]
+        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -183,8 +184,8 @@ class Regression:
         list of Section
             The summary's paragraphs and tables, and the maps.
         """
-        tables = [Table(*each) for each in self._tables()]
-        return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
+        content = [*self._paragraphs(), *self._tables()]
+        return [Section("Result", content), Section("Maps", [self.plot()])]
 
     def plot(self) -> matplotlib.figure.Figure:
         """Map the response, the trend and the residuals.

@@ -6,7 +6,7 @@ cells is ever built. A site whose state is negative is a hole, and is skipped.
 """
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,24 +60,21 @@ def grid_links(
         links.append([(flat[n], kinds[n]) for n in range(len(steps)) if inside[n]])
         members.append([[*flat[list(g)], 0][:3] for g in groups if inside[list(g)].all()])
     pattern = (row_class * len(columns)).astype(np.int32)[:, None] + column_class.astype(np.int32)
-    offsets, types = (
-        np.array([link for own in links for link in own], np.int64).reshape(-1, 2).T.copy()
-    )
-    return Links(
-        pattern.ravel(),
-        np.cumsum([0, *map(len, links)]),
-        offsets,
-        types,
-        np.ones(len(offsets)),
-        np.cumsum([0, *map(len, members)]),
-        np.array([group for own in members for group in own], np.int64).reshape(-1, 3),
-    )
+    offsets, types = np.array([*chain.from_iterable(links)], np.int64).reshape(-1, 2).T.copy()
+    starts, weights = np.cumsum([0, *map(len, links)]), np.ones(len(offsets))
+    return Links(pattern.ravel(), starts, offsets, types, weights, *_packed(members))
+
+
+def _packed(members: list[list[list[int]]]) -> tuple[Array, Array]:
+    """Where each pattern's cliques start, and all the cliques."""
+    cliques = np.array([*chain.from_iterable(members)], np.int64).reshape(-1, 3)
+    return np.cumsum([0, *map(len, members)]), cliques
 
 
 def graph_links(matrix: Any, *, cliques: bool) -> Links:
     matrix = sparse.csr_array(matrix).sorted_indices()
     size, starts = matrix.shape[0], matrix.indptr.astype(np.int64)
-    members: list[list[list[int]]] = []
+    members: list[list[list[int]]] = [[]] * size
     if cliques:
         if np.diff(starts).max() > 40:
             raise InputError("Cliques are too many where a unit has more than 40 neighbours.")
@@ -85,17 +82,11 @@ def graph_links(matrix: Any, *, cliques: bool) -> Links:
         for site, own in enumerate(around):
             pairs = [(a, b) for a in own for b in own & around[a] if a < b]
             triples = [(a, b, c) for a, b in pairs for c in own & around[a] & around[b] if b < c]
-            members.append(
-                [[*(other - site for other in group), 0][:3] for group in pairs + triples]
-            )
+            members[site] = [[*(other - site for other in g), 0][:3] for g in pairs + triples]
+    offsets = matrix.indices - np.repeat(np.arange(size), np.diff(starts))
+    kinds, weights = np.zeros(matrix.nnz, np.int64), matrix.data.astype(float)
     return Links(
-        np.arange(size, dtype=np.int32),
-        starts,
-        matrix.indices - np.repeat(np.arange(size), np.diff(starts)),
-        np.zeros(matrix.nnz, np.int64),
-        matrix.data.astype(float),
-        np.cumsum([0, *map(len, members)]) if cliques else np.zeros(size + 1, np.int64),
-        np.array([group for own in members for group in own], np.int64).reshape(-1, 3),
+        np.arange(size, dtype=np.int32), starts, offsets, kinds, weights, *_packed(members)
     )
 
 

@@ -1,6 +1,6 @@
 """Where on a map the dependence lies."""
 
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -11,7 +11,6 @@ from gis_mrf.regression.dependence.operators import WeightsOperator
 from gis_mrf.regression.dependence.overall import standard_scores
 
 Correction = Literal["fdr", "bonferroni", "none"]
-CORRECTIONS = get_args(Correction)
 _NOTHING = ("not significant", "no neighbours")
 #: The names of the labels in each field that holds some.
 LABELS = {

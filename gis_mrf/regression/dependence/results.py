@@ -27,7 +27,6 @@ _TITLES = {
     "getis_ord": "Getis-Ord G",
     "unlike_joins": "Joins between classes",
 }
-_HEADER = ("Value", "Expected", "z", "p")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,19 +96,12 @@ class Autocorrelation(Generic[Local]):
             f"Local tests, {self._test}: {found}.",
         ]
 
-    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[Any, ...]]]]:
+    def _tables(self) -> list[Table]:
         named = {_TITLES[name]: found for name, found in self.statistics.items()}
         parts = {"Statistic": named, "Joins within the class": self.joins}
         if len(self.comparison) > 1:
             parts[f"{next(iter(named))} under"] = self.comparison
-        return [
-            (
-                (title, *_HEADER),
-                [(name, x.value, x.expected, x.z, show_p(x.p_value)) for name, x in rows.items()],
-            )
-            for title, rows in parts.items()
-            if rows
-        ]
+        return [_table(title, statistics) for title, statistics in parts.items() if statistics]
 
     def summary(self) -> str:
         """Describe the result in text.
@@ -119,7 +111,8 @@ class Autocorrelation(Generic[Local]):
         str
             The verdict, and the statistics in tables.
         """
-        return "\n\n".join(["\n".join(self._paragraphs()), *(table(*t) for t in self._tables())])
+        tables = [table(each.header, each.rows) for each in self._tables()]
+        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -147,8 +140,8 @@ class Autocorrelation(Generic[Local]):
         list of Section
             The summary's paragraphs and tables, and the maps.
         """
-        tables = [Table(*each) for each in self._tables()]
-        return [Section("Result", [*self._paragraphs(), *tables]), Section("Maps", [self.plot()])]
+        content = [*self._paragraphs(), *self._tables()]
+        return [Section("Result", content), Section("Maps", [self.plot()])]
 
     def plot(self) -> matplotlib.figure.Figure:
         """Map the local clusters.
@@ -167,3 +160,8 @@ class Autocorrelation(Generic[Local]):
         return reporting.dependence_maps.dependence_maps(
             self._subject.data, legends, None if z is None else (z, self._weights.lag(z))
         )
+
+
+def _table(title: str, statistics: dict[str, Statistic]) -> Table:
+    rows = [(name, x.value, x.expected, x.z, show_p(x.p_value)) for name, x in statistics.items()]
+    return Table((title, "Value", "Expected", "z", "p"), rows)

@@ -21,8 +21,6 @@ from gis_mrf.regression.dependence.overall import Statistic
 from gis_mrf.regression.dependence.results import Autocorrelation
 from gis_mrf.regression.dependence.subjects import LayerSubject, RasterSubject, ValueKind
 
-KINDS = get_args(ValueKind)
-
 
 class _Options(TypedDict, total=False):
     kind: ValueKind
@@ -106,8 +104,8 @@ def autocorrelation(
     >>> round(autocorrelation(board, kind="numbers", weights="rook").statistics["moran"].value, 9)
     -1.0
     """
-    check_choice("kind", kind, KINDS)
-    check_choice("correction", correction, local.CORRECTIONS)
+    check_choice("kind", kind, get_args(ValueKind))
+    check_choice("correction", correction, get_args(Correction))
     check_number("level", level, above=0, below=1)
     if permutations is not None:
         check_number("permutations", permutations, minimum=19, maximum=1e8, whole=True)
