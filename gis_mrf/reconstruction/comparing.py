@@ -12,9 +12,9 @@ from gis_mrf.core.rasters.conversion import as_raster
 from gis_mrf.core.rasters.raster import Raster, grid_mismatch
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, listing, plain, table
+from gis_mrf.core.text import Summarised, attributes, count, listing, table
 from gis_mrf.core.vectors.points import class_points
-from gis_mrf.reconstruction.validation.agreement import Agreement, class_table, scores
+from gis_mrf.reconstruction.validation.agreement import SCORES, Agreement, class_table
 from gis_mrf.reporting.sections import Section
 
 #: Each site's place among the classes, or -1; and the classes.
@@ -22,7 +22,7 @@ Labelling = tuple[Array, list[Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Agreement):
+class Comparison(Summarised, Agreement):
     """The result of `compare`: `accuracy`, `adjusted_rand_index`, `confusion`, and these.
 
     Attributes
@@ -36,9 +36,6 @@ class Comparison(Agreement):
     codes: list[Any]
     skipped: int
     _names: list[str]
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def summary(self) -> str:
         """The scores, overall and by class."""
@@ -60,16 +57,8 @@ class Comparison(Agreement):
 
     def to_dict(self) -> dict[str, Any]:
         """The scores, the confusion matrix, and how many sites were `compared` and `skipped`, for JSON."""
-        values = {
-            **scores(self),
-            "codes": self.codes,
-            "confusion": self.confusion,
-            "recall": self.recall,
-            "precision": self.precision,
-            "compared": self.confusion.sum(),
-            "skipped": self.skipped,
-        }
-        return dict(plain(values))
+        values = attributes(self, *SCORES, "codes", "confusion", "recall", "precision", "skipped")
+        return values | {"compared": int(self.confusion.sum())}
 
     def report_sections(self) -> list[Section]:
         """The summary and the plot, for a report."""

@@ -18,8 +18,7 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, is_large, squares, tile_side
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.tasks import map_tasks
-from gis_mrf.core.vectors.design import named
-from gis_mrf.core.vectors.targets import cell_places, target_grid, target_places
+from gis_mrf.core.vectors.targets import cell_places, point_covariates, target_grid, target_places
 from gis_mrf.reconstruction.domains.covariates import RasterCovariates
 from gis_mrf.reconstruction.domains.domain import Domain, Totals
 from gis_mrf.reconstruction.domains.survey import (
@@ -134,7 +133,8 @@ def interpolate(
     >>> mapped.values[0].tolist(), mapped.names
     ([1, 1, 2, 2], {1: 'field', 2: 'wood'})
     """
-    grid, layers = target_grid(points, resolution, like, at, within), named(covariates)
+    grid = target_grid(points, resolution, like, at, within)
+    layers = point_covariates(covariates, field, on_grid=at is None)
     check_method(method, bool(layers))
     seed = int(np.random.default_rng(rng).integers(2**63))
     survey = Survey(points, field, layers, zones, within, seed)

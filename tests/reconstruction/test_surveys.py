@@ -138,7 +138,7 @@ def test_any_few_points_give_probabilities(rows, method):
         ({"resolution": 50, "field": "green"}, "holds measurements"),
         ({"resolution": 50, "field": "kind"}, "no field 'kind'"),
         ({"resolution": 50, "covariates": ["green"]}, "known only at the points"),
-        ({"at": survey(5), "covariates": ["cover"]}, "cannot be a covariate"),
+        ({"at": survey(5), "covariates": ["cover"]}, "cannot help to predict itself"),
         ({"at": survey(5).set_crs(32632, allow_override=True)}, "far from the points"),
     ],
 )

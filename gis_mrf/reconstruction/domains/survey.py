@@ -48,12 +48,6 @@ class Survey:
         seed: int,
     ) -> None:
         self.points = points = _one_to_a_place(class_points(layer, field))
-        if any(
-            isinstance(c, str) and c.casefold() == field.casefold() for c in covariates.values()
-        ):
-            raise InputError(
-                f"The field {field!r} is what is to be predicted, so it cannot be a covariate."
-            )
         self._seed, crs = seed, points.crs
         self._table = layer.iloc[points.rows]
         self._inside = None if within is None else area_finder(within, crs)
@@ -124,15 +118,10 @@ class Survey:
             for name, layer in self._covariates.items()
         }
 
-    def _field(self, name: str, table: gpd.GeoDataFrame | None) -> Array:
+    def _field(self, name: str, table: Any) -> Array:
         """Text is read as classes."""
-        own = column(self._table, name, "The layer")
-        if table is None:
-            raise InputError(
-                f"The field {name!r} is known only at the points. For a grid, give the covariate as a raster."
-            )
         tables = {"The layer": self._table, "The target layer": table}
-        if holds_numbers(own):
+        if holds_numbers(column(self._table, name, "The layer")):
             numbers = [
                 numeric_column(table, name, owner, allow_missing=True)
                 for owner, table in tables.items()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Generic
@@ -17,7 +16,7 @@ from gis_mrf.core.deferred import matplotlib
 from gis_mrf.core.rasters.conversion import Export, Map, exporter
 from gis_mrf.core.rasters.lazy import previews
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, count, plain, show
 from gis_mrf.reconstruction.results.maps import Maps, TiledMaps
 from gis_mrf.reporting.sections import Section
 
@@ -28,7 +27,7 @@ Several = TypeVar("Several", default=Single)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClassEstimate(ABC, Generic[Single, Several]):
+class ClassEstimate(Summarised, Generic[Single, Several]):
     """Classes with their uncertainty, which is computed when first asked for.
 
     Inside they are all rasters. `_export` gives them the form that the input had.
@@ -40,12 +39,6 @@ class ClassEstimate(ABC, Generic[Single, Several]):
     _classes: Raster
     _maps: Maps | TiledMaps
     _export: Export = field(default=exporter(None))
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    @abstractmethod
-    def summary(self) -> str: ...
 
     @cached_property
     def classes(self) -> Single:

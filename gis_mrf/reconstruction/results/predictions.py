@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ from gis_mrf.core.rasters.conversion import Map, RasterLike, as_raster
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, plain, show, table
+from gis_mrf.core.text import attributes, count, plain, show, table
 from gis_mrf.core.vectors.points import ClassPoints
 from gis_mrf.reconstruction.domains.covariates import describe_covariates
 from gis_mrf.reconstruction.domains.gappy_map import GAP
@@ -35,7 +35,7 @@ DEFAULT_REALISATIONS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClassPrediction(ClassEstimate[Single, Several]):
+class ClassPrediction(ClassEstimate[Single, Several], ABC):
     """Classes for sites that had none. `_gap_count` says how many."""
 
     method: Method
@@ -149,10 +149,7 @@ class ClassPrediction(ClassEstimate[Single, Several]):
         values = {
             "method": self.method.name,
             "settings": self.method.settings(),
-            "parameters": self.parameters,
-            "codes": self.codes,
-            "covariates": self.covariates,
-            "expected_accuracy": self.expected_accuracy,
+            **attributes(self, "parameters", "codes", "covariates", "expected_accuracy"),
             "validation": self.validation and validation_values(self.validation),
             **self._own_values(),
             **({} if areas is None else {"areas": areas.reset_index().to_dict("records")}),

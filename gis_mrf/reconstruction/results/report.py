@@ -8,6 +8,7 @@ from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.lazy import is_lazy, preview_step, previews
 from gis_mrf.core.rasters.raster import Raster, distance_unit
 from gis_mrf.reconstruction.domains.gappy_map import GAP
@@ -46,7 +47,7 @@ def classes_section(classes: Raster, codes: Array, roles: Raster | None) -> Sect
         [scale * np.count_nonzero(values == code) for code in codes]
         for values in (raster.values[part] for part in parts.values())
     ]
-    swatches = map(Swatch, reporting.maps.class_colours(raster, codes))
+    swatches = map(Swatch, class_colours(raster, codes))
     rows = list(zip(class_names(classes, codes), swatches, *counts, strict=True))
     return Section("Classes", [Table(("Class", "Colour", *parts), rows)])
 

@@ -8,6 +8,9 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 
+#: The attributes that sum up an agreement.
+SCORES = ("accuracy", "adjusted_rand_index")
+
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
@@ -54,10 +57,6 @@ class Agreement:
         expected = true * given / pairs if pairs else 0.0
         room = (true + given) / 2 - expected
         return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0
-
-
-def scores(agreement: Agreement) -> dict[str, float]:
-    return {"accuracy": agreement.accuracy, "adjusted_rand_index": agreement.adjusted_rand_index}
 
 
 def class_table(

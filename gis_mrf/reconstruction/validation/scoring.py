@@ -9,11 +9,12 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.text import attributes
 from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
 from gis_mrf.reconstruction.domains.holdouts import FOLDS, Holdout, depths, gap_sample, hold_out
 from gis_mrf.reconstruction.methods.method import Method, predict
 from gis_mrf.reconstruction.methods.nearest import Nearest
-from gis_mrf.reconstruction.validation.agreement import Agreement, scores
+from gis_mrf.reconstruction.validation.agreement import SCORES, Agreement
 from gis_mrf.reconstruction.validation.calibration import Calibration
 
 #: Holdouts stop once there are this many of them, with this many hidden sites in all; or once their
@@ -47,15 +48,15 @@ class Validation(Agreement):
 
 
 def validation_values(check: Validation) -> dict[str, Any]:
+    """Its part of a result's `to_dict`."""
+    baseline = check.baseline
     return {
-        **scores(check),
+        **attributes(check, *SCORES, "cells", "coverage"),
         "confusion": check.confusion.round(3),
-        "cells": check.cells,
-        "coverage": check.coverage,
-        "baseline": {**scores(check.baseline), "confusion": check.baseline.confusion.round(3)},
+        "baseline": {**attributes(baseline, *SCORES), "confusion": baseline.confusion.round(3)},
         "candidates": [
-            {"method": method.name, "settings": method.settings(), **scores(agreement)}
-            for method, agreement in check.candidates
+            {"method": method.name, "settings": method.settings(), **attributes(own, *SCORES)}
+            for method, own in check.candidates
         ],
     }
 
