@@ -7,16 +7,12 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
+from gis_mrf.core.linalg.dense import eliminate, solve_row
 from gis_mrf.core.runtime.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance
 from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.domains.holdouts import FIRST_LEARNING_HOLDOUT, FOLDS, hold_out
-from gis_mrf.reconstruction.methods.gaussian.latent import (
-    cholesky,
-    correlate,
-    forward,
-    surroundings,
-)
+from gis_mrf.reconstruction.methods.gaussian.latent import correlate, surroundings
 from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor
 
 _SWEEPS, _EVALUATIONS = 15, 24
@@ -119,19 +115,12 @@ def laplace(labels: Array, vectors: Array, shares: Array, sigma: float) -> Array
     intercepts are stretched by the same factor, so that far from all sites the proportions come back.
     """
     size, classes = labels.shape[1], len(shares)
-    result, stretch = (
-        np.empty((len(labels), classes), np.float32),
-        np.sqrt(1 + np.pi * sigma**2 / 4),
-    )
-    prior, lower = np.empty((size + 1, size + 1)), np.empty((size, size))
+    result = np.empty((len(labels), classes), np.float32)
+    stretch, slots = np.sqrt(1 + np.pi * sigma**2 / 4), np.empty(classes, np.int64)
+    prior, system = np.empty((size + 1, size + 1)), np.empty((size + 2, size + 2, 1))
     fields, duals = np.empty((size + 1, size)), np.empty((size + 1, size))
     levels, means, spreads = np.empty(size + 1), np.empty(size + 1), np.empty(size + 1)
-    roots, pull, step, slots = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(classes, np.int64),
-    )
+    roots, pull, step = np.empty(size), np.empty(size), np.empty(size)
     for n in range(len(labels)):
         correlate(vectors[n], 1.0, sigma**2, prior)
         slots[:], count, rest = -1, 0, 1.0
@@ -150,19 +139,20 @@ def laplace(labels: Array, vectors: Array, shares: Array, sigma: float) -> Array
                     p = _chance(levels, fields, count, c, i)
                     roots[i] = np.sqrt(p * (1 - p))
                     pull[i] = (slots[labels[n, i]] == c) - p - duals[c, i]
+                # Below the system, one row gives Newton's step and one the variance at the site.
                 for i in range(size):
                     total = 0.0
                     for j in range(size):
                         total += prior[i, j] * pull[j]
-                        lower[i, j] = (i == j) + roots[i] * prior[i, j] * roots[j]
-                    step[i] = roots[i] * total
-                cholesky(lower, size)
-                forward(lower, step, size)
-                for i in range(size - 1, -1, -1):
-                    step[i] /= lower[i, i]
-                    pull[i] -= roots[i] * step[i]
-                    for j in range(i):
-                        step[j] -= lower[i, j] * step[i]
+                        system[i, j, 0] = (i == j) + roots[i] * prior[i, j] * roots[j]
+                    system[size, i, 0] = roots[i] * total
+                    system[size + 1, i, 0] = roots[i] * prior[size, i]
+                system[size:, size:], system[size + 1, size + 1, 0] = 0, sigma**2
+                eliminate(system, size, size + 2, 1e-12, True)
+                solve_row(system, size, size)
+                spreads[c] = system[size + 1, size + 1, 0]
+                for i in range(size):
+                    pull[i] -= roots[i] * system[size, i, 0]
                 longest = 0.0
                 for i in range(size):
                     total = 0.0
@@ -173,11 +163,6 @@ def laplace(labels: Array, vectors: Array, shares: Array, sigma: float) -> Array
                 for i in range(size):
                     fields[c, i] += share * step[i]
                     duals[c, i] += share * pull[i]
-                    step[i] = roots[i] * prior[size, i]
-                forward(lower, step, size)
-                spreads[c] = sigma**2
-                for i in range(size):
-                    spreads[c] -= step[i] ** 2
             for i in range(size):  # the likelihood cannot see what all the fields have in common
                 field, dual = 0.0, 0.0
                 for c in range(count):
@@ -198,10 +183,8 @@ def laplace(labels: Array, vectors: Array, shares: Array, sigma: float) -> Array
                 odds += np.exp(min((means[d] - means[c]) / scale, 50.0))
             levels[c], total = 1 / odds, total + 1 / odds
         for k in range(classes):
-            own = (
-                levels[slots[k]]
-                if slots[k] >= 0
-                else levels[pooled] * shares[k] / max(rest, shares[k])
-            )
-            result[n, k] = own / total
+            if slots[k] >= 0:
+                result[n, k] = levels[slots[k]] / total
+            else:
+                result[n, k] = levels[pooled] * shares[k] / max(rest, shares[k]) / total
     return result

@@ -8,6 +8,7 @@ import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
+from gis_mrf.core.linalg.dense import eliminate
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.transition.transitions import (
@@ -67,11 +68,11 @@ class IndicatorKriging(TransitionMethod):
 
 @kernel
 def _krige(table: Table, shares: Array, sizes: Array, labels: Array, offsets: Array) -> Array:
-    """With C = LL', the estimate needs only L⁻¹ times the covariances, the indicator and ones."""
+    """The estimate needs only products, through C⁻¹, of the target's covariances, the indicator and ones."""
     room = labels.shape[1]
     result = np.zeros((len(sizes), len(shares)))
     below, weight = np.empty((room, room), np.int64), np.empty((room, room))
-    lower, solved = np.empty((room, room)), np.empty((room, 3))
+    system = np.empty((room + 3, room + 3, 1))
     for n in range(len(sizes)):
         size, own = sizes[n], offsets[n]
         for i in range(size):  # the diagonal holds the lags to the target
@@ -87,27 +88,15 @@ def _krige(table: Table, shares: Array, sizes: Array, labels: Array, offsets: Ar
             if members == 0 or members == size:
                 result[n, k] = members / size
                 continue
-            simple = ones = values = spread = 0.0
+            target, indicator, ones = size, size + 1, size + 2
             for i in range(size):
-                pivot = 1 + _NUGGET
-                solved[i, 1], solved[i, 2] = labels[n, i] == k, 1.0
                 for j in range(i + 1):
                     same = transition(table, below[i, j], weight[i, j], k, k)
-                    lower[i, j] = (same - shares[k]) / (1 - shares[k])
-                solved[i, 0] = lower[i, i]
-                for j in range(i):
-                    for m in range(j):
-                        lower[i, j] -= lower[i, m] * lower[j, m]
-                    lower[i, j] *= lower[j, j]
-                    pivot -= lower[i, j] ** 2
-                    for m in range(3):
-                        solved[i, m] -= lower[i, j] * solved[j, m]
-                lower[i, i] = 1 / np.sqrt(pivot) if pivot > _SMALLEST_PIVOT else 0.0
-                for m in range(3):
-                    solved[i, m] *= lower[i, i]
-                simple += solved[i, 0] * solved[i, 1]
-                spread += solved[i, 0] * solved[i, 2]
-                values += solved[i, 1] * solved[i, 2]
-                ones += solved[i, 2] ** 2
-            result[n, k] = simple + (1 - spread) * values / ones
+                    system[i, j, 0] = (same - shares[k]) / (1 - shares[k])
+                system[target, i, 0], system[i, i, 0] = system[i, i, 0], 1 + _NUGGET
+                system[indicator, i, 0], system[ones, i, 0] = labels[n, i] == k, 1.0
+            system[size : size + 3, size : size + 3] = 0
+            eliminate(system, size, size + 3, _SMALLEST_PIVOT, True)
+            mean = system[ones, indicator, 0] / system[ones, ones, 0]
+            result[n, k] = (1 + system[ones, target, 0]) * mean - system[indicator, target, 0]
     return result

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.linalg.dense import eliminate, solve_row
 from gis_mrf.core.runtime.parallel import inlined, kernel, map_chunks
 from gis_mrf.core.runtime.progress import advance
 from gis_mrf.reconstruction.domains.domain import Domain
@@ -36,26 +37,6 @@ def correlate(vectors: Array, power: float, variance: float, out: Array) -> None
         for j in range(i):
             h = np.sqrt((x - vectors[j, 0]) ** 2 + (y - vectors[j, 1]) ** 2)
             out[i, j] = out[j, i] = variance * np.exp(-h if power == 1 else -(h**power))
-
-
-@inlined
-def cholesky(matrix: Array, size: int) -> None:
-    """Of the leading block, into its lower triangle."""
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = total / matrix[j, j] if j < i else np.sqrt(max(total, 1e-12))
-
-
-@inlined
-def forward(lower: Array, values: Array, size: int) -> None:
-    for i in range(size):
-        total = values[i]
-        for k in range(i):
-            total -= lower[i, k] * values[k]
-        values[i] = total / lower[i, i]
 
 
 @inlined
@@ -177,21 +158,21 @@ class Cascade:
 def _regress(
     places: Array, first: int, before: Array, power: float, weights: Array, spreads: Array
 ) -> None:
+    """Fill the weights and spreads of a `Cascade`, for the sites from `first` on."""
     room = before.shape[1]
-    vectors, matrix = np.empty((room, 2)), np.empty((room + 1, room + 1))
+    vectors, matrix = np.empty((room, 2)), np.empty((room + 1, room + 1, 1))
     for n in range(len(before)):
         size = 0
         while size < room and before[n, size] >= 0:
             for axis in range(2):
                 vectors[size, axis] = places[before[n, size], axis] - places[first + n, axis]
             size += 1
-        correlate(vectors[:size], power, 1.0, matrix)
-        cholesky(matrix, size + 1)
-        spreads[n] = matrix[size, size]
-        for i in range(size - 1, -1, -1):
-            weights[n, i] = matrix[size, i] / matrix[i, i]
-            for j in range(i):
-                matrix[size, j] -= matrix[i, j] * weights[n, i]
+        correlate(vectors[:size], power, 1.0, matrix[:, :, 0])
+        eliminate(matrix, size, size + 1, 1e-12, True)
+        solve_row(matrix, size, size)
+        spreads[n] = np.sqrt(max(matrix[size, size, 0], 1e-12))
+        for i in range(size):
+            weights[n, i] = matrix[size, i, 0]
 
 
 @kernel
