@@ -28,12 +28,12 @@ def accuracy(result, truth):
 @pytest.mark.parametrize("exhaustive", [True, False])
 def test_the_gradient_equals_finite_differences(exhaustive):
     rng = np.random.default_rng(0)
-    flat, slope = rng.normal(0, 0.2, network.Layers.size(5)), np.zeros(network.Layers.size(5))
+    flat, slope = rng.normal(0, 0.2, network.Network.size(5)), np.zeros(network.Network.size(5))
     batch = network.Examples(rng.normal(size=(9, 3, 5)), rng.integers(4 - exhaustive, size=9))
-    network.gradient(network.Layers.of(flat, 5), batch, exhaustive, network.Layers.of(slope, 5))
+    network.gradient(network.Network.of(flat, 5), batch, exhaustive, network.Network.of(slope, 5))
 
     def loss(weights):
-        scores = network.Layers.of(weights, 5).forward(batch.features.reshape(-1, 5))[0]
+        scores = network.Network.of(weights, 5).forward(batch.features.reshape(-1, 5))[0]
         odds = np.c_[np.exp(scores).reshape(9, 3), np.full(9, 1 - exhaustive)]
         return -np.log(odds[np.arange(9), batch.answers] / odds.sum(axis=1)).mean()
 

@@ -14,9 +14,9 @@ from gis_mrf.geostatistics.transiograms.fitting import DEFAULT_LAGS, initial_slo
 from gis_mrf.reconstruction.domains.covariates import Covariates
 from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.domains.zones import by_zone, reachable
-from gis_mrf.reconstruction.methods.learned.ensemble import Ensemble, evidence_of
-from gis_mrf.reconstruction.methods.learned.evidence import FOLDS
-from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, predict
+from gis_mrf.reconstruction.methods.learned.ensemble import Ensemble
+from gis_mrf.reconstruction.methods.learned.features import FOLDS, features_of
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Predictor, predict
 
 #: From all sites' labels so far, and some sites, to those sites' probabilities.
 Conditional = Callable[[Array, Array], Array]
@@ -53,23 +53,23 @@ def _samplers(
 
 
 def _conditionals(method: Method, domain: Domain, posterior: Posterior) -> list[Conditional]:
-    """The method's own rule, if it can go on from drawn sites."""
+    """The method's own predictor, if it can go on from drawn sites."""
     if method.sequential:
-        rules = [method.learn(domain)]
-    elif domain.known_count >= _ENOUGH_CELLS and evidence_of(domain).dense:
+        predictors = [method.learn(domain)]
+    elif domain.known_count >= _ENOUGH_CELLS and features_of(domain).dense:
         ensemble = Ensemble.of(domain, unfinished=True)
-        rules = [ensemble.rule([member]) for member in range(FOLDS)]
+        predictors = [ensemble.predictor([member]) for member in range(FOLDS)]
     else:
         return [_Chain(domain, posterior)]
 
-    def conditional(rule: Callable[[Domain], Posterior]) -> Conditional:
+    def conditional(predictor: Predictor) -> Conditional:
         def probabilities(labels: Array, cells: Array) -> Array:
             so_far = replace(domain, labels=labels, gaps=domain.gaps & (labels < 0))
-            return predict(rule, so_far).reduce(cells, lambda p: p)
+            return predict(predictor, so_far).reduce(cells, lambda p: p)
 
         return probabilities
 
-    return [conditional(rule) for rule in rules]
+    return [conditional(predictor) for predictor in predictors]
 
 
 def _realise(domain: Domain, conditional: Conditional, rng: np.random.Generator) -> Array:

@@ -1,4 +1,4 @@
-"""A small neural network that scores each candidate class of a site by the evidence for it.
+"""A small neural network that scores each candidate class of a site by its features.
 
 The same weights serve every candidate. A softmax turns the scores into probabilities, with the
 score 0 standing for all the classes that are not candidates.
@@ -23,8 +23,8 @@ class Examples(NamedTuple):
     answers: Array
 
 
-class Layers(NamedTuple):
-    """Views of one flat vector. The first feature is 1, and gives the first layer its bias."""
+class Network(NamedTuple):
+    """The weights, as views of one flat vector. The first feature is 1, and gives the first layer its bias."""
 
     linear: Array
     first: Array
@@ -79,20 +79,20 @@ def choice_probabilities(scores: Array, exhaustive: bool) -> Array:
     return padded.T
 
 
-def gradient(layers: Layers, batch: Examples, exhaustive: bool, into: Layers) -> None:
+def gradient(network: Network, batch: Examples, exhaustive: bool, into: Network) -> None:
     """Of the mean of minus the log probability of the answers."""
-    rows = batch.features.reshape(-1, len(layers.linear))
-    scores, lower, upper = layers.forward(rows)
+    rows = batch.features.reshape(-1, len(network.linear))
+    scores, lower, upper = network.forward(rows)
     error = choice_probabilities(scores.reshape(len(batch.answers), -1), exhaustive)
     error[np.arange(len(error)), batch.answers] -= 1
     error = error[:, :-1].ravel() / len(error)
     np.matmul(error, rows, out=into.linear)
     np.matmul(error, upper, out=into.last)
-    back: Array = (upper > 0) * layers.last
+    back: Array = (upper > 0) * network.last
     back *= error[:, None]
     np.matmul(np.ones_like(error), back, out=into.bias)
     np.matmul(lower.T, back, out=into.second)
-    back = back @ layers.second.T
+    back = back @ network.second.T
     back *= lower > 0
     np.matmul(rows.T, back, out=into.first)
 
@@ -101,29 +101,29 @@ def train(
     examples: Examples,
     chosen: Array,
     exhaustive: bool,
-    guess: Array,
+    prior_weights: Array,
     distinct: int,
     rng: np.random.Generator,
-) -> Layers:
+) -> Network:
     """Adam (Kingma and Ba 2015) on the chosen examples, which come from `distinct` sites.
 
-    The fewer the sites, the harder the linear weights are pulled to `guess` and the others to 0. A
+    The fewer the sites, the harder the linear weights are pulled to `prior_weights` and the others to 0. A
     few hundred points thus give a multinomial regression, and a dense map the whole network.
     """
-    inputs = len(guess)
-    flat, slope, mean, square, pull = np.zeros((5, Layers.size(inputs)), np.float32)
-    layers, into = Layers.of(flat, inputs), Layers.of(slope, inputs)
-    layers.linear[:] = guess
+    inputs = len(prior_weights)
+    flat, slope, mean, square, pull = np.zeros((5, Network.size(inputs)), np.float32)
+    network, into = Network.of(flat, inputs), Network.of(slope, inputs)
+    network.linear[:] = prior_weights
     if len(chosen) < _FEWEST_EXAMPLES:
-        return layers
+        return network
     centre = flat.copy()
-    for matrix in (layers.first, layers.second):
+    for matrix in (network.first, network.second):
         matrix[:] = rng.normal(0, len(matrix) ** -0.5, matrix.shape)
     pull[:], pull[1:inputs], pull[0] = 25 / distinct, 40 / (distinct + 200), 0
     steps, size = int(np.clip(3 * np.sqrt(distinct), 80, _MOST_STEPS)), min(_BATCH, len(chosen))
     rounds = [rng.permutation(chosen) for _ in range(1 + steps * size // len(chosen))]
     for step, taken in enumerate(np.concatenate(rounds)[: steps * size].reshape(steps, size)):
-        gradient(layers, Examples(*(a[taken] for a in examples)), exhaustive, into)
+        gradient(network, Examples(*(a[taken] for a in examples)), exhaustive, into)
         slope += pull * (flat - centre)
         mean += 0.1 * (slope - mean)
         square += max(0.01, 1 / (step + 1)) * (slope * slope - square)
@@ -133,4 +133,4 @@ def train(
             for values in (flat, mean, square):
                 values[np.abs(values) < 1e-12] = 1e-12
             advance(step / steps)
-    return layers
+    return network

@@ -1,22 +1,34 @@
-"""What the pattern of cells around a gap says for each candidate class."""
+"""Features of a candidate class in the pattern of cells around a gap.
+
+Sixteen rays leave the gap. A ray hits the class if its first known cell has it; what lies behind is
+the class's share of the next few cells. Nearer hits weigh more.
+"""
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import inlined, vector_kernel
 
-_RAYS, _BEHIND, _RADIUS = 16, 8, 2
-_PATCH = (2 * _RADIUS + 1) ** 2
-_SUMMARIES = 10
-FEATURES = _PATCH + 2 * _RAYS + _SUMMARIES + 3
+_RAYS, _LOOK_BEHIND, _RADIUS = 16, 8, 2
+#: Where three runs of features start: the 5 x 5 cells around the gap, each ray's hit, and what lies
+#: behind each ray.
+_PATCH, _RAY_HITS = 0, (2 * _RADIUS + 1) ** 2
+_RAY_BEHIND, _SUMS = _RAY_HITS + _RAYS, _RAY_HITS + 2 * _RAYS
+#: Means over the rays, by their weights, by the squares of those, or alike.
+_HITS, _CLOSE_HITS, _BEHIND, _CLOSE_BEHIND, _MEAN_BEHIND = range(_SUMS, _SUMS + 5)
+#: Opposite rays that both hit it form a bridge, and both having it behind a line. The last two take
+#: only the rays along rows and columns.
+_BRIDGES, _BEST_BRIDGE, _BEST_LINE, _AXIS_BEHIND, _AXIS_LINES = range(_SUMS + 5, _SUMS + 10)
+#: The same for all classes: how the view was turned, and how evenly known cells surround the gap.
+_SWAPPED, _MIRRORED, _ENCLOSURE, COUNT = range(_SUMS + 10, _SUMS + 14)
 #: A ray that has met nothing after this many cells gives up.
-REACH = 120
+_REACH = 120
 _ANGLES = 2 * np.pi * np.arange(_RAYS) / _RAYS
 _UNITS = np.column_stack([np.sin(_ANGLES), np.cos(_ANGLES)])
 _STRIDES = 1 / np.abs(_UNITS).max(axis=1)
 #: The cell at each step of each ray. A step moves one cell along the ray's main axis.
 _PATHS = np.rint(
-    np.arange(REACH + 2 * _BEHIND + 1)[:, None] * (_UNITS * _STRIDES[:, None])[:, None]
+    np.arange(_REACH + 2 * _LOOK_BEHIND + 1)[:, None] * (_UNITS * _STRIDES[:, None])[:, None]
 ).astype(np.int32)
 
 
@@ -30,7 +42,7 @@ def _label(labels: Array, row: int, column: int) -> int:
 def _first_known(clear: Array, row: int, column: int, ray: int) -> int:
     """The step at which a ray meets a known cell, or 0."""
     step = max(1, int(clear[row, column]))
-    while step <= REACH:
+    while step <= _REACH:
         free = _label(clear, row + _PATHS[ray, step, 0], column + _PATHS[ray, step, 1])
         if free <= 0:
             return step if free == 0 else 0
@@ -42,11 +54,7 @@ def _first_known(clear: Array, row: int, column: int, ray: int) -> int:
 def describe(
     labels: Array, clear: Array, cells: Array, classes: int, candidates: Array, out: Array
 ) -> None:
-    """Fill ``out[cell, candidate]`` with where the class lies in the 5 x 5 cells around the gap.
-
-    Then, for 16 rays: whether the first known cell has the class, and its share of the cells behind
-    that one. Last come sums over the rays, some of which pair opposite rays to follow a line.
-    """
+    """Fill ``out[cell, candidate]``. `clear` is the domain's clearance."""
     count = candidates.shape[1]
     slots = np.full(classes + 1, count)
     steps, hits = np.empty(_RAYS, np.int64), np.empty(_RAYS, np.int64)
@@ -67,7 +75,7 @@ def describe(
             down += _UNITS[ray, 0] * near[ray] ** 2
             across += _UNITS[ray, 1] * near[ray] ** 2
             total = 0.0
-            for more in range(_BEHIND):
+            for more in range(_LOOK_BEHIND):
                 at = step + more + max(0, more - 3)
                 label = _label(labels, row + _PATHS[ray, at, 0], column + _PATHS[ray, at, 1])
                 if more == 0:
@@ -86,14 +94,13 @@ def describe(
                 label = _label(
                     labels, row + (-r if flip_down else r), column + (-s if flip_across else s)
                 )
-                place = (i + _RADIUS) * (2 * _RADIUS + 1) + j + _RADIUS
+                place = _PATCH + (i + _RADIUS) * (2 * _RADIUS + 1) + j + _RADIUS
                 for c in range(count):
                     out[n, c, place] = (label == candidates[n, c]) - 0.5 * (label >= 0)
-        at = _PATCH + 2 * _RAYS
         for c in range(count):
-            for j in range(_SUMMARIES):
-                out[n, c, at + j] = 0
-        one, two = 1e-6, 1e-6
+            for j in range(_SUMS, _SWAPPED):
+                out[n, c, j] = 0
+        weights, squares = 1e-6, 1e-6
         for place in range(_RAYS):
             ray = _RAYS // 4 - place if swap else place
             ray = -ray if flip_down else ray
@@ -101,30 +108,30 @@ def describe(
             weight, facing = near[ray] / closest, (ray + _RAYS // 2) % _RAYS
             root = np.sqrt(weight)
             span = near[ray] * near[facing] / (near[ray] + near[facing] + 1e-9) / closest
-            one, two = one + weight, two + weight * weight
+            weights, squares = weights + weight, squares + weight * weight
             for c in range(count):
                 own, depth = hits[ray] == c, behind[c, ray]
                 both = own and hits[facing] == c
-                out[n, c, _PATCH + place] = (own - 0.5) * root
-                out[n, c, _PATCH + _RAYS + place] = depth * root
-                out[n, c, at] += own * weight
-                out[n, c, at + 1] += own * weight * weight
-                out[n, c, at + 2] += depth * weight
-                out[n, c, at + 3] += depth**3 * weight * weight
-                out[n, c, at + 4] += depth / _RAYS
-                out[n, c, at + 5] += both * span / 4
-                out[n, c, at + 6] = max(out[n, c, at + 6], both * span * 2)
+                out[n, c, _RAY_HITS + place] = (own - 0.5) * root
+                out[n, c, _RAY_BEHIND + place] = depth * root
+                out[n, c, _HITS] += own * weight
+                out[n, c, _CLOSE_HITS] += own * weight * weight
+                out[n, c, _BEHIND] += depth * weight
+                out[n, c, _CLOSE_BEHIND] += depth**3 * weight * weight
+                out[n, c, _MEAN_BEHIND] += depth / _RAYS
+                out[n, c, _BRIDGES] += both * span / 4
+                out[n, c, _BEST_BRIDGE] = max(out[n, c, _BEST_BRIDGE], both * span * 2)
                 line = depth * behind[c, facing]
-                out[n, c, at + 7] = max(out[n, c, at + 7], line * np.sqrt(2 * span))
+                out[n, c, _BEST_LINE] = max(out[n, c, _BEST_LINE], line * np.sqrt(2 * span))
                 if ray % 4 == 0:
-                    out[n, c, at + 8] += depth * depth * root / 2
-                    out[n, c, at + 9] += line * np.sqrt(2 * span) / 2
+                    out[n, c, _AXIS_BEHIND] += depth * depth * root / 2
+                    out[n, c, _AXIS_LINES] += line * np.sqrt(2 * span) / 2
         for c in range(count):
             slots[candidates[n, c] + 1] = count
-            out[n, c, at] /= one
-            out[n, c, at + 1] /= two
-            out[n, c, at + 2] /= one
-            out[n, c, at + 3] /= two
-            out[n, c, at + _SUMMARIES] = swap - 0.5
-            out[n, c, at + _SUMMARIES + 1] = (flip_down == flip_across) - 0.5
-            out[n, c, at + _SUMMARIES + 2] = one / _RAYS
+            out[n, c, _HITS] /= weights
+            out[n, c, _CLOSE_HITS] /= squares
+            out[n, c, _BEHIND] /= weights
+            out[n, c, _CLOSE_BEHIND] /= squares
+            out[n, c, _SWAPPED] = swap - 0.5
+            out[n, c, _MIRRORED] = (flip_down == flip_across) - 0.5
+            out[n, c, _ENCLOSURE] = weights / _RAYS

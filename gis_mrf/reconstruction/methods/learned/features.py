@@ -1,4 +1,4 @@
-"""Choosing the candidate classes of each site, and gathering the evidence for them."""
+"""Choosing the candidate classes of each site, and computing their features."""
 
 from typing import NamedTuple
 
@@ -8,28 +8,32 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
 from gis_mrf.reconstruction.domains.holdouts import gap_sample, sample
-from gis_mrf.reconstruction.methods.learned import lattice, near, witnesses
-from gis_mrf.reconstruction.methods.learned.surroundings import local_shares
+from gis_mrf.reconstruction.methods.learned import (
+    covariate_features,
+    neighbour_features,
+    pattern_features,
+    share_features,
+)
 
 FOLDS = 4
 #: The commonest classes may each behave in their own way; the others share one.
 _OWN_CLASSES = 12
 _BLOCK = 32
-_SHARE_FEATURES = 6
 
 
-class Case(NamedTuple):
-    """Sites x candidates x features; their classes; and rough odds of all classes, for the rest."""
+class Candidates(NamedTuple):
+    """Each site's few likeliest classes, and their features as sites x candidates x features."""
 
+    labels: Array
     features: Array
-    candidates: Array
+    #: Rough odds of all the classes, by which the others share what the candidates leave.
     odds: Array
-    #: The classes' shares in the region, and what each witness says: all that is left far away.
+    #: The classes' shares in the region, and each covariate classifier's: all that is left far away.
     background: list[Array]
 
 
-class Evidence:
-    """What is measured on a whole domain once, so that its parts are described alike."""
+class Features:
+    """Computes features, on scales that are measured once so that all parts of a map are alike."""
 
     def __init__(self, domain: Domain) -> None:
         rng = np.random.default_rng([domain.seed, 3])
@@ -44,26 +48,26 @@ class Evidence:
             self._depth = min(self._depth, 2 * float(spacing))
         self._floor = 0.0 if on_grid else (0.15 * self._depth) ** 2
         self._neighbours = 12 if self.dense else 32
+        #: How many candidates a site has.
         self.count = min(domain.class_count, 4 if on_grid else 8)
         widest = 4 if domain.whole else 8  # a tile's blocks must fit in its halo
-        self._blocks = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, widest)) * np.array(
-            [4, 1]
-        )
+        self._block = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, widest))
         self._fold_block = min(_BLOCK, 1 + min(domain.labels.shape) // 8) if self.dense else 0
         self._seed, self._prior = domain.seed, domain.proportions.astype(np.float32)
         self._affinity = _affinity(pairs.labels[:, : min(5, pairs.sizes.min())], domain.class_count)
         own = np.argsort(-self._prior, kind="stable")[:_OWN_CLASSES]
         self._identity = np.eye(domain.class_count, dtype=np.float32)[:, own]
-        self._witnesses = witnesses.call_witnesses(domain, known, self.folds(domain, known), FOLDS)
-        parts = [
-            np.zeros(1 + _SHARE_FEATURES + len(own)),
-            near.GUESS,
-            np.zeros(lattice.FEATURES * self.dense),
-            *(witnesses.GUESS for _ in self._witnesses),
+        folds = self.folds(domain, known)
+        self._classifiers = covariate_features.fit_classifiers(domain, known, folds, FOLDS)
+        groups = [
+            np.zeros(share_features.COUNT + len(own)),
+            neighbour_features.PRIOR_WEIGHTS,
+            np.zeros(pattern_features.COUNT if self.dense else 0),
+            *(covariate_features.PRIOR_WEIGHTS for _ in self._classifiers),
         ]
         #: Linear weights for the features, from before anything is learned.
-        self.guess = np.concatenate(parts).astype(np.float32)
-        self._starts = np.cumsum([len(part) for part in parts])[:-1]
+        self.prior_weights = np.concatenate(groups).astype(np.float32)
+        self._starts = np.cumsum([len(group) for group in groups])[:-1]
         #: Whether every class is a candidate.
         self.exhaustive = self.count == domain.class_count
 
@@ -78,33 +82,39 @@ class Evidence:
             mixed ^= mixed >> 29
         return np.asarray((mixed >> 32) % FOLDS, np.int64)
 
-    def gather(self, domain: Domain, cells: Array, folds: Array | None = None) -> Case:
-        """Give the `folds` of sites that are known in truth, so that no witness recalls them."""
-        found = domain.search.nearest(cells, self._neighbours)
-        wide = close = np.tile(self._prior, (len(cells), 1))
+    def candidates(self, domain: Domain, cells: Array, folds: Array | None = None) -> Candidates:
+        """Give the `folds` of sites that are known in truth, so that no classifier recalls them."""
+        found, prior = domain.search.nearest(cells, self._neighbours), self._prior
+        wide = close = np.tile(prior, (len(cells), 1))
         if isinstance(domain, GridDomain):
-            wide = local_shares(domain, cells, int(self._blocks[0]), wide)
-            close = local_shares(domain, cells, int(self._blocks[1]), wide)
+            wide = share_features.local_shares(domain, cells, 4 * self._block, wide)
+            close = share_features.local_shares(domain, cells, self._block, wide)
         odds = close + 0.2 * wide
-        near.vote(found.sizes, found.labels, found.squared_distances, self._floor, odds)
-        said = [w.opinion(domain.covariates, cells, folds) for w in self._witnesses]
-        for opinion, _ in said:
-            odds += 3 * opinion
-        candidates = _largest(odds, self.count)
-        features = np.empty((*candidates.shape, len(self.guess)), np.float32)
-        general, neighbours, pattern, *testimonies = np.split(features, self._starts, axis=2)
-        _describe_shares(close, wide, self._prior, self._identity, candidates, general)
-        near.describe(*found[:4], self._floor, self._depth, self._affinity, candidates, neighbours)
+        neighbour_features.vote(
+            found.sizes, found.labels, found.squared_distances, self._floor, odds
+        )
+        predicted = [own.predict(domain, cells, folds) for own in self._classifiers]
+        for chances, _ in predicted:
+            odds += 3 * chances
+        labels = _largest(odds, self.count)
+        features = np.empty((*labels.shape, len(self.prior_weights)), np.float32)
+        shares, near, pattern, *others = np.split(features, self._starts, axis=2)
+        share_features.describe(close, wide, prior, self._identity, labels, shares)
+        neighbour_features.describe(found, self._floor, self._depth, self._affinity, labels, near)
         if self.dense and isinstance(domain, GridDomain):
-            clear = domain.clearance
-            lattice.describe(domain.labels, clear, cells, domain.class_count, candidates, pattern)
-        for witness, words, out in zip(self._witnesses, said, testimonies, strict=True):
-            witness.describe(domain, cells, found, words, candidates, out)
-        return Case(features, candidates, odds, [wide, *(opinion for opinion, _ in said)])
+            clear, classes = domain.clearance, domain.class_count
+            pattern_features.describe(domain.labels, clear, cells, classes, labels, pattern)
+        for classifier, own, out in zip(self._classifiers, predicted, others, strict=True):
+            covariate_features.describe(classifier, own, domain, cells, found, prior, labels, out)
+        return Candidates(labels, features, odds, [wide, *(chances for chances, _ in predicted)])
 
     def remoteness(self, features: Array) -> Array:
         """The log of each site's distance from known sites, up to a constant."""
-        return features[:, 0, self._starts[0] + near.REMOTENESS]
+        return features[:, 0, self._starts[0] + neighbour_features.LOG_FIRST]
+
+
+def features_of(domain: Domain) -> Features:
+    return domain.remember("features", lambda: Features(domain))
 
 
 def _affinity(labels: Array, classes: int) -> Array:
@@ -119,6 +129,7 @@ def _affinity(labels: Array, classes: int) -> Array:
 
 @kernel
 def _largest(odds: Array, count: int) -> Array:
+    """The columns of each row's `count` highest odds, highest first."""
     chosen, values = np.zeros((len(odds), count), np.int64), np.empty(count, np.float32)
     for n in range(len(odds)):
         values[:] = -1
@@ -130,23 +141,3 @@ def _largest(odds: Array, count: int) -> Array:
                     place -= 1
                 values[place], chosen[n, place] = odds[n, k], k
     return chosen
-
-
-@kernel
-def _describe_shares(
-    close: Array, wide: Array, prior: Array, identity: Array, candidates: Array, out: Array
-) -> None:
-    """The constant 1; the class's shares nearby, further out and overall; and which class it is."""
-    log_prior, small = np.log(prior + 0.003) / 3, np.float32(0.003)
-    for n in range(len(candidates)):
-        rest = 1.003
-        for k in candidates[n]:
-            rest -= close[n, k]
-        rest = np.log(rest) / 3
-        for c, k in enumerate(candidates[n]):
-            out[n, c, 0], out[n, c, 1], out[n, c, 2] = 1, close[n, k], wide[n, k]
-            out[n, c, 3] = np.log(close[n, k] + small) / 3
-            out[n, c, 4] = np.log(wide[n, k] + small) / 3
-            out[n, c, 5], out[n, c, 6] = log_prior[k], rest
-            for j in range(identity.shape[1]):
-                out[n, c, 1 + _SHARE_FEATURES + j] = identity[k, j]

@@ -1,29 +1,30 @@
-"""The classes' shares in the wider surroundings of a cell."""
+"""Features of a candidate class in the wider surroundings: its share close by, further out and overall."""
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, vector_kernel
 from gis_mrf.reconstruction.domains.domain import GridDomain
 
+#: The first is always 1, and the last is the share close by of the classes that are no candidates.
+#: After these, each of the commonest classes has a feature that is 1 for itself.
+_CONSTANT, _CLOSE, _WIDE, _LOG_CLOSE, _LOG_WIDE, _LOG_OVERALL, _LOG_REST, COUNT = range(8)
 #: How many known cells the shares of the next wider scale count for.
 _PRIOR = 2.0
 
 
 def local_shares(domain: GridDomain, cells: Array, block: int, wider: Array) -> Array:
     """Under a Gaussian window about `block` cells wide, and shrunk towards the rows of `wider`."""
-    from scipy.ndimage import gaussian_filter
 
     def smoothed() -> Array:
         shape = [-(-side // block) for side in domain.labels.shape]
         counts = np.zeros((*shape, domain.class_count), np.float32)
         _count(domain.labels, block, counts)
-        return np.asarray(gaussian_filter(counts, (0.9, 0.9, 0), mode="constant", truncate=3))
+        return scipy.ndimage.gaussian_filter(counts, (0.9, 0.9, 0), mode="constant", truncate=3)
 
-    shares = _PRIOR * wider
-    _add_interpolated(
-        domain.remember(("blocks", block), smoothed), block, domain.labels.shape[1], cells, shares
-    )
+    shares, counts = _PRIOR * wider, domain.remember(("blocks", block), smoothed)
+    _add_interpolated(counts, block, domain.labels.shape[1], cells, shares)
     return shares
 
 
@@ -56,3 +57,23 @@ def _add_interpolated(counts: Array, block: int, width: int, cells: Array, share
             total += shares[n, k]
         for k in range(classes):
             shares[n, k] /= total
+
+
+@kernel
+def describe(
+    close: Array, wide: Array, prior: Array, identity: Array, candidates: Array, out: Array
+) -> None:
+    """Fill ``out[site, candidate]``. `identity` has each class's row of the last features."""
+    log_prior, small = np.log(prior + 0.003) / 3, np.float32(0.003)
+    for n in range(len(candidates)):
+        rest = 1.003
+        for k in candidates[n]:
+            rest -= close[n, k]
+        rest = np.log(rest) / 3
+        for c, k in enumerate(candidates[n]):
+            out[n, c, _CONSTANT], out[n, c, _CLOSE], out[n, c, _WIDE] = 1, close[n, k], wide[n, k]
+            out[n, c, _LOG_CLOSE] = np.log(close[n, k] + small) / 3
+            out[n, c, _LOG_WIDE] = np.log(wide[n, k] + small) / 3
+            out[n, c, _LOG_OVERALL], out[n, c, _LOG_REST] = log_prior[k], rest
+            for j in range(identity.shape[1]):
+                out[n, c, COUNT + j] = identity[k, j]
