@@ -1,8 +1,9 @@
 """Finding the known sites nearest to any site, on a grid or among points."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
@@ -24,7 +25,7 @@ class Neighbours(NamedTuple):
     sites: Array
 
     @classmethod
-    def empty(cls, count: int, room: int) -> "Neighbours":
+    def empty(cls, count: int, room: int) -> Self:
         shape = (count, room)
         return cls(
             np.empty(count, np.int32),
@@ -36,6 +37,8 @@ class Neighbours(NamedTuple):
 
 
 class Search(Protocol):
+    """Finds the known sites around some sites, which go by their flat indices."""
+
     def nearest(self, cells: Array, count: int) -> Neighbours:
         """The `count` nearest known sites to each flat index, or all if there are fewer."""
 
@@ -44,12 +47,12 @@ class Search(Protocol):
 
 
 class KnownPoints:
-    def __init__(self, labels: Array, coordinates: Array) -> None:
-        from scipy.spatial import KDTree
+    """A `Search` by a k-d tree."""
 
+    def __init__(self, labels: Array, coordinates: Array) -> None:
         self._labels, self._coordinates = labels, coordinates
         self._known = np.flatnonzero(labels >= 0)
-        self._tree = KDTree(coordinates[self._known], balanced_tree=False)
+        self._tree = scipy.spatial.KDTree(coordinates[self._known], balanced_tree=False)
 
     def nearest(self, cells: Array, count: int) -> Neighbours:
         count, places = min(count, len(self._known)), self._coordinates[cells]
@@ -71,6 +74,16 @@ class KnownPoints:
         return Neighbours(sizes, *(a[rows, np.minimum(first, last)] for a in found[1:]))
 
 
+class _Rows(NamedTuple):
+    """Where each row starts in the list of known cells, their columns, and the count left of each cell."""
+
+    labels: Array
+    scale: Array
+    starts: Array
+    columns: Array
+    before: Array
+
+
 class KnownCells:
     """The known cells, listed row by row. Distances count in the shorter side of a cell.
 
@@ -79,28 +92,26 @@ class KnownCells:
     """
 
     def __init__(self, labels: Array, steps: Array) -> None:
-        self._labels = labels
         lengths = np.hypot(*steps.T)
         # Rounded, so that cells that are square but for rounding keep their ties.
-        self._scale = np.round(lengths / lengths.min(), 3)
-        self._index = _index(labels)
+        self._rows = _Rows(labels, np.round(lengths / lengths.min(), 3), *_index(labels))
 
     def nearest(self, cells: Array, count: int) -> Neighbours:
         """Cells that are as near as the last one come too."""
         found = Neighbours.empty(len(cells), count + _TIES)
-        _search(self._labels, *self._index, self._scale, cells, count, *found)
+        _search(self._rows, cells, count, found)
         return found
 
     def around(self, cells: Array) -> Neighbours:
         found = Neighbours.empty(len(cells), 4)
         bounds = _QUADRANT_REACH**2 * self.nearest(cells, 1).squared_distances[:, 0]
-        _search_quadrants(self._labels, *self._index, self._scale, cells, bounds, *found)
+        _search_quadrants(self._rows, cells, bounds, found)
         return found
 
 
 @kernel
 def _index(labels: Array) -> tuple[Array, Array, Array]:
-    """Where each row starts in the list, the listed columns, and the count left of each cell."""
+    """The last three fields of `_Rows`."""
     height, width = labels.shape
     starts = np.zeros(height + 1, np.int64)
     columns = np.empty(labels.size, np.int32)
@@ -116,20 +127,9 @@ def _index(labels: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _search(
-    labels: Array,
-    starts: Array,
-    columns: Array,
-    before: Array,
-    scale: Array,
-    cells: Array,
-    count: int,
-    sizes: Array,
-    classes: Array,
-    offsets: Array,
-    squares: Array,
-    sites: Array,
-) -> None:
+def _search(rows: _Rows, cells: Array, count: int, found: Neighbours) -> None:
+    labels, scale, starts, columns, before = rows
+    sizes, classes, offsets, squares, sites = found
     height, width = labels.shape
     room = squares.shape[1]
     last_row, last_column, last_bound = 0, 0, np.inf
@@ -179,20 +179,9 @@ def _search(
 
 
 @kernel
-def _search_quadrants(
-    labels: Array,
-    starts: Array,
-    columns: Array,
-    before: Array,
-    scale: Array,
-    cells: Array,
-    bounds: Array,
-    sizes: Array,
-    classes: Array,
-    offsets: Array,
-    squares: Array,
-    sites: Array,
-) -> None:
+def _search_quadrants(rows: _Rows, cells: Array, bounds: Array, found: Neighbours) -> None:
+    labels, scale, starts, columns, before = rows
+    sizes, classes, offsets, squares, sites = found
     height, width = labels.shape
     for n in range(len(cells)):
         row, column = divmod(cells[n], width)
@@ -203,11 +192,8 @@ def _search_quadrants(
             best, site, r = bounds[n], -1, row + first
             while 0 <= r < height and ((r - row) * scale[0]) ** 2 < best:
                 own = labels[r, column] >= 0
-                at = (
-                    starts[r]
-                    + before[r, column]
-                    + (own * skip if side > 0 else own * (1 - skip) - 1)
-                )
+                shift = own * skip if side > 0 else own * (1 - skip) - 1
+                at = starts[r] + before[r, column] + shift
                 if starts[r] <= at < starts[r + 1]:
                     square = ((r - row) * scale[0]) ** 2 + ((columns[at] - column) * scale[1]) ** 2
                     if square < best:

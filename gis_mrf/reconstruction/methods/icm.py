@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from gis_mrf.reconstruction.methods import potts
 from gis_mrf.reconstruction.methods.method import CHUNK, Method, Posterior, Predictor
 from gis_mrf.reconstruction.methods.nearest import nearest_labels
 
-_STARTS = ("vote", "nearest")
+Start = Literal["vote", "nearest"]
+_STARTS: tuple[Start, ...] = get_args(Start)
 _VOTERS = 8
 
 
@@ -42,6 +43,11 @@ class ICM(Method):
         weighted by the inverse cube of distance, and "nearest" from the nearest one. None lets
         validation choose.
 
+    References
+    ----------
+    Besag (1986)
+        Iterated conditional modes.
+
     Examples
     --------
     >>> import gis_mrf
@@ -53,7 +59,7 @@ class ICM(Method):
     order: int | None = None
     beta: float | None = None
     class_weights: Mapping[int, float] | None = None
-    start: str | None = None
+    start: Start | None = None
     name: ClassVar[str] = "icm"
 
     def __post_init__(self) -> None:
@@ -74,9 +80,8 @@ class ICM(Method):
             ("beta", order, *weights),
             lambda: potts.estimate(grid.labels, grid.labels, order, weights)[0],
         )
-        return partial(
-            self._posterior, potts.PottsPrior(order, beta, potts.with_errors(weights, 0.0))
-        )
+        prior = potts.PottsPrior(order, beta, potts.with_errors(weights, 0.0))
+        return partial(self._posterior, prior)
 
     def _posterior(self, prior: potts.PottsPrior, sites: Domain) -> Posterior:
         domain, place = sites.on_grid()
@@ -96,6 +101,7 @@ class ICM(Method):
 
 
 def _voted_labels(domain: Domain) -> Array:
+    """For each gap, the class that its nearest known sites favour."""
     known, cells = domain.search, domain.gap_cells
 
     def vote(part: slice) -> Array:

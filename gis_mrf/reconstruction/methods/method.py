@@ -88,7 +88,13 @@ class Method(ABC):
         return [self]
 
     def settings(self) -> dict[str, Any]:
-        """The settings that have a value."""
+        """List the settings that have a value.
+
+        Returns
+        -------
+        dict
+            By name, with a fitted model's name in place of the model.
+        """
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {k: getattr(v, "name", v) for k, v in values.items() if v is not None}
 

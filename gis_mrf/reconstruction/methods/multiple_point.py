@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours, check_number
 from gis_mrf.core.rasters.classes import count_classes, label_cells
-from gis_mrf.core.rasters.conversion import as_raster
-from gis_mrf.core.rasters.raster import cell_steps
+from gis_mrf.core.rasters.conversion import RasterLike, as_raster
+from gis_mrf.core.rasters.raster import Raster, cell_steps
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
@@ -20,8 +21,8 @@ from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor, 
 from gis_mrf.reconstruction.methods.nearest import nearest_labels
 from gis_mrf.reconstruction.methods.patterns import Patterns, draw_path, frequencies
 
-#: The fewest matches to estimate probabilities from, and to draw from.
-_TO_PREDICT, _TO_DRAW = 30, 3
+#: The fewest matches to estimate probabilities from.
+_TO_PREDICT = 30
 _RADIUS, _PIECE = 6, 4096
 
 
@@ -44,6 +45,11 @@ class MultiplePoint(Method):
     grids
         A realisation starts on every 2^(grids - 1)-th row and column, and halves that spacing in turn.
 
+    References
+    ----------
+    Strebelle (2002)
+        Simulation from a training image, on multiple grids.
+
     Examples
     --------
     >>> import gis_mrf
@@ -53,7 +59,7 @@ class MultiplePoint(Method):
     [[1, 1, 2, 1, 1, 2, 1, 1, 2]]
     """
 
-    training_image: Any = None
+    training_image: RasterLike | None = None
     neighbours: int = 40
     grids: int = 4
     name: ClassVar[str] = "multiple-point"
@@ -67,6 +73,13 @@ class MultiplePoint(Method):
             object.__setattr__(self, "training_image", as_raster(self.training_image))
 
     def settings(self) -> dict[str, Any]:
+        """List the settings that have a value.
+
+        Returns
+        -------
+        dict
+            By name, with "given" in place of a training image.
+        """
         given = {} if self.training_image is None else {"training_image": "given"}
         return super().settings() | given
 
@@ -78,9 +91,8 @@ class MultiplePoint(Method):
 
             def probabilities(cells: Array) -> Array:
                 found = grid.search.nearest(place(cells), self.neighbours)
-                counts = (
-                    frequencies(patterns, *found[:3], _TO_PREDICT) + 0.5 * patterns.shares + 1e-9
-                )
+                matches = frequencies(patterns, *found[:3], _TO_PREDICT)
+                counts = matches + 0.5 * patterns.shares + 1e-9
                 return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
             return Posterior(probabilities, {"proportions": patterns.shares})
@@ -94,18 +106,16 @@ class MultiplePoint(Method):
         return partial(self._simulate, *domain.remember(self, lambda: self._train(domain)))
 
     def _train(self, domain: Domain) -> tuple[Patterns, float | None]:
-        image = self.training_image
+        """The image's patterns, and the size of the cells that points are put on."""
+        image = None if self.training_image is None else as_raster(self.training_image)
         size = _cell_size(domain, image)
         if image is None:
             grid = domain.on_grid(size)[0]
             known = grid.labels >= 0
-            sparse = (
-                np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
-                < known.sum() / 2
-            )
-            labels = (
-                np.where(grid.gaps, nearest_labels(grid), grid.labels) if sparse else grid.labels
-            )
+            touching = np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
+            labels = grid.labels
+            if touching < known.sum() / 2:
+                labels = np.where(grid.gaps, nearest_labels(grid), labels)
             return Patterns.of(labels, domain.class_count), size
         check_memory("The training image", 10.0 * image.shape[0] * image.shape[1], "Clip it.")
         try:
@@ -121,55 +131,34 @@ class MultiplePoint(Method):
             warn(
                 f"The class {listing(odd)} is not in both the map and the training image, so no gap gets it."
             )
-        labels = label_cells(
-            image.values.astype(float),
-            ~image.missing & np.isin(image.values, domain.codes),
-            domain.codes,
-        )
+        usable = ~image.missing & np.isin(image.values, domain.codes)
+        labels = label_cells(image.values.astype(float), usable, domain.codes)
         return Patterns.of(labels, domain.class_count), size
 
     def _simulate(
         self, patterns: Patterns, size: float | None, sites: Domain, rng: np.random.Generator
     ) -> Array:
         domain, place = sites.on_grid(size)
-        grid, template = (
-            domain.labels.copy(),
-            np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1).T,
-        )
-        squares = np.square(template).sum(axis=1)
-        template = template[np.argsort(squares + rng.random(len(squares)) / 2)][
-            : np.sum(squares <= _RADIUS**2)
-        ]
+        grid, most = domain.labels.copy(), self.neighbours
+        offsets = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1).T
+        squares = np.square(offsets).sum(axis=1)
+        nearest_first = np.argsort(squares + rng.random(len(squares)) / 2)
+        template = offsets[nearest_first][: np.sum(squares <= _RADIUS**2)]
         left, total = domain.gap_cells, len(domain.gap_cells)
         for spacing in 2 ** np.arange(self.grids)[::-1]:
             nodes = ~(np.array(np.divmod(left, grid.shape[1])) % spacing).any(axis=0)
-            path, anchors, done = (
-                rng.permutation(left[nodes]),
-                _anchors(domain, spacing),
-                total - len(left),
-            )
+            path, anchors = rng.permutation(left[nodes]), _anchors(domain, spacing)
             for start in range(0, len(path), _PIECE):
-                part = path[start : start + _PIECE]
-                with stage(None, (done + start) / total, (done + start + len(part)) / total):
-                    draw_path(
-                        patterns,
-                        grid,
-                        part,
-                        anchors,
-                        spacing,
-                        template,
-                        self.neighbours,
-                        _TO_DRAW,
-                        rng.random(len(part)),
-                    )
+                part, done = path[start : start + _PIECE], total - len(left) + start
+                with stage(None, done / total, (done + len(part)) / total):
+                    lots = rng.random(len(part))
+                    draw_path(patterns, grid, part, anchors, spacing, template, most, lots)
             left = left[~nodes]
         return np.asarray(grid.take(place(sites.gap_cells)))
 
 
-def _cell_size(domain: Domain, image: Any) -> float | None:
+def _cell_size(domain: Domain, image: Raster | None) -> float | None:
     """Of the grid that points are put on."""
-    from scipy.spatial import KDTree
-
     if not isinstance(domain, PointDomain):
         return None
     if image is not None and not image.transform.is_identity:
@@ -177,7 +166,7 @@ def _cell_size(domain: Domain, image: Any) -> float | None:
     places = np.unique(domain.coordinates[domain.gap_cells], axis=0)
     if image is None or len(places) < 2:
         return domain.usual_cell_size
-    return float(np.median(KDTree(places).query(places, [2])[0]))
+    return float(np.median(scipy.spatial.KDTree(places).query(places, [2])[0]))
 
 
 def _anchors(domain: Domain, spacing: int) -> Array:

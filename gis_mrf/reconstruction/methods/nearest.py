@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import map_chunks
@@ -29,7 +30,6 @@ def _posterior(domain: Domain) -> Posterior:
 
 def nearest_labels(domain: Domain) -> Array:
     """For every site, the label of the nearest known one."""
-    from scipy.ndimage import distance_transform_edt
 
     def among_points(part: slice) -> Array:
         return domain.search.nearest(np.arange(part.start, part.stop), 1).labels[:, 0]
@@ -38,9 +38,9 @@ def nearest_labels(domain: Domain) -> Array:
         if not isinstance(domain, GridDomain):
             return np.concatenate(map_chunks(among_points, len(domain.labels), CHUNK))
         lengths = np.hypot(*domain.steps.T)
-        donors = distance_transform_edt(
+        donors = scipy.ndimage.distance_transform_edt(
             domain.labels < 0, lengths / lengths.min(), return_distances=False, return_indices=True
         )
         return np.asarray(domain.labels[tuple(donors)])
 
-    return np.asarray(domain.remember("nearest", compute))
+    return domain.remember("nearest", compute)

@@ -15,6 +15,8 @@ from gis_mrf.core.runtime.parallel import inlined, kernel
 REACH = 112
 #: Of a larger image, this many runs of 64 places are searched.
 _MOST_WORDS = 2048
+#: The fewest matches to draw from.
+_TO_DRAW = 3
 
 
 class Patterns(NamedTuple):
@@ -46,10 +48,10 @@ class Patterns(NamedTuple):
 
 @inlined
 def _ones(word: Any) -> Any:
+    """How many bits are set."""
     word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + (
-        (word >> np.uint64(2)) & np.uint64(0x3333333333333333)
-    )
+    pairs = np.uint64(0x3333333333333333)
+    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
     word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
     return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
 
@@ -72,21 +74,15 @@ def _match(
     for i in range(size):
         if max(abs(offsets[i, 0]), abs(offsets[i, 1])) > REACH or not patterns.shares[labels[i]]:
             continue
-        shift, own = (
-            np.int64(offsets[i, 0]) * patterns.width + offsets[i, 1],
-            patterns.bits[labels[i]],
-        )
+        shift = np.int64(offsets[i, 0]) * patterns.width + offsets[i, 1]
+        own = patterns.bits[labels[i]]
         ahead, low, high = shift >> 6, np.uint64(shift & 63), np.uint64(63 - (shift & 63))
         kept = total = 0
         for at in range(active):
             word = np.uint64(words[side, at] + ahead)
-            mask = masks[side, at] & (
-                own[word] >> low | own[word + np.uint64(1)] << high << np.uint64(1)
-            )
-            words[1 - side, np.uint64(kept)], masks[1 - side, np.uint64(kept)] = (
-                words[side, at],
-                mask,
-            )
+            moved = own[word] >> low | own[word + np.uint64(1)] << high << np.uint64(1)
+            mask, place = masks[side, at] & moved, np.uint64(kept)
+            words[1 - side, place], masks[1 - side, place] = words[side, at], mask
             kept += mask != 0
         for at in range(min(kept, fewest)):
             total += _ones(masks[1 - side, at])
@@ -106,10 +102,8 @@ def frequencies(
 ) -> Array:
     """A row of counts for each row of neighbours."""
     counts = np.empty((len(sizes), len(patterns.shares)))
-    words, masks = (
-        np.empty((2, len(patterns.words)), np.int64),
-        np.empty((2, len(patterns.words)), np.uint64),
-    )
+    words = np.empty((2, len(patterns.words)), np.int64)
+    masks = np.empty(words.shape, np.uint64)
     for n in range(len(sizes)):
         _match(patterns, labels[n], offsets[n], sizes[n], fewest, words, masks, counts[n])
     return counts
@@ -124,7 +118,6 @@ def draw_path(
     spacing: int,
     template: Array,
     most: int,
-    fewest: int,
     lots: Array,
 ) -> None:
     """Draw the cells of `path` in turn, on the grid of every `spacing`-th row and column.
@@ -132,15 +125,10 @@ def draw_path(
     Where a node of that grid has no class yet, its anchor, a known cell nearby, speaks from its true place.
     """
     height, width = grid.shape
-    labels, offsets, counts = (
-        np.empty(most, np.int16),
-        np.empty((most, 2), np.int32),
-        np.empty(len(patterns.shares)),
-    )
-    words, masks = (
-        np.empty((2, len(patterns.words)), np.int64),
-        np.empty((2, len(patterns.words)), np.uint64),
-    )
+    labels, offsets = np.empty(most, np.int16), np.empty((most, 2), np.int32)
+    counts = np.empty(len(patterns.shares))
+    words = np.empty((2, len(patterns.words)), np.int64)
+    masks = np.empty(words.shape, np.uint64)
     for n in range(len(path)):
         row, column = divmod(path[n], width)
         size = 0
@@ -153,7 +141,7 @@ def draw_path(
             if grid[r, c] >= 0:
                 labels[size], offsets[size, 0], offsets[size, 1] = grid[r, c], r - row, c - column
                 size += 1
-        _match(patterns, labels, offsets, size, fewest, words, masks, counts)
+        _match(patterns, labels, offsets, size, _TO_DRAW, words, masks, counts)
         left, label = lots[n] * counts.sum(), 0
         while label < len(counts) - 1 and left >= counts[label]:
             left, label = left - counts[label], label + 1

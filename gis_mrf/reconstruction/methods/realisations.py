@@ -13,6 +13,7 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.geostatistics.transiograms.fitting import DEFAULT_LAGS, initial_slopes
 from gis_mrf.reconstruction.domains.covariates import Covariates
 from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.neighbours import Neighbours
 from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 from gis_mrf.reconstruction.methods.learned.ensemble import Ensemble
 from gis_mrf.reconstruction.methods.learned.features import FOLDS, features_of
@@ -60,16 +61,13 @@ def _conditionals(method: Method, domain: Domain, posterior: Posterior) -> list[
         ensemble = Ensemble.of(domain, unfinished=True)
         predictors = [ensemble.predictor([member]) for member in range(FOLDS)]
     else:
-        return [_Chain(domain, posterior)]
+        return [_FallbackChain(domain, posterior)]
 
-    def conditional(predictor: Predictor) -> Conditional:
-        def probabilities(labels: Array, cells: Array) -> Array:
-            so_far = replace(domain, labels=labels, gaps=domain.gaps & (labels < 0))
-            return predict(predictor, so_far).reduce(cells, lambda p: p)
+    def conditional(predictor: Predictor, labels: Array, cells: Array) -> Array:
+        so_far = replace(domain, labels=labels, gaps=domain.gaps & (labels < 0))
+        return predict(predictor, so_far).reduce(cells, lambda p: p)
 
-        return probabilities
-
-    return [conditional(predictor) for predictor in predictors]
+    return [partial(conditional, predictor) for predictor in predictors]
 
 
 def _realise(domain: Domain, conditional: Conditional, rng: np.random.Generator) -> Array:
@@ -84,14 +82,13 @@ def _realise(domain: Domain, conditional: Conditional, rng: np.random.Generator)
         cells = np.sort(order[done : done + size])
         with stage(None, done / len(order), (done + len(cells)) / len(order)):
             totals = conditional(labels, cells).cumsum(axis=1)
-        labels.put(
-            cells, (totals[:, :-1] <= rng.random((len(cells), 1)) * totals[:, -1:]).sum(axis=1)
-        )
+        lots = rng.random((len(cells), 1)) * totals[:, -1:]
+        labels.put(cells, (totals[:, :-1] <= lots).sum(axis=1))
         done += size
     return labels.take(domain.gap_cells)
 
 
-class _Chain:
+class _FallbackChain:
     """A Markov chain random field that, far from drawn sites, falls back to the given probabilities.
 
     Over a lag h a class is kept with probability exp(-rate h), and otherwise drawn anew. The rate gives
@@ -112,17 +109,13 @@ class _Chain:
         drawn = replace(domain, labels=np.where(domain.gaps, labels, np.int16(UNKNOWN)))
         result = self._own[np.searchsorted(domain.gap_cells, cells)]
         chances = np.zeros(labels.shape, np.float32)
-        chances.put(
-            domain.gap_cells, self._own[np.arange(len(self._own)), labels.take(domain.gap_cells)]
-        )
+        chances[domain.gaps] = self._own[np.arange(len(self._own)), labels[domain.gaps]]
         # The chance that each drawn class had travels with its site, into the zones too.
         drawn = replace(drawn, covariates=Covariates((chances,)))
 
         def factors(part: Domain, local: Array) -> Array:
-            found, (had,) = part.search.around(local), part.covariates.numbers
-            return _kept(
-                *found[:3], found.sites, had.ravel(), part.steps * self._rate, part.class_count
-            )
+            had, steps = part.covariates.numbers[0].ravel(), part.steps * self._rate
+            return _kept(part.search.around(local), had, steps, part.class_count)
 
         rows = np.flatnonzero(reachable(drawn.labels >= 0, domain.zones).take(cells))
         pieces = map_chunks(
@@ -134,16 +127,9 @@ class _Chain:
 
 
 @kernel
-def _kept(
-    sizes: Array,
-    labels: Array,
-    offsets: Array,
-    sites: Array,
-    chances: Array,
-    steps: Array,
-    classes: int,
-) -> Array:
+def _kept(found: Neighbours, chances: Array, steps: Array, classes: int) -> Array:
     """How much likelier each class becomes through the drawn neighbours that have it."""
+    sizes, labels, offsets, _, sites = found
     factors = np.ones((len(sizes), classes))
     for n in range(len(sizes)):
         for i in range(sizes[n]):

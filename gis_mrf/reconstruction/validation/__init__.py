@@ -1,0 +1,4 @@
+"""How well a method does on known sites that were hidden from it.
+
+Start with `scoring`, which ranks the methods by their `agreement` and fits the winner's `calibration`.
+"""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,15 +23,14 @@ class Agreement:
     confusion: Array
 
     @classmethod
-    def of(
-        cls, truth: Array, given: Array, count: int, weights: Array | None = None
-    ) -> "Agreement":
+    def of(cls, truth: Array, given: Array, count: int, weights: Array | None = None) -> Self:
         """Tabulate labels that run from 0 to `count` - 1."""
         flat = np.bincount(truth.astype(np.int64) * count + given, weights, minlength=count**2)
         return cls(flat.reshape(count, count))
 
     @property
     def accuracy(self) -> float:
+        """The share of the sites that were given their true class."""
         return float(np.trace(self.confusion) / self.confusion.sum())
 
     @property
@@ -59,14 +58,10 @@ class Agreement:
         return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0
 
 
-def class_table(
-    agreement: Agreement, names: Sequence[str]
-) -> tuple[Sequence[str], list[Sequence[Any]]]:
+def class_table(agreement: Agreement, names: Sequence[str]) -> tuple[Sequence[str], list[Any]]:
     """The header and rows of the scores by class."""
     counts = (agreement.confusion.sum(axis=axis).round().astype(int) for axis in (1, 0))
-    shares = (
-        ["-" if np.isnan(x) else f"{x:.1%}" for x in own]
-        for own in (agreement.recall, agreement.precision)
-    )
+    scores = agreement.recall, agreement.precision
+    shares = (["-" if np.isnan(x) else f"{x:.1%}" for x in own] for own in scores)
     header = ("Class", "True", "Given", "Recall", "Precision")
     return header, [row for row in zip(names, *counts, *shares, strict=True) if row[1] or row[2]]

@@ -30,6 +30,8 @@ class Validation(Agreement):
 
     Attributes
     ----------
+    accuracy, adjusted_rand_index, confusion, recall, precision
+        As in `Comparison`, with the hidden sites weighted to match the depths of the gaps.
     baseline
         The agreement of the nearest known site, on the same sites.
     candidates

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
@@ -22,17 +23,15 @@ def parse_rule(text: str) -> list[list[int]]:
     [[10], [20, 30], [40]]
     """
     try:
-        strips = [
-            [int(code) for code in re.split(r"[\s,]+", part.strip())] for part in text.split("|")
-        ]
+        return [list(map(int, re.split(r"[\s,]+", part.strip()))) for part in text.split("|")]
     except (ValueError, AttributeError):
         raise InputError(
             f"A rule is class codes in strips, as in '1 | 2 3 | 4'; got {text!r}."
         ) from None
-    return strips
 
 
 def labelled(strips: Strips, codes: Array) -> Strips:
+    """With labels in place of codes."""
     if sorted(code for strip in strips for code in strip) != codes.tolist():
         raise InputError(f"The rule must name each of the classes {listing(codes, limit=40)} once.")
     return [np.searchsorted(codes, strip).tolist() for strip in strips]
@@ -44,10 +43,8 @@ def written(strips: Strips, codes: Array) -> str:
 
 def _shares(strips: Strips, proportions: Array) -> Array:
     """Each class's rectangle in the unit square, as (field, class, low and high)."""
-    order, strip = (
-        np.concatenate(strips),
-        np.repeat(np.arange(len(strips)), [len(s) for s in strips]),
-    )
+    order = np.concatenate(strips)
+    strip = np.repeat(np.arange(len(strips)), [len(s) for s in strips])
     own = proportions[order]
     widths = np.bincount(strip, own)
     starts, ends = (widths.cumsum() - widths)[strip], own.cumsum()
@@ -59,15 +56,11 @@ def _shares(strips: Strips, proportions: Array) -> Array:
 
 def rectangles(strips: Strips, proportions: Array) -> Array:
     """The same in the fields' values, which gives each class its proportion."""
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri(_shares(strips, proportions)).clip(-FAR, FAR))
+    return np.asarray(scipy.special.ndtri(_shares(strips, proportions)).clip(-FAR, FAR))
 
 
 def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips:
     """By annealing: the rule whose lengths of border best explain how often each two classes meet."""
-    from scipy.special import ndtri
-
     count, rng = len(proportions), np.random.default_rng(0)
     meetings = (meetings + meetings.T) * (1 - np.eye(count))
     meetings = meetings / max(meetings.sum(), 1e-300)
@@ -77,13 +70,10 @@ def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips
 
     def fit(order: Array, breaks: Array) -> float:
         low, high = np.moveaxis(_shares(strips_of(order, breaks), proportions), -1, 0)
-        overlap = np.maximum(
-            np.minimum(high[:, :, None], high[:, None]) - np.maximum(low[:, :, None], low[:, None]),
-            0,
-        )
-        crossings = np.exp(-(ndtri(high) ** 2) / 2)[:, :, None] * (
-            np.abs(high[:, :, None] - low[:, None]) < 1e-10
-        )
+        starts = np.maximum(low[:, :, None], low[:, None])
+        overlap = np.maximum(np.minimum(high[:, :, None], high[:, None]) - starts, 0)
+        adjoining = np.abs(high[:, :, None] - low[:, None]) < 1e-10
+        crossings = np.exp(-(scipy.special.ndtri(high) ** 2) / 2)[:, :, None] * adjoining
         borders = (crossings * overlap[::-1]).sum(axis=0)
         borders = (borders + borders.T) / max(2 * borders.sum(), 1e-300)
         return float(np.sum(meetings * np.log(borders + 0.05 * np.outer(proportions, proportions))))
@@ -92,10 +82,8 @@ def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips
     best, score = state, fit(*state)
     highest, tries = score, min(_TRIES, 30 * count**2)
     for turn in range(tries):
-        (order, breaks), (i, j) = (
-            (own.copy() for own in state),
-            np.sort(rng.choice(count, 2, replace=False)),
-        )
+        order, breaks = (own.copy() for own in state)
+        i, j = np.sort(rng.choice(count, 2, replace=False))
         move = rng.integers(2 if one_field else 4)
         if move == 0:
             order[[i, j]] = order[[j, i]]
@@ -103,9 +91,8 @@ def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips
             order[i : j + 1], breaks[i:j] = order[i : j + 1][::-1].copy(), breaks[i:j][::-1].copy()
         else:
             breaks[[i, j - 1][: move - 1]] ^= True
-        if (reached := fit(order, breaks)) > score + 0.2 * (1 - turn / tries) ** 2 * np.log1p(
-            -rng.random()
-        ):
+        temperature = 0.2 * (1 - turn / tries) ** 2
+        if (reached := fit(order, breaks)) > score + temperature * np.log1p(-rng.random()):
             state, score = (order, breaks), reached
         if score > highest + 1e-9:
             best, highest = state, score

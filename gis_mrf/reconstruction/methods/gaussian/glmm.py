@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
@@ -30,6 +31,11 @@ class GLMM(Method):
     ----------
     neighbours
         How many of the nearest known sites to use.
+
+    References
+    ----------
+    Cao, Kyriakidis and Goodchild (2011)
+        The multinomial mixed model with latent Gaussian fields.
 
     Examples
     --------
@@ -63,17 +69,14 @@ class GLMM(Method):
         return self.learn(domain)
 
     def _fit(self, domain: Domain) -> tuple[float, float]:
-        from scipy.optimize import minimize
-
         holdouts = (hold_out(domain, FIRST_LEARNING_HOLDOUT + n, 150) for n in range(FOLDS))
         cases = [
             (*surroundings(h.domain, h.cells, self.neighbours), h.truth) for h in holdouts if h
         ]
         if not cases:
             return 2.0, domain.extent / 4
-        spacing = np.median(
-            np.concatenate([np.hypot(*vectors[:, -1].T) for _, vectors, _ in cases])
-        )
+        furthest = [np.hypot(*vectors[:, -1].T) for _, vectors, _ in cases]
+        spacing = np.median(np.concatenate(furthest))
         start, shares, done = np.log([3.0, 2 * spacing]), domain.proportions, []
 
         def loss(x: Array) -> float:
@@ -88,19 +91,19 @@ class GLMM(Method):
             advance(len(done) / _EVALUATIONS)
             return float(np.square(x - start).sum() / 2 - sum(map_chunks(score, len(cases), 1)))
 
-        options = {
-            "initial_simplex": start + np.array([[0, 0], [0.7, 0], [0, 1]]),
-            "maxfev": _EVALUATIONS,
-        }
+        simplex = start + np.array([[0, 0], [0.7, 0], [0, 1]])
+        options = {"initial_simplex": simplex, "maxfev": _EVALUATIONS}
         bounds = [(-2, 3.5), (start[1] - 5, start[1] + 5)]
-        sigma, reach = np.exp(
-            minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x
+        best = scipy.optimize.minimize(
+            loss, start, method="Nelder-Mead", bounds=bounds, options=options
         )
+        sigma, reach = np.exp(best.x)
         return float(sigma), float(reach)
 
 
 @inlined
 def _chance(levels: Array, fields: Array, count: int, own: int, site: int) -> float:
+    """The softmax of one of `count` fields at a site."""
     total = 0.0
     for c in range(count):
         total += np.exp(min(levels[c] + fields[c, site] - levels[own] - fields[own, site], 50.0))

@@ -1,6 +1,5 @@
 """Ordinary kriging of each class's indicator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,11 +9,13 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
 from gis_mrf.core.linalg.dense import eliminate
 from gis_mrf.core.runtime.parallel import kernel
+from gis_mrf.geostatistics.transiograms.fitting import ChainFit
 from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.neighbours import Neighbours
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Table,
     TransitionMethod,
     Transitions,
+    TransitionTable,
     place_in,
     transition,
 )
@@ -36,8 +37,19 @@ class IndicatorKriging(TransitionMethod):
     ----------
     neighbours
         How many of the nearest known sites to use.
-    model, fit, anisotropy
-        As for `MCS`, but the Markov chain is fitted by "least-squares" unless told otherwise.
+    model
+        The transition model by name, as in `transiogram`; or one that is already fitted, with the
+        classes in the order of their codes.
+    fit
+        How the Markov chain is fitted: "mean-length", "least-squares" or "maximum-entropy". None
+        takes "least-squares".
+    anisotropy
+        Whether to fit a model in which patches may be longer in one direction.
+
+    References
+    ----------
+    Journel (1983)
+        Indicator kriging.
 
     Examples
     --------
@@ -49,26 +61,22 @@ class IndicatorKriging(TransitionMethod):
 
     neighbours: int = 16
     name: ClassVar[str] = "indicator-kriging"
-    usual_fit: ClassVar[str] = "least-squares"
+    usual_fit: ClassVar[ChainFit] = "least-squares"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_neighbours(self.neighbours)
 
-    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
-        def probabilities(cells: Array) -> Array:
-            found = domain.search.nearest(cells, self.neighbours)
-            shares = transitions.model.proportions
-            estimates = _krige(transitions.table, shares, found.sizes, found.labels, found.offsets)
-            estimates = np.maximum(estimates, 0) + 1e-12 * shares
-            return np.asarray(estimates / estimates.sum(axis=1, keepdims=True))
-
-        return probabilities
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
+        found, shares = domain.search.nearest(cells, self.neighbours), transitions.model.proportions
+        estimates = np.maximum(_krige(transitions.table, shares, found), 0) + 1e-12 * shares
+        return np.asarray(estimates / estimates.sum(axis=1, keepdims=True))
 
 
 @kernel
-def _krige(table: Table, shares: Array, sizes: Array, labels: Array, offsets: Array) -> Array:
+def _krige(table: TransitionTable, shares: Array, found: Neighbours) -> Array:
     """The estimate needs only products, through C⁻¹, of the target's covariances, the indicator and ones."""
+    sizes, labels, offsets, _, _ = found
     room = labels.shape[1]
     result = np.zeros((len(sizes), len(shares)))
     below, weight = np.empty((room, room), np.int64), np.empty((room, room))

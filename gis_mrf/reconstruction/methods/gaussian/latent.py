@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.linalg.dense import eliminate, solve_row
@@ -60,12 +61,8 @@ def propagate(vectors: Array, bounds: Array, power: float) -> Array:
     """
     size = vectors.shape[1]
     result, covariance = np.empty((2, len(vectors))), np.empty((size + 1, size + 1))
-    mean, column, precisions, shifts = (
-        np.empty(size + 1),
-        np.empty(size + 1),
-        np.empty(size),
-        np.empty(size),
-    )
+    mean, column = np.empty(size + 1), np.empty(size + 1)
+    precisions, shifts = np.empty(size), np.empty(size)
     for n in range(len(vectors)):
         correlate(vectors[n], power, 1.0, covariance)
         mean[:], precisions[:], shifts[:] = 0, 0, 0
@@ -92,20 +89,15 @@ def propagate(vectors: Array, bounds: Array, power: float) -> Array:
 
 def predecessors(places: Array) -> Array:
     """For each place, the nearest of those before it; -1 where there are too few."""
-    from scipy.spatial import KDTree
-
     found, done = np.full((len(places), _PREDECESSORS), -1, np.int32), 1
     while done < len(places):
         end = min(len(places), done + 1 + min(done // 4, 200_000))
-        asked = min(end, 2 * _PREDECESSORS)
-        near = KDTree(places[:end], balanced_tree=False).query(
-            places[done:end], range(1, asked + 1)
-        )[1]
+        tree = scipy.spatial.KDTree(places[:end], balanced_tree=False)
+        near = tree.query(places[done:end], range(1, min(end, 2 * _PREDECESSORS) + 1))[1]
         earlier = near < np.arange(done, end)[:, None]
         first = np.argsort(~earlier, axis=1, kind="stable")[:, :_PREDECESSORS]
-        found[done:end, : first.shape[1]] = np.take_along_axis(
-            np.where(earlier, near, -1), first, 1
-        )
+        near[~earlier] = -1
+        found[done:end, : first.shape[1]] = np.take_along_axis(near, first, 1)
         done = end
         advance(0.0)
     return found
@@ -131,24 +123,17 @@ class Cascade:
 
     def draw(self, bounds: Array, rng: np.random.Generator) -> Array:
         """The first sites are drawn within their `bounds`, by Gibbs sampling, and the rest given them."""
-        from scipy import sparse
-        from scipy.special import ndtr, ndtri
-
         known, values = len(bounds), rng.normal(size=len(self.before))
-        values[:known] = ndtri(ndtr(bounds).mean(axis=1)).clip(*bounds.T)
+        sparse, special = scipy.sparse, scipy.special
+        values[:known] = special.ndtri(special.ndtr(bounds).mean(axis=1)).clip(*bounds.T)
         rows, places = np.nonzero(self.before[:known] >= 0)
-        pull = sparse.csc_array(
-            (self.weights[rows, places], (rows, self.before[rows, places])), (known, known)
-        )
-        root = sparse.csc_array(
-            sparse.diags_array(1 / self.spreads[:known]) @ (sparse.eye_array(known) - pull)
-        )
-        noise, index = (
-            root @ values[:known],
-            (root.indptr.astype(np.int64), root.indices.astype(np.int64)),
-        )
+        entries = self.weights[rows, places], (rows, self.before[rows, places])
+        residuals = sparse.eye_array(known) - sparse.csc_array(entries, (known, known))
+        root = sparse.csc_array(sparse.diags_array(1 / self.spreads[:known]) @ residuals)
+        columns = root.indptr.astype(np.int64), root.indices.astype(np.int64), root.data
+        noise = root @ values[:known]
         for _ in range(_SWEEPS):
-            _sweep(*index, root.data, bounds, values, noise, rng.random((known, 2)))
+            _sweep(columns, bounds, values, noise, rng.random((known, 2)))
             advance(0.0)
         _descend(self.before, self.weights, self.spreads, known, values)
         return values
@@ -177,15 +162,10 @@ def _regress(
 
 @kernel
 def _sweep(
-    starts: Array,
-    rows: Array,
-    entries: Array,
-    bounds: Array,
-    values: Array,
-    noise: Array,
-    lots: Array,
+    root: tuple[Array, ...], bounds: Array, values: Array, noise: Array, lots: Array
 ) -> None:
-    """A slice-sampling step at each site. `noise` is the sparse root of the precision times the values."""
+    """A slice-sampling step at each site. `noise` is the precision's sparse `root` times the values."""
+    starts, rows, entries = root
     for site in range(len(bounds)):
         precision = slope = 0.0
         for at in range(starts[site], starts[site + 1]):

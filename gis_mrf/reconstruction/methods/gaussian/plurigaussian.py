@@ -1,9 +1,12 @@
 """Classes as one or two Gaussian fields cut at thresholds."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
@@ -44,6 +47,15 @@ class Plurigaussian(Method):
     anisotropy
         Whether patches may be longer in one direction.
 
+    References
+    ----------
+    Armstrong and others (2011)
+        Truncated Gaussian and plurigaussian models.
+    Minka (2001)
+        Expectation propagation, which gives the probabilities.
+    Vecchia (1988)
+        The chain of regressions by which realisations are drawn.
+
     Examples
     --------
     >>> import gis_mrf
@@ -67,7 +79,7 @@ class Plurigaussian(Method):
         return contact_rules.parse_rule(rule)
 
     def learn(self, domain: Domain) -> Predictor:
-        model = self._model(domain)
+        model = domain.remember(self, lambda: self._fit(domain))
         return lambda sites: Posterior(
             lambda cells: model.probabilities(sites, cells, self.neighbours), model.parameters
         )
@@ -77,13 +89,9 @@ class Plurigaussian(Method):
         return self.learn(domain)
 
     def simulator(self, domain: Domain) -> Simulator:
-        return self._model(domain).simulate
+        return domain.remember(self, lambda: self._fit(domain)).simulate
 
-    def _model(self, domain: Domain) -> "_Model":
-        model: _Model = domain.remember(self, lambda: self._fit(domain))
-        return model
-
-    def _fit(self, domain: Domain) -> "_Model":
+    def _fit(self, domain: Domain) -> _LatentFields:
         shares = domain.proportions
         ellipse, lags = measure_round(domain.pairs, self.anisotropy)
         if self.rule is None:
@@ -101,19 +109,36 @@ class Plurigaussian(Method):
             "powers": powers,
         }
         extra = {"anisotropy": asdict(ellipse)} if self.anisotropy else {}
-        return _Model(bounds, ellipse.matrix.T, parameters | extra)
+        return _LatentFields(bounds, ellipse.matrix.T, parameters | extra)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TruncatedGaussian(Plurigaussian):
     """One Gaussian field cut into classes that have an order, each touching only the next ones.
 
+    A site has the k-th class where t_{k-1} < Z(s) ≤ t_k. The thresholds t give each class its proportion.
+
     Parameters
     ----------
     rule
         The class codes in their order, as in "3 1 2". By default, the order that best explains which meet.
-    neighbours, anisotropy
-        As for `Plurigaussian`.
+    neighbours
+        How many of the nearest known sites the probabilities use.
+    anisotropy
+        Whether patches may be longer in one direction.
+
+    References
+    ----------
+    Armstrong and others (2011)
+        Truncated Gaussian and plurigaussian models.
+
+    Examples
+    --------
+    >>> import gis_mrf
+    >>> gappy = gis_mrf.Raster([[1, 1, 1, 1, 0, 3, 3, 3, 3, 2, 2]], nodata=0)
+    >>> method = TruncatedGaussian(rule="1 3 2")
+    >>> gis_mrf.reconstruct(gappy, method=method, validate=False).parameters["rule"]
+    '1 | 3 | 2'
     """
 
     name: ClassVar[str] = "truncated-gaussian"
@@ -124,7 +149,7 @@ class TruncatedGaussian(Plurigaussian):
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class _LatentFields:
     """`bounds` is (field, class, low and high), and `plane` makes the patches round."""
 
     bounds: Array
@@ -133,21 +158,17 @@ class _Model:
 
     @property
     def _fields(self) -> list[tuple[Array, float, float]]:
-        return list(
-            zip(self.bounds, self.parameters["ranges"], self.parameters["powers"], strict=True)
-        )
+        ranges, powers = self.parameters["ranges"], self.parameters["powers"]
+        return list(zip(self.bounds, ranges, powers, strict=True))
 
     def probabilities(self, domain: Domain, cells: Array, neighbours: int) -> Array:
         """Given the classes the fields stay independent, since each class is a rectangle."""
-        from scipy.special import ndtr
-
         labels, vectors = surroundings(domain, cells, neighbours)
         chances = np.ones((len(cells), domain.class_count))
         for bounds, reach, power in self._fields:
-            mean, spread = propagate(vectors @ (self.plane / reach), bounds[labels], power)[
-                ..., None, None
-            ]
-            chances *= np.diff(ndtr((bounds - mean) / spread))[..., 0]
+            moments = propagate(vectors @ (self.plane / reach), bounds[labels], power)
+            mean, spread = moments[..., None, None]
+            chances *= np.diff(scipy.special.ndtr((bounds - mean) / spread))[..., 0]
         chances += 1e-6 * self.parameters["proportions"]
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
@@ -172,11 +193,8 @@ class _Model:
         order = rng.permutation(cells)
         places = domain.places(np.concatenate([known, order])) @ domain.steps @ self.plane
         before = predecessors(places)
-        return (
-            known,
-            order,
-            [Cascade.of(places / reach, before, power) for _, reach, power in self._fields],
-        )
+        cascades = [Cascade.of(places / reach, before, power) for _, reach, power in self._fields]
+        return known, order, cascades
 
 
 def pair_probabilities(bounds: Array, correlations: Array) -> Array:
@@ -184,14 +202,13 @@ def pair_probabilities(bounds: Array, correlations: Array) -> Array:
 
     It integrates Plackett's (1954) derivative of the bivariate distribution.
     """
-    from scipy.special import ndtr
-
     levels, place = np.unique(bounds, return_inverse=True)
     nodes, weights = np.polynomial.legendre.leggauss(24)
     ends = np.arcsin(correlations)[:, None] / 2
     sines, a, b = np.sin(ends * (nodes + 1))[..., None, None], levels[:, None], levels
     densities = np.exp((a * b * sines - (a * a + b * b) / 2) / (1 - sines**2)) / (2 * np.pi)
-    joint = ndtr(a) * ndtr(b) + np.einsum("ln,lnab->lab", ends * weights, densities)
+    below = scipy.special.ndtr(levels)
+    joint = np.outer(below, below) + np.einsum("ln,lnab->lab", ends * weights, densities)
     low, high = place.reshape(bounds.shape).T
     strips = joint[:, high] - joint[:, low]
     return np.asarray(strips[..., high] - strips[..., low])
@@ -199,8 +216,6 @@ def pair_probabilities(bounds: Array, correlations: Array) -> Array:
 
 def _fit_correlations(lags: Lags, bounds: Array, shares: Array) -> tuple[Array, Array]:
     """Each field's range and power, by least squares on the transiograms."""
-    from scipy.optimize import least_squares
-
     used, h = np.argsort(-shares, kind="stable")[:_FITTED_CLASSES], lags.distances
     measured, own = lags.probabilities[:, used][:, :, used], shares[used, None]
     weights = 1 / np.sqrt(0.25 / (1 + lags.counts.sum(axis=2)[:, used, None]) + 0.01**2 / own)
@@ -215,5 +230,6 @@ def _fit_correlations(lags: Lags, bounds: Array, shares: Array) -> tuple[Array, 
         return np.r_[np.nan_to_num(weights * (joint / own - measured)).ravel(), (x - start) / 2]
 
     limits = np.repeat([[np.log(h[0] / 10), 0.2], [np.log(100 * h[-1]), 1.98]], len(bounds), axis=1)
-    logs, powers = least_squares(residuals, start, bounds=limits, ftol=1e-5).x.reshape(2, -1)
+    found = scipy.optimize.least_squares(residuals, start, bounds=limits, ftol=1e-5)
+    logs, powers = found.x.reshape(2, -1)
     return np.exp(logs), powers

@@ -1,6 +1,5 @@
 """Bayesian maximum entropy in full, for a few neighbours."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,9 +10,9 @@ from gis_mrf.core.checks import check_number
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.reconstruction.domains.domain import Domain
 from gis_mrf.reconstruction.methods.transition.transitions import (
-    Table,
     TransitionMethod,
     Transitions,
+    TransitionTable,
     place_in,
     transition,
 )
@@ -38,8 +37,19 @@ class BME(TransitionMethod):
         How many of the nearest known sites to use, up to 5. If the joint table would have over
         1,300 entries, the classes that no neighbour has are pooled in it, and then share their
         probability as in `MCS`.
-    model, fit, anisotropy
-        As for `MCS`.
+    model
+        The transition model by name, as in `transiogram`; or one that is already fitted, with the
+        classes in the order of their codes.
+    fit
+        How the Markov chain is fitted: "mean-length", "least-squares" or "maximum-entropy". None
+        takes "mean-length", since near neighbours need only the start of the curves.
+    anisotropy
+        Whether to fit a model in which patches may be longer in one direction.
+
+    References
+    ----------
+    Bogaert (2002)
+        Bayesian maximum entropy for classes.
 
     Examples
     --------
@@ -56,30 +66,23 @@ class BME(TransitionMethod):
         super().__post_init__()
         check_number("neighbours", self.neighbours, minimum=1, maximum=5, whole=True)
 
-    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
-        shares = transitions.model.proportions
-
-        def probabilities(cells: Array) -> Array:
-            found = domain.search.nearest(cells, self.neighbours)
-            size = min(self.neighbours, int(found.sizes.min()))
-            restricted = transitions.product(found._replace(sizes=np.full_like(found.sizes, size)))
-            labels, offsets = found.labels[:, :size], found.offsets[:, :size]
-            # On a grid, the same few arrangements of neighbours come again and again.
-            cases = np.column_stack([labels, offsets.reshape(len(cells), -1)])
-            _, first, case = np.unique(cases, axis=0, return_index=True, return_inverse=True)
-            lags = np.pad(offsets[first].astype(float), ((0, 0), (0, 1), (0, 0)))
-            pool = len(shares) ** (size + 1) > _MOST_ENTRIES
-            solved = _condition(
-                transitions.table, shares, labels[first], lags, restricted[first], pool
-            )
-            return solved[case]
-
-        return probabilities
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
+        found, shares = domain.search.nearest(cells, self.neighbours), transitions.model.proportions
+        size = min(self.neighbours, int(found.sizes.min()))
+        restricted = transitions.product(found._replace(sizes=np.full_like(found.sizes, size)))
+        labels, offsets = found.labels[:, :size], found.offsets[:, :size]
+        # On a grid, the same few arrangements of neighbours come again and again.
+        cases = np.column_stack([labels, offsets.reshape(len(cells), -1)])
+        _, first, case = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+        lags = np.pad(offsets[first].astype(float), ((0, 0), (0, 1), (0, 0)))
+        pool = len(shares) ** (size + 1) > _MOST_ENTRIES
+        solved = _condition(transitions.table, shares, labels[first], lags, restricted[first], pool)
+        return solved[case]
 
 
 @kernel
 def _condition(
-    table: Table, shares: Array, labels: Array, lags: Array, restricted: Array, pool: bool
+    table: TransitionTable, shares: Array, labels: Array, lags: Array, restricted: Array, pool: bool
 ) -> Array:
     """The target is the last of each row of `lags`, and the slowest digit of the joint table."""
     result, classes, sites = np.empty_like(restricted), len(shares), lags.shape[1]
@@ -97,9 +100,8 @@ def _condition(
         margins = np.zeros((sites, sites, count, count))
         for a in range(sites):
             for b in range(a):
-                below, weight = place_in(
-                    table, lags[n, a, 0] - lags[n, b, 0], lags[n, a, 1] - lags[n, b, 1]
-                )
+                first, second = lags[n, a, 0] - lags[n, b, 0], lags[n, a, 1] - lags[n, b, 1]
+                below, weight = place_in(table, first, second)
                 for i in range(classes):
                     for j in range(classes):
                         half = shares[i] * transition(table, below, weight, i, j) / 2

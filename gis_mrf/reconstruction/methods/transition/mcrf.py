@@ -1,6 +1,5 @@
 """The Markov chain random field."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -22,8 +21,19 @@ class MCRF(TransitionMethod):
 
     Parameters
     ----------
-    model, fit, anisotropy
-        As for `MCS`.
+    model
+        The transition model by name, as in `transiogram`; or one that is already fitted, with the
+        classes in the order of their codes.
+    fit
+        How the Markov chain is fitted: "mean-length", "least-squares" or "maximum-entropy". None
+        takes "mean-length", since near neighbours need only the start of the curves.
+    anisotropy
+        Whether to fit a model in which patches may be longer in one direction.
+
+    References
+    ----------
+    Li (2007)
+        Markov chain random fields.
 
     Examples
     --------
@@ -35,5 +45,5 @@ class MCRF(TransitionMethod):
 
     name: ClassVar[str] = "mcrf"
 
-    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
-        return lambda cells: transitions.product(domain.search.around(cells), from_nearest=True)
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
+        return transitions.product(domain.search.around(cells), from_nearest=True)

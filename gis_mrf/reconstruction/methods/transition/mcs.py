@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_neighbours
@@ -34,10 +35,19 @@ class MCS(TransitionMethod):
         lets validation choose. "all" is the published form. It counts correlated cells as
         independent, so on a dense map it errs more than copying the nearest cell does; its memory
         grows with the cells times the square of the number of classes.
-    model, fit, anisotropy
-        The transition model, as in `transiogram`; or a model that is already fitted, with the
-        classes in the order of their codes. The Markov chain is fitted by "mean-length" unless
-        told otherwise, since near neighbours need only the start of the curves.
+    model
+        The transition model by name, as in `transiogram`; or one that is already fitted, with the
+        classes in the order of their codes.
+    fit
+        How the Markov chain is fitted: "mean-length", "least-squares" or "maximum-entropy". None
+        takes "mean-length", since near neighbours need only the start of the curves.
+    anisotropy
+        Whether to fit a model in which patches may be longer in one direction.
+
+    References
+    ----------
+    Allard, D'Or and Froidevaux (2011)
+        The product of transition probabilities.
 
     Examples
     --------
@@ -57,25 +67,22 @@ class MCS(TransitionMethod):
     def candidates(self) -> Sequence[Self]:
         return [self] if self.neighbours else [replace(self, neighbours=n) for n in (2, 3, 4)]
 
-    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
+    def _bound(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
+        if self.neighbours != "all" or not isinstance(domain, GridDomain):
+            return super()._bound(transitions, domain)
+        if domain.whole:
+            raise InputError(
+                "MCS over all cells takes up to 4 million. Give a number of neighbours."
+            )
+        scores = _scores_from_all(domain, transitions.model)
+        return lambda cells: softmax(scores.T[cells])
+
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
         count = self.neighbours
-        if count == "all" and isinstance(domain, GridDomain):
-            if domain.whole:
-                raise InputError(
-                    "MCS over all cells takes up to 4 million. Give a number of neighbours."
-                )
-            scores = _scores_from_all(domain, transitions.model)
-            return lambda cells: softmax(scores.T[cells])
-        wanted = (
-            count if isinstance(count, int | np.integer) else np.count_nonzero(domain.labels >= 0)
-        )
-
-        def probabilities(cells: Array) -> Array:
-            pieces = np.array_split(cells, 1 + len(cells) * wanted // 1_000_000)
-            found = (domain.search.nearest(piece, int(wanted)) for piece in pieces)
-            return np.concatenate([transitions.product(each) for each in found])
-
-        return probabilities
+        wanted = int(count) if isinstance(count, int | np.integer) else domain.known_count
+        pieces = np.array_split(cells, 1 + len(cells) * wanted // 1_000_000)
+        found = (domain.search.nearest(piece, wanted) for piece in pieces)
+        return np.concatenate([transitions.product(each) for each in found])
 
 
 def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
@@ -84,10 +91,8 @@ def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
     The evidence is the same at opposite lags, so the half of the lags with no step to the left is
     enough, and its transform is real. Only differences matter, so the first class's is left at 0.
     """
-    from scipy import fft
-
     (height, width), count = domain.labels.shape, domain.class_count
-    shape = [fft.next_fast_len(2 * side - 1, real=True) for side in (height, width)]
+    shape = [scipy.fft.next_fast_len(2 * side - 1, real=True) for side in (height, width)]
     distinct = height * width * (1 if model.anisotropy.ratio == 1 else 2)
     size = 8 * (distinct * count**2 + shape[0] * shape[1] * (2 * count + 16))
     check_memory("MCS over all known cells", size, "Give a number of neighbours instead.")
@@ -105,8 +110,8 @@ def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
     def add_up(others: slice) -> None:
         for k in range(others.start + 1, others.stop + 1):
             total = sum(transform(j, k) * spectra[j] for j in range(count))
-            rows = fft.ifft(total, axis=0, overwrite_x=True)[:height]
-            scores[k] = fft.irfft(rows, shape[1])[:, :width].ravel()
+            rows = scipy.fft.ifft(total, axis=0, overwrite_x=True)[:height]
+            scores[k] = scipy.fft.irfft(rows, shape[1])[:, :width].ravel()
 
     map_chunks(add_up, count - 1, 1 + 200_000 // scores.size)
     return np.asarray(scores + np.log(model.proportions)[:, None])
@@ -114,8 +119,5 @@ def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
 
 def _padded_transform(values: Array, shape: list[int]) -> Array:
     """The two-dimensional transform after padding with zeros, which skips the empty rows."""
-    from scipy import fft
-
-    return np.asarray(
-        fft.fft(fft.rfft(values.astype(float, copy=False), shape[1]), shape[0], axis=0)
-    )
+    rows = scipy.fft.rfft(values.astype(float, copy=False), shape[1])
+    return np.asarray(scipy.fft.fft(rows, shape[0], axis=0))

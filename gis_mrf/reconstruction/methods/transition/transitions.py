@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +11,12 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import inlined, kernel
-from gis_mrf.geostatistics.transiograms.fitting import check_model, fit_model
+from gis_mrf.geostatistics.transiograms.fitting import (
+    ChainFit,
+    TransitionModelName,
+    check_model,
+    fit_model,
+)
 from gis_mrf.geostatistics.transiograms.models import (
     SMALLEST_PROBABILITY,
     MarkovChain,
@@ -25,7 +30,7 @@ from gis_mrf.reconstruction.methods.method import Method, Posterior, Predictor
 _FINEST = 1e-5
 
 
-class Table(NamedTuple):
+class TransitionTable(NamedTuple):
     """``matrices[n]`` is at the distance exp(n / density) - 1, in the unit that `plane` gives offsets."""
 
     matrices: Array
@@ -40,23 +45,22 @@ class Transitions:
         self.model, self._steps, self._extent = model, domain.steps, domain.extent
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> TransitionTable:
         model, unit = self.model, _FINEST * self._extent
         density = 128.0 if len(model.proportions) <= 16 else 24.0
         last = density * np.log1p(1 / (_FINEST * model.anisotropy.ratio))
         distances = unit * np.expm1(np.arange(last + 2) / density)
         matrices = [model.probabilities(piece) for piece in np.array_split(distances, 8)]
         floored = np.maximum(np.concatenate(matrices), SMALLEST_PROBABILITY).astype(np.float32)
-        return Table(floored, density, self._steps @ model.anisotropy.matrix.T / unit)
+        return TransitionTable(floored, density, self._steps @ model.anisotropy.matrix.T / unit)
 
     def product(self, found: Neighbours, *, from_nearest: bool = False) -> Array:
         """p_k Π p_{k,k_i}(h_i), normalised; or with the first factor leading from the nearest site."""
-        shares = self.model.proportions
-        return _product(self.table, shares, found.sizes, found.labels, found.offsets, from_nearest)
+        return _product(self.table, self.model.proportions, found, from_nearest)
 
 
 @inlined
-def place_in(table: Table, first: float, second: float) -> tuple[int, float]:
+def place_in(table: TransitionTable, first: float, second: float) -> tuple[int, float]:
     """The matrix below an offset's distance, and the weight of the next one."""
     plane = table.plane
     x, y = first * plane[0, 0] + second * plane[1, 0], first * plane[0, 1] + second * plane[1, 1]
@@ -65,15 +69,14 @@ def place_in(table: Table, first: float, second: float) -> tuple[int, float]:
 
 
 @inlined
-def transition(table: Table, below: int, weight: float, tail: int, head: int) -> float:
+def transition(table: TransitionTable, below: int, weight: float, tail: int, head: int) -> float:
     low = table.matrices[below, tail, head]
     return low + weight * (table.matrices[below + 1, tail, head] - low)
 
 
 @kernel
-def _product(
-    table: Table, shares: Array, sizes: Array, labels: Array, offsets: Array, from_nearest: bool
-) -> Array:
+def _product(table: TransitionTable, shares: Array, found: Neighbours, from_nearest: bool) -> Array:
+    sizes, labels, offsets, _, _ = found
     result = np.empty((len(sizes), len(shares)))
     for n in range(len(sizes)):
         row, scale = result[n], 1.0
@@ -96,14 +99,14 @@ def _product(
 
 @dataclass(frozen=True, kw_only=True)
 class TransitionMethod(Method):
-    """A new one defines `predictor`."""
+    """A method that predicts from a transition model. A new one defines `_probabilities`."""
 
-    model: str | TransitionModel = "markov-chain"
-    fit: str | None = None
+    model: TransitionModelName | TransitionModel = "markov-chain"
+    fit: ChainFit | None = None
     anisotropy: bool = False
     sequential: ClassVar[bool] = True
     #: How the Markov chain is fitted unless `fit` says.
-    usual_fit: ClassVar[str] = "mean-length"
+    usual_fit: ClassVar[ChainFit] = "mean-length"
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, TransitionModel):
@@ -112,7 +115,11 @@ class TransitionMethod(Method):
             raise InputError("fit and anisotropy do not apply to a model that is already fitted.")
 
     @abstractmethod
-    def predictor(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]: ...
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array: ...
+
+    def _bound(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
+        """From some of the domain's sites to their probabilities."""
+        return partial(self._probabilities, transitions, domain)
 
     def learn(self, domain: Domain) -> Predictor:
         model = self.fitted_model(domain)
@@ -120,17 +127,16 @@ class TransitionMethod(Method):
         parameters = {"proportions": model.proportions, **model.parameters}
         if self.anisotropy:
             parameters["anisotropy"] = asdict(model.anisotropy)
-        return lambda sites: Posterior(self.predictor(transitions, sites), parameters)
+        return lambda sites: Posterior(self._bound(transitions, sites), parameters)
 
     def fitted_model(self, domain: Domain) -> TransitionModel:
         model = self.model
         if isinstance(model, str):
             choice = (model, self.fit or (self.usual_fit if model == MarkovChain.name else None))
-            fitted: TransitionModel = domain.remember(
+            return domain.remember(
                 (*choice, self.anisotropy),
                 lambda: fit_model(domain.pairs, *choice, anisotropy=self.anisotropy)[0],
             )
-            return fitted
         if len(model.proportions) != domain.class_count:
             raise InputError(
                 f"The model has {len(model.proportions)} classes and the map {domain.class_count}."
