@@ -95,8 +95,24 @@ def test_realisations_have_patches_like_the_truth(cloudy):
     np.testing.assert_array_equal(result.draw(0), draws.bands[0])
     areas, real = result.areas(draws), 900 * np.bincount(truth.ravel())[1:]
     assert areas.estimate.sum() == pytest.approx(real.sum()) == areas.mapped.sum()
-    assert (abs(areas.estimate - real) < areas.upper - areas.lower).all()
     assert (areas.upper - areas.lower < 0.2 * real).all()
+
+
+def test_nine_in_ten_area_intervals_hold_the_truth(quick_learning):
+    """One map cannot show a rate, so it counts over the classes of twelve."""
+    errors = []
+    for seed in range(12):
+        truth = patches((64, 64), classes=5, smoothness=2, seed=seed)
+        raster = with_gaps(truth, gap_pattern("stripes", truth.shape))
+        result = reconstruct(raster, method="learned", validate=False, rng=seed)
+        areas = result.areas(result.draw(seed, realisations=10))
+        error = np.bincount(truth.ravel())[1:] - areas.estimate
+        margin = np.where(error > 0, areas.upper, areas.lower) - areas.estimate
+        errors += list(error / margin)
+    # Of 60 right intervals 54 hold the truth on average, and fewer than 48 once in 170 times.
+    assert np.count_nonzero(np.array(errors) <= 1) >= 48
+    # Nor are they needlessly wide: halved, about 37 would still hold it, give or take 4.
+    assert np.count_nonzero(np.array(errors) <= 0.5) <= 46
 
 
 def test_area_intervals_widen_when_realisations_contradict_the_probabilities(cloudy):
