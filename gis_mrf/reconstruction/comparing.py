@@ -105,8 +105,8 @@ class Comparison(Summarised, Agreement):
 
 
 def compare(
-    classes: RasterLike | pd.Series[Any],
-    reference: RasterLike | pd.Series[Any] | pd.DataFrame,
+    classes: RasterLike | pd.Series,
+    reference: RasterLike | pd.Series | pd.DataFrame,
     *,
     field: str | None = None,
     mask: AreaLike | None = None,

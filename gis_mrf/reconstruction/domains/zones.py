@@ -3,20 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.deferred import gpd
 from gis_mrf.core.rasters.classes import UNKNOWN
 from gis_mrf.core.rasters.conversion import RasterLike
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.text import count
 from gis_mrf.reconstruction.domains.domain import Domain
 
-#: Polygons or a raster, as users give zones, masks and study areas.
-AreaLike: TypeAlias = "RasterLike | gpd.GeoDataFrame | gpd.GeoSeries"
+
+class Polygons(Protocol):
+    """A GeoDataFrame or a GeoSeries, as a type that loads no geopandas."""
+
+    @property
+    def total_bounds(self) -> Array: ...
+
+
+#: As users give zones, masks and study areas.
+AreaLike: TypeAlias = RasterLike | Polygons
 
 
 def reachable(known: Array, zones: Array | None) -> Array:
