@@ -20,7 +20,7 @@ def ask_worker(
     """The result, or None if the user cancelled. `reword` puts messages in the dialog's terms."""
     job = {"version": DESCRIPTION["version"], "interface": DESCRIPTION["interface"], **job}
     answer: dict[str, Any] = {}
-    label, last_line = "", ""
+    stages, last_line = {"Working"}, ""
     cache = os.environ.get("NUMBA_CACHE_DIR", str((python.folder or home()) / "compiled"))
     worker = Process(
         python.program,
@@ -31,8 +31,8 @@ def ask_worker(
     for line in worker.lines(feedback):
         message = _parsed(line)
         if "progress" in message:
-            if message["progress"][0] != label:
-                label = message["progress"][0]
+            if (label := message["progress"][0]) not in stages:
+                stages.add(label)
                 feedback.setProgressText(tr(label))
             feedback.setProgress(100 * message["progress"][1])
         elif "warning" in message:

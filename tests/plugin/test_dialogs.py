@@ -150,11 +150,8 @@ def test_each_kind_of_parameter_has_its_widget(qgis):
     }
 
     def expected(tool, p):
-        sources = [
-            s for s in tool.parameters if s.kind in ("raster", "layer", "data") and not s.multiple
-        ]
-        parent = next((s for s in sources if p.parent in (None, s.name)), None)
-        kind = "value" if p.kind in ("field", "band") and parent.kind == "data" else p.kind
+        either = any(own.name == p.parent and own.kind == "data" for own in tool.parameters)
+        kind = "value" if p.kind in ("field", "band") and either else p.kind
         if kind != "value":
             return "multilayer" if kind == "raster" and p.multiple else by_kind[kind]
         if p.choices or p.multiple:

@@ -27,7 +27,12 @@ def test_outputs_load_styled(qgis, data):
         filled = q.run_and_load("reconstruct", ["OUTPUT", "ENTROPY"], INPUT=layer)
         ramp = filled["ENTROPY"].renderer()
         split = q.run_and_load(
-            "disaggregate", ["OUTPUT"], FINE=units, COARSE=regions, VALUE="y", COVARIATE="people"
+            "disaggregate_figures",
+            ["OUTPUT"],
+            FINE=units,
+            COARSE=regions,
+            VALUE="y",
+            COVARIATE="people",
         )
         graduated = split["OUTPUT"].renderer()
         drawn = q.run_and_load(

@@ -73,6 +73,8 @@ class Tool:
     tasks: tuple["Tool", ...] = ()
 
 
+#: In a task, the choice that stands for giving none.
+_AUTOMATIC = ""
 REPORT = Parameter("Report", "An HTML page with maps and plots.", "file_output", name="report")
 _resource = partial(Parameter, advanced=True, subject="Resources")
 RESOURCES = (
@@ -105,6 +107,10 @@ def tool(
     """
 
     def declare(function: Callable[..., Outcome]) -> Tool:
+        own = (*parameters_of(function), *RESOURCES * scalable, REPORT)
+        first = next(
+            p.name for p in own if p.kind in ("raster", "layer", "data") and not p.multiple
+        )
         whole = Tool(
             name=function.__name__,
             command=function.__name__,
@@ -112,7 +118,7 @@ def tool(
             group=group,
             page=page,
             help=inspect.getdoc(function) or "",
-            parameters=(*parameters_of(function), *RESOURCES * scalable, REPORT),
+            parameters=tuple(replace(p, parent=p.parent or first) for p in own),
             function=partial(call, function),
             numbers=numbers or {},
         )
@@ -132,6 +138,7 @@ def _narrowed(whole: Tool, task: Task) -> Tool:
         raise TypeError(f"The task {task.name} of {whole.name} cannot use {sorted(unknown)}.")
 
     def run(**values: Any) -> Outcome:
+        values = {name: None if value == _AUTOMATIC else value for name, value in values.items()}
         entries = [f"{p.name}={values[p.name]}" for p in task.entries if values[p.name] is not None]
         return whole.function(**values | ({"parameter": entries} if entries else {}), **task.fixed)
 
@@ -142,8 +149,18 @@ def _narrowed(whole: Tool, task: Task) -> Tool:
         help=task.help,
         tags=tuple(task.tags.split(", ")),
         parameters=tuple(
-            replace(known[name], advanced=name not in shown, **task.changes.get(name, {}))
+            _with_default(
+                replace(known[name], advanced=name not in shown, **task.changes.get(name, {}))
+            )
             for name in offered
         ),
         function=run,
     )
+
+
+def _with_default(parameter: Parameter) -> Parameter:
+    """A list that may be left alone starts with a word for that, not with QGIS's "[Not selected]"."""
+    if not parameter.choices or parameter.default is not None:
+        return parameter
+    choices = {_AUTOMATIC: "Automatic", **parameter.choices}
+    return replace(parameter, choices=choices, default=_AUTOMATIC)

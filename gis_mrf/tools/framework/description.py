@@ -31,11 +31,9 @@ def _plain(parameter: Parameter) -> dict[str, Any]:
 
 
 def _describe(tool: Tool, usual: dict[str, Any]) -> dict[str, Any]:
-    kinds = {p.name: p.kind for p in tool.parameters if not p.multiple}
-    first = next((name for name, kind in kinds.items() if kind in ("raster", "layer", "data")), "")
-    parameters = []
+    kinds, parameters = {p.name: p.kind for p in tool.parameters}, []
     for parameter in tool.parameters:
-        own = _plain(parameter) | {"parent": parameter.parent or first}
+        own = _plain(parameter)
         # QGIS crashes when a list of fields is given a raster, and complains of a layer's bands.
         if parameter.kind in ("field", "band") and kinds[own["parent"]] == "data":
             own["kind"] = "value"
