@@ -1,18 +1,20 @@
-"""The public interface as lines of text. `python -m tests.interface` records it.
+"""The public interface as lines of text. `run.py generate` adds new ones to the record.
 
-A line may be added. Once released, none may go or change, since users' programs rely on it.
+Once released, no line may go or change, since users' programs rely on it. Each argument has a line of
+its own, so that one with a default may be added; those without share a line, so that none may.
 """
 
 import contextlib
-import runpy
+import inspect
 import tempfile
 from pathlib import Path
 
-from gis_mrf.tools import TOOLS
+from docs import reference
+from gis_mrf.tools import ALGORITHMS, TOOLS
 from gis_mrf.tools.framework.runner import run_tool
+from tests.cases import CASES, write_inputs
 
 RECORD = Path(__file__).with_name("interface.txt")
-REFERENCE = Path(__file__).parents[1] / "docs/reference.py"
 #: Objects whose keys come from the data.
 _OPEN = (
     "parameters",
@@ -33,21 +35,39 @@ def recorded(prefix=""):
     return [line for line in RECORD.read_text("utf-8").splitlines() if line.startswith(prefix)]
 
 
+def call_lines(name, signature):
+    """`signature` is None for what users do not call."""
+    yield f"python {name}"
+    if signature is None:
+        return
+    arguments = signature.parameters.values()
+    required = [p.name for p in arguments if p.default is p.empty and p.kind < p.VAR_KEYWORD]
+    yield f"python {name} requires ({', '.join(sorted(required))})"
+    for place, p in enumerate(arguments):
+        if p.kind is inspect.Parameter.POSITIONAL_OR_KEYWORD:
+            yield f"python {name} takes {p.name} in place {place}"
+        yield f"python {name} takes {p.name}" + ("" if p.default is p.empty else f"={p.default!r}")
+
+
 def python_lines():
-    for name, _, signature, members in runpy.run_path(str(REFERENCE))["public_names"]():
-        yield f"python {name}{signature}"
-        yield from (f"python {name}.{member}{own}" for member, _, own in members)
+    for name, _, signature, members in reference.public_names():
+        yield from call_lines(name, signature)
+        for member, _, own in members:
+            yield from call_lines(f"{name}.{member}", own)
 
 
 def tool_lines():
-    """They are the command's options and the QGIS algorithm's parameters and outputs."""
-    for name, tool in TOOLS.items():
+    """They are the commands' options, and the QGIS algorithms' parameters and outputs."""
+    for name, tool in ALGORITHMS.items():
+        required = sorted(p.spelling for p in tool.parameters if p.required and p.default is None)
+        yield f"tool {name} requires ({', '.join(required)})"
         for p in tool.parameters:
             kind = p.type.__name__ if p.kind == "value" else p.kind
-            default = "required" if p.required else repr(p.default)
+            default = "required" if p.spelling in required else repr(p.default)
             yield f"tool {name} {p.spelling} {kind}{'...' * p.multiple} {default}"
-            yield from (f"tool {name} {p.spelling} = {choice}" for choice in p.choices)
-        yield from (f"tool {name} gives {path}" for path in tool.numbers)
+            if p.choices:  # models store a choice by its place
+                yield from (f"tool {name} {p.spelling} {n} = {c}" for n, c in enumerate(p.choices))
+        yield from (f"tool {name} gives {path}" for path in tool.numbers if name in TOOLS)
 
 
 def json_keys(name, values):
@@ -62,10 +82,10 @@ def json_keys(name, values):
 
 
 if __name__ == "__main__":
-    from tests.cases import CASES, write_inputs
-
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_inputs()
         runs = {name: run_tool(tool, CASES[name], overwrite=True) for name, tool in TOOLS.items()}
     keys = [line for name, run in runs.items() for line in json_keys(name, run.values)]
-    RECORD.write_text("\n".join([*python_lines(), *tool_lines(), *keys, ""]), "utf-8")
+    now = [*python_lines(), *tool_lines(), *keys]
+    # A line that has gone stays, and so keeps failing its test.
+    RECORD.write_text("\n".join([*dict.fromkeys([*now, *recorded()]), ""]), "utf-8")

@@ -1,10 +1,11 @@
 import re
-import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+
+from docs import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,8 +21,8 @@ def commands(page):
 
 
 def test_the_reference_is_current():
-    for name, page in runpy.run_path(str(ROOT / "docs/reference.py"))["PAGES"].items():
-        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run docs/reference.py"
+    for name, page in reference.PAGES.items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run.py generate"
 
 
 @pytest.mark.parametrize(
