@@ -29,7 +29,7 @@ _TASKS = (
         "Moran's I and LISA clusters of a layer",
         _HELP,
         tags=_TAGS,
-        shown="input field weights output",
+        shown="input field weights correction output",
         advanced=["kind", _SETTINGS, WeightsOptions],
         changes={
             "input": shared.AS_SHAPES,
@@ -45,7 +45,7 @@ _TASKS = (
         "Hot spots of a layer (Getis-Ord)",
         "Finds where high values, or low ones, gather more than chance would have them.",
         tags=f"{_SPOTS}, clusters",
-        shown="input field weights hot_spots",
+        shown="input field weights correction hot_spots",
         advanced=[_SETTINGS, WeightsOptions],
         fixed={"kind": "numbers"},
         changes={
@@ -119,7 +119,8 @@ def autocorrelation(
         Choice,
         Parameter(
             "Correction for many tests",
-            "The default bounds the share of false finds among the local tests.",
+            "The default bounds the share of false finds. On a small map it may leave none; "
+            "without it, one place in twenty stands out by chance.",
             choices=_CORRECTIONS,
         ),
     ] = "fdr",

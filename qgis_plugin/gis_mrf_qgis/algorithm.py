@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputHtml,
     QgsProcessingOutputNumber,
     QgsProcessingParameterFileDestination,
     QgsRasterLayer,
@@ -89,7 +90,9 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         for declared in self._tool["parameters"]:
             for definition in definitions(declared, in_task=is_task(self._tool)):
-                self.addParameter(definition)
+                self.addParameter(definition, createOutput=definition.name() != "REPORT")
+        # The Results Viewer lists reports by this name.
+        self.addOutput(QgsProcessingOutputHtml("REPORT", self.displayName()))
         for path, label in self._tool["numbers"].items():
             self.addOutput(QgsProcessingOutputNumber(_number_id(path), tr(label)))
         self.addOutput(SummaryOutput("SUMMARY", tr("Summary")))
@@ -163,7 +166,8 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
             value: Any = values
             for key in path.split("."):
                 value = (value or {}).get(key)
-            results[_number_id(path)] = value
+            if value is not None or not is_task(self._tool):
+                results[_number_id(path)] = value
         if given(parameters, "JSON"):
             results["JSON"] = self.parameterAsFileOutput(parameters, "JSON", context)
             try:

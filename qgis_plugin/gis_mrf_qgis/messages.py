@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 from qgis.core import QgsProcessingOutputString
@@ -52,12 +53,15 @@ def reworder(tool: Values, layer_names: dict[str, str]) -> Callable[[str], str]:
 
 def log_summary(feedback: Any, summary: str) -> None:
     """The log collapses spaces and has a proportional font, which would undo the tables."""
-    if hasattr(feedback, "pushFormattedMessage"):
-        page = f'<pre style="white-space: pre-wrap">{html.escape(summary)}</pre>'
-        feedback.pushFormattedMessage(page, summary)
-        return
-    for line in summary.splitlines():
-        feedback.pushConsoleInfo(line.replace(" ", "\N{NO-BREAK SPACE}") if "  " in line else line)
+    for is_table, lines in groupby(summary.splitlines(), lambda line: "  " in line):
+        text = "\n".join(lines).strip("\n")
+        if is_table and hasattr(feedback, "pushFormattedMessage"):
+            # The log drops the format of a message's first paragraph.
+            feedback.pushFormattedMessage(f"<p>&nbsp;</p><pre>{html.escape(text)}</pre>", text)
+        elif is_table:
+            feedback.pushConsoleInfo(text.replace(" ", "\N{NO-BREAK SPACE}"))
+        elif text:
+            feedback.pushInfo(text)
 
 
 class SummaryOutput(QgsProcessingOutputString):

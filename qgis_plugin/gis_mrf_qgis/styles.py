@@ -92,7 +92,7 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
             limits = (
                 (0, 1)
                 if self._style == "share"
-                else (statistics.minimumValue, statistics.maximumValue)
+                else _rounded(statistics.minimumValue, statistics.maximumValue)
             )
             return _continuous(
                 provider,
@@ -102,6 +102,15 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
             )
         is_picture = layer.bandCount() == 3 and layer.bandName(1).lower().endswith(("red", "(red)"))
         return None if is_picture else _classes(layer)
+
+
+def _decimals(spread: float) -> int:
+    """How many tell apart about a hundred steps."""
+    return max(0, 2 - math.floor(math.log10(spread))) if 0 < spread < math.inf else 0
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    return round(low, _decimals(high - low)), round(high, _decimals(high - low))
 
 
 def _ramp(colours: tuple[str, ...]) -> Any:
@@ -165,8 +174,7 @@ def _graduated(layer: Any, field: str, index: int, *, signed: bool) -> Any:
         renderer.updateColorRamp(_ramp(_SIGNED))
         return renderer
     method = QgsClassificationQuantile()
-    spread = (max(values) - min(values) if values else 0) or 1
-    method.setLabelPrecision(max(0, 2 - math.floor(math.log10(spread))))
+    method.setLabelPrecision(_decimals(max(values, default=0) - min(values, default=0)))
     renderer.setClassificationMethod(method)
     renderer.updateClasses(layer, min(_MOST_CLASSES, len(values)))
     return renderer

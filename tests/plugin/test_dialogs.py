@@ -176,7 +176,12 @@ def test_lists_offer_what_suits_and_choices_are_words(qgis, data):
         q.QgsProject.instance().addMapLayers([*layers, q.QgsVectorLayer("None", "table", "memory")])
 
         def widget(task, name):
-            return q.dialog(task, layers[0]).mainWidget().wrappers[name].wrappedWidget()
+            return (
+                q.dialog(task, layers[task.startswith("krige")])
+                .mainWidget()
+                .wrappers[name]
+                .wrappedWidget()
+            )
 
         def items(task, name):
             box = widget(task, name)

@@ -191,7 +191,6 @@ def test_the_log_keeps_tables_aligned_and_small_p_values(qgis, data):
     def in_qgis(q, units):
         import time
 
-        from qgis.PyQt.QtGui import QFontMetrics
         from qgis.PyQt.QtWidgets import QApplication, QTextEdit
 
         dialog = q.dialog("autocorrelation_layer")
@@ -202,11 +201,11 @@ def test_the_log_keeps_tables_aligned_and_small_p_values(qgis, data):
             QApplication.processEvents()
             time.sleep(0.05)
         log = dialog.findChild(QTextEdit, "txtLog")
-        font = QFontMetrics(log.document().find("Geary").charFormat().font())
-        fixed_pitch = font.horizontalAdvance("iii") == font.horizontalAdvance("WWW")
-        return log.toPlainText(), fixed_pitch, dialog.results()["SUMMARY"]
+        table = log.document().find("Geary").blockFormat()
+        unbroken = table.nonBreakableLines() or q.Qgis.versionInt() < 33600  # it takes no HTML
+        return log.toPlainText(), unbroken, dialog.results()["SUMMARY"]
 
     data.assign(east=data.centroid.x).to_file("east.gpkg")
-    log, fixed_pitch, summary = qgis(in_qgis, here("east.gpkg"))
-    assert "< 0.0001" in summary and "   " in summary and fixed_pitch
-    assert [line for line in summary.splitlines() if line not in log.splitlines()] == []
+    log, unbroken, summary = qgis(in_qgis, here("east.gpkg"))
+    assert "< 0.0001" in summary and "   " in summary and unbroken
+    assert [line for line in summary.splitlines() if line and log.count(line + "\n") != 1] == []

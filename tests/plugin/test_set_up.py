@@ -110,10 +110,11 @@ def test_an_environment_that_cannot_run_a_job_replaces_nothing(fresh):
 def python_archive():
     """In the layout of the builds that uv fetches, around this test's Python."""
     program = f'#!/bin/sh\necho "$*" >> "$0.log"\nexec "{sys.executable}" "$@"\n'
+    header = "# system configuration generated and used by the sysconfig module"
     files = {
         "bin/python3": program,
         "bin/python3.12": program,
-        "lib/python3.12/_sysconfigdata__linux.py": '# Settings\nbuild_time_vars = {"CC": "cc"}\n',
+        "lib/python3.12/_sysconfigdata__linux.py": f'{header}\nbuild_time_vars = {{"CC": "cc"}}\n',
     }
     content = io.BytesIO()
     with tarfile.open(fileobj=content, mode="w:gz") as archive:
