@@ -1,19 +1,18 @@
-"""Take the manual's screenshots in real QGIS, under Xvfb. Needs Debian's qgis, xvfb and xauth.
+"""Take the manual's screenshots in real QGIS, under Xvfb. Needs xvfb and xauth.
 
-Run it from the project's root with the library's Python; QGIS then runs this same file as its script.
+Run `python -m docs.screenshots` in the project's environment, with QGIS_PYTHON as for the tests. QGIS
+then runs this same file as its script.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-import zipfile
+import time
+import traceback
 from pathlib import Path
 
-SETTINGS = r"""[PythonPlugins]
-gis_mrf_qgis=true
-processing=true
-[core]
+SETTINGS = r"""[core]
 NewsFeed\httpsfeedqgisorg\disabled=true
 [app]
 plugin_installer\checkOnStart=false
@@ -21,30 +20,24 @@ plugin_installer\checkOnStart=false
 
 
 def start_qgis():
-    sys.path.insert(0, ".")
-    from qgis_plugin.build import build
+    from tests.plugin.conftest import Qgis
 
     with tempfile.TemporaryDirectory() as folder:
-        profile = Path(folder, "profiles", "default")
-        with zipfile.ZipFile(build(Path(folder), {})) as archive:
-            archive.extractall(profile / "python" / "plugins")
-        (profile / "QGIS").mkdir()
-        (profile / "QGIS" / "QGIS3.ini").write_text(SETTINGS)
-        variables = {
-            "PATH": os.defpath,
-            "GIS_MRF_PYTHON": sys.executable,
-            "NUMBA_CACHE_DIR": "",
-            "HOME": folder,
-        }
+        qgis = Qgis(Path(folder))
+        with Path(folder, "profiles/default/QGIS/QGIS3.ini").open("a") as settings:
+            settings.write(SETTINGS)
+        variables = {**qgis.variables, "HOME": folder, "QT_QPA_PLATFORM": "xcb"}
+        offline = ["unshare", "--net", "--map-root-user"]  # QGIS would look for fonts and plugins
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
-        options = ["--noversioncheck", "--nologo", "--profiles-path", folder, "--code", __file__]
-        subprocess.run([*screen, "timeout", "240", "qgis", *options], env=variables, check=True)
+        options = ["--noversioncheck", "--nologo", "--profiles-path", folder]
+        command = [*offline, *screen, "timeout", "300", "qgis", *options]
+        subprocess.run([*command, "--code", "docs/screenshots.py"], env=variables, check=True)
 
 
 def photograph():
-    import time
-
     import processing
+    from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
+    from qgis.PyQt.QtCore import Qt
     from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QLineEdit
     from qgis.utils import iface
 
@@ -59,15 +52,16 @@ def photograph():
         widget.grab().save(f"docs/pictures/{name}.png")
 
     window = iface.mainWindow()
-    window.resize(1300, 760)
-    layer = iface.addRasterLayer("sample_data/olinda_classes_gaps.tif", "Land cover")
+    window.resize(1300, 800)
+    iface.addRasterLayer(str(Path("sample_data/olinda_classes_gaps.tif").resolve()), "Land cover")
     iface.layerTreeView().collapseAllNodes()
-    dialog = processing.createAlgorithmDialog("gis_mrf:reconstruct", {"INPUT": layer})
-    dialog.resize(980, 720)
+    loaded = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
+    dialog = processing.createAlgorithmDialog("gis_mrf:reconstruct_gaps", {"ENTROPY": loaded})
+    dialog.resize(980, 700)
     dialog.show()
     save(dialog, "qgis_dialog")
     dialog.runButton().click()
-    wait(120, dialog.wasExecuted)
+    wait(200, dialog.wasExecuted)
     if not dialog.wasExecuted():
         raise RuntimeError(dialog.findChild(object, "txtLog").toPlainText())
     dialog.close()
@@ -76,20 +70,18 @@ def photograph():
     toolbox = window.findChild(QDockWidget, "ProcessingToolbox")
     toolbox.show()
     toolbox.findChild(QLineEdit).setText("gis-mrf")
-    window.resizeDocks([toolbox], [400], 1)
+    window.resizeDocks([toolbox], [470], Qt.Orientation.Horizontal)
     iface.zoomFull()
     iface.messageBar().clearWidgets()
     save(window, "qgis_result")
 
 
 if "qgis.utils" in sys.modules:
-    import traceback
-
     try:
         photograph()
     except Exception:
         os.write(2, traceback.format_exc().encode())
         os._exit(1)
     os._exit(0)
-else:
+elif __name__ == "__main__":
     start_qgis()
