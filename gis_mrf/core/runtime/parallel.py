@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from gis_mrf.core.deferred import threadpoolctl
+from gis_mrf.core.runtime.compile_cache import keep_on_disk
 from gis_mrf.core.runtime.errors import Cancelled, InputError
 from gis_mrf.core.runtime.progress import progress, stage
 
@@ -39,11 +40,9 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(Function, numba.njit(function, **options))
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
