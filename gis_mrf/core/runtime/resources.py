@@ -8,8 +8,9 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from gis_mrf.core.checks import check_number
-from gis_mrf.core.deferred import distributed, psutil
+from gis_mrf.core.deferred import distributed
 from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.memory import free_memory
 
 #: In gigabytes: the libraries, the learning of a model, and one tile at a time.
 LEAST_MEMORY = 1
@@ -92,10 +93,6 @@ def _client(scheduler: object, stack: ExitStack) -> distributed.Client:
 def current() -> Resources:
     """What the innermost `resources` block has set."""
     return _current.get()
-
-
-def free_memory() -> float:
-    return float(psutil.virtual_memory().available)
 
 
 def check_memory(task: str, size: float, way_out: str) -> None:

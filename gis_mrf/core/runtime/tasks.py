@@ -6,13 +6,14 @@ from itertools import islice
 from typing import TypeVar
 
 from gis_mrf.core.runtime.crews import threads, workers
+from gis_mrf.core.runtime.memory import free_memory
 from gis_mrf.core.runtime.parallel import (
     chunks,
     map_chunks,
     one_blas_thread,
 )
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.runtime.resources import current, free_memory
+from gis_mrf.core.runtime.resources import current
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
