@@ -102,6 +102,7 @@ def interpolate(
     layer, place = where.read(
         points, output, rasters_wanted=bool(probabilities or entropy or random.count)
     )
+    random.check_room(place["like"])
     parts = io.read_raster_or_layer(zones) if zones else None
     with shared.working_on(points, place["like"]), stage(None, 0.0, random.work_share):
         result = gis_mrf.interpolate(

@@ -122,6 +122,7 @@ def reconstruct(
     """
     chosen = settings.method(method)
     raster = io.read_raster(input, band=band, nodata=nodata)
+    random.check_room(raster)
     gaps, area = (io.read_area(path, raster) if path else None for path in (mask, within))
     layers, parts = (
         io.read_named_rasters(covariate),

@@ -8,11 +8,14 @@ from typing import Annotated, Any
 from gis_mrf import io
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
+from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.tools import steps
 from gis_mrf.tools.framework.declaration import Outcome
 from gis_mrf.tools.framework.parameters import Choice, Parameter
 from gis_mrf.tools.options import shared
 
+#: The least that a map takes while realisations are drawn on it.
+_BYTES_PER_CELL = 30
 _USUAL_REALISATIONS = 30
 #: The changes for a task whose subject is the areas.
 FOR_AREAS: dict[str, dict[str, Any]] = {
@@ -179,6 +182,12 @@ class Realisations:
     def work_share(self) -> float:
         """The part of the progress that the prediction stands for, before the realisations."""
         return 1 / (1 + self.count / 5)
+
+    def check_room(self, grid: Any) -> None:
+        """Realisations need the whole grid in memory, which must not show only after the prediction."""
+        if self.count and grid is not None:
+            size = (_BYTES_PER_CELL + 12.0 * self.count) * grid.shape[0] * grid.shape[1]
+            check_memory("Drawing realisations", size, "Ask for fewer, or use a smaller area.")
 
     def write(self, result: Any, seed: int) -> Any:
         """Returns the table of areas, if there are realisations enough for one."""
