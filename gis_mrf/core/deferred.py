@@ -26,6 +26,8 @@ class _Deferred:
 
 
 if TYPE_CHECKING:
+    import sqlite3
+
     import cloudpickle
     import dask
     import dask.array
@@ -65,12 +67,13 @@ else:
     shapely = _Deferred("shapely")
     sklearn = _Deferred("sklearn")
     spreg = _Deferred("spreg")
+    sqlite3 = _Deferred("sqlite3")
     threadpoolctl = _Deferred("threadpoolctl")
     tqdm = _Deferred("tqdm")
     xarray = _Deferred("xarray")
 
 __all__ = [
     "cloudpickle", "dask", "distributed", "gpd", "libpysal", "matplotlib", "openpyxl", "pd", "psutil",
-    "pyarrow", "pyogrio", "pyproj", "rasterio", "rioxarray", "shapely", "sklearn", "spreg", "threadpoolctl",
-    "tqdm", "xarray",
+    "pyarrow", "pyogrio", "pyproj", "rasterio", "rioxarray", "shapely", "sklearn", "spreg", "sqlite3",
+    "threadpoolctl", "tqdm", "xarray",
 ]  # fmt: skip

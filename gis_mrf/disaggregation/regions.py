@@ -9,7 +9,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import shapely
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
-from gis_mrf.core.vectors.columns import column, row_names
+from gis_mrf.core.vectors.columns import code_column, row_names
 from gis_mrf.core.vectors.keys import TOTAL_WORDS, as_text, loosely, match_keys
 from gis_mrf.core.weights.borders import geometry_of, valid_shapes
 
@@ -34,7 +34,8 @@ def join(
         names, units = row_names(coarse, np.arange(len(coarse))), None
         region = _by_overlap(fine, coarse)
     else:
-        offered, units = column(coarse, coarse_key or key, COARSE), column(fine, key, FINE)
+        offered = code_column(coarse, coarse_key or key, COARSE)
+        units = code_column(fine, key, FINE)
         names, region = [as_text(name) for name in offered], match_keys(units, offered, COARSE)
     empty = np.setdiff1d(np.flatnonzero(~np.isnan(figures).all(axis=1)), region)
     totals = [row for row in empty if _is_total(names[row], figures, row)][:1]

@@ -9,11 +9,11 @@ from .layers.reading import read_units as read_units
 from .layers.vector_files import read_vector as read_vector
 from .layers.writing import write_fields as write_fields
 from .layers.writing import write_layer as write_layer
-from .locations import is_vector as is_vector
+from .locations import names_layer as names_layer
 from .rasters.overrides import overriding as overriding
 from .rasters.reading import read_raster as read_raster
 from .rasters.writing import write_bands as write_bands
 from .rasters.writing import write_raster as write_raster
 from .rasters.writing import write_rasters as write_rasters
-from .tables.writing import write_table as write_table
+from .sources import is_vector as is_vector
 from .weights_files import read_weights as read_weights

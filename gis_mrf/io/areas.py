@@ -7,8 +7,9 @@ from typing import Any
 from gis_mrf import io
 from gis_mrf.core.rasters.alignment import cells_in
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.io.locations import PathLike, is_vector
+from gis_mrf.io.locations import PathLike
 from gis_mrf.io.rasters.reading import read_raster
+from gis_mrf.io.sources import is_vector
 
 
 def read_raster_or_layer(location: PathLike) -> Any:

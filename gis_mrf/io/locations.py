@@ -5,41 +5,16 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from gis_mrf.core.deferred import pyogrio, rasterio
-from gis_mrf.core.runtime.errors import InputError, quietly
-
 PathLike: TypeAlias = str | os.PathLike[str]
 #: What can be written.
 RASTER_SUFFIXES = (".tif", ".tiff")
 SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
-PARQUET_SUFFIXES = (".parquet", ".geoparquet")
-LAYER_DRIVERS = {
-    ".gpkg": "GPKG",
-    ".shp": "ESRI Shapefile",
-    ".geojson": "GeoJSON",
-    ".parquet": "Parquet",
-}
-#: What is read as a table, and as a layer where a raster would do too.
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_LAYER_SUFFIXES = (
-    ".gpkg",
-    ".shp",
-    ".geojson",
-    ".json",
-    ".fgb",
-    ".kml",
-    ".gml",
-    ".zip",
-    ".sqlite",
-    ".gdb",
-    ".dbf",
-    ".ods",
-    ".xls",
-    *PARQUET_SUFFIXES,
-)
-#: The table in which QGIS keeps styles.
-STYLES = "layer_styles"
-_WITH_LAYER = re.compile(r"(.+?\.(?:gpkg|sqlite|gdb|zip|xlsx|xls|ods|nc)):(.+)", re.IGNORECASE)
+LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".parquet", *SPREADSHEET_SUFFIXES)
+_CONTAINERS = (".gpkg", ".sqlite", ".gdb", ".zip", ".xlsx", ".xls", ".ods", ".nc")
+#: What follows a file's whole name, and what replaces its ending, in the names of its companions.
+_APPENDED = dict.fromkeys(RASTER_SUFFIXES, (".aux.xml", ".ovr", ".msk", ".vat.dbf", ".vat.cpg"))
+_APPENDED_TO_DATABASES = ("-wal", "-shm", "-journal")
+_OF_SHAPEFILES = (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx")
 
 
 def split_layer(location: PathLike) -> tuple[Path, str | None]:
@@ -49,38 +24,37 @@ def split_layer(location: PathLike) -> tuple[Path, str | None]:
     ('provinces', None)
     """
     text = os.fspath(location)
-    match = _WITH_LAYER.fullmatch(text)
-    return (Path(match[1]), match[2]) if match else (Path(text), None)
+    for colon in re.finditer(r"(?<=\w)(\.\w+):(?=.)", text):
+        file = text[: colon.end(1)]
+        if colon[1].lower() in _CONTAINERS or (_is_file(file) and not _is_file(text)):
+            return Path(file), text[colon.end() :]
+    return Path(text), None
 
 
-def is_vector(location: PathLike) -> bool:
-    """Whether the name is that of a layer or a table, where a raster would do as well."""
-    path, layer = split_layer(location)
-    if path.suffix.lower() == ".gpkg" and os.path.isfile(path):  # noqa: PTH113
-        return not _holds_only_rasters(path, layer)
-    return path.suffix.lower() in _LAYER_SUFFIXES + TABLE_SUFFIXES
+def _is_file(name: str) -> bool:
+    return os.path.isfile(name)  # noqa: PTH113 (Path raises for a name that is too long)
 
 
-def _holds_only_rasters(geopackage: Path, layer: str | None) -> bool:
-    """GDAL is asked, since QGIS's Python on Windows has no sqlite3 outside QGIS."""
-    name = f'GPKG:"{geopackage}":{layer}' if layer else geopackage
+def names_layer(location: PathLike) -> bool:
+    """Whether an output of this name is a layer or a table, and no raster."""
+    return split_layer(location)[0].suffix.lower() in LAYER_SUFFIXES
+
+
+def companions(file: Path, suffix: str) -> list[Path]:
+    """The files that belong to one in the format of `suffix`, whether they exist or not."""
+    suffix = suffix.lower()
+    if suffix == ".shp":
+        return [file.with_suffix(own) for end in _OF_SHAPEFILES for own in (end, end.upper())]
+    endings = _APPENDED_TO_DATABASES if suffix == ".gpkg" else _APPENDED.get(suffix, ())
+    return [file.with_name(file.name + ending) for ending in endings]
+
+
+def same_file(first: Path, second: Path) -> bool:
+    """Through links, and in any spelling that the file system takes for the same."""
     try:
-        with quietly():
-            rasterio.open(name).close()
-    except rasterio.errors.RasterioError:
+        return first.samefile(second)
+    except (OSError, ValueError):
         return False
-    try:
-        return bool(layer) or all(name == STYLES for name, _ in pyogrio.list_layers(geopackage))
-    except pyogrio.errors.DataSourceError:
-        return True
-
-
-def existing_file(location: PathLike) -> tuple[Path, str | None]:
-    """As `split_layer`, for a file that must be there."""
-    path, layer = split_layer(location)
-    if not os.path.exists(path):  # noqa: PTH110 (Path raises for a name that is too long)
-        raise InputError(f"{path} does not exist.")
-    return path, layer
 
 
 def root_cause(error: BaseException) -> str:

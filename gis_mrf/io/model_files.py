@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.io.locations import PathLike, existing_file
-from gis_mrf.io.publishing.staging import check_suffix, staged
+from gis_mrf.io.locations import PathLike
+from gis_mrf.io.publishing.staging import staged
+from gis_mrf.io.publishing.targets import check_suffix
+from gis_mrf.io.sources import existing_file
 
 FORMAT, VERSION = "gis-mrf-model", 1
 
@@ -14,7 +16,7 @@ FORMAT, VERSION = "gis-mrf-model", 1
 def write_document(path: PathLike, content: dict[str, Any], *, overwrite: bool) -> None:
     check_suffix(Path(path), (".json",))
     text = json.dumps({"format": FORMAT, "version": VERSION, **content}, indent=1, allow_nan=False)
-    with staged(Path(path), overwrite=overwrite) as temporary:
+    with staged(path, overwrite=overwrite) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
 

@@ -10,7 +10,8 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import column, matching_columns
 from gis_mrf.core.vectors.keys import match_keys
-from gis_mrf.io.locations import PathLike, existing_file
+from gis_mrf.io.locations import PathLike
+from gis_mrf.io.sources import existing_file
 
 
 def read_weights(location: PathLike, layer: Any, id_field: str | None) -> Any:

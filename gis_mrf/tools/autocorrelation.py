@@ -151,7 +151,7 @@ def autocorrelation(
     """
     is_layer = io.is_vector(input)
     for path in (output, hot_spots):
-        if path and io.is_vector(path) != is_layer:
+        if path and io.names_layer(path) != is_layer:
             raise InputError(
                 f"{path} must be a {'layer' if is_layer else 'GeoTIFF'}, as the input is."
             )

@@ -112,5 +112,5 @@ def decloud(
     maps = {output: result.classes} | ({picture: result.picture} if picture else {})
     write_estimate(result.reconstruction, maps, probabilities, entropy)
     if palette:
-        io.write_table(palette, result.palette_table())
+        io.write_layer(palette, result.palette_table())
     return Outcome.of(result)

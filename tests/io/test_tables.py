@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gis_mrf import GisMrfWarning, InputError
 from gis_mrf.core.vectors.columns import column, numeric_column
+from gis_mrf.io.layers.writing import write_layer
 from gis_mrf.io.tables.reading import read_table
-from gis_mrf.io.tables.writing import write_table
 
 CLEAN = "code,name,gdp\n001,Forlì,1234.5\nNA,Napoli,\n003,Aosta,-7\n"
 
@@ -86,9 +86,9 @@ def test_sheets_are_named_when_there_are_several(tmp_path):
 def test_text_is_never_written_as_a_formula(tmp_path):
     table = pd.DataFrame({"=name": ["=1+1", "-5", "plain"], "value": [-1.5, 2, 3]})
     with pytest.warns(GisMrfWarning, match="apostrophe before 2"):
-        write_table(tmp_path / "out.csv", table)
+        write_layer(tmp_path / "out.csv", table)
     lines = (tmp_path / "out.csv").read_text("utf-8-sig").split()
     assert lines[:3] == ["'=name,value", "'=1+1,-1.5", "-5,2.0"]
-    write_table(tmp_path / "out.xlsx", table)
+    write_layer(tmp_path / "out.xlsx", table)
     cell = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,8 @@ from gis_mrf.core.deferred import pd
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.keys import report_spellings
+from gis_mrf.core.vectors.origin import origin_of
 
-#: The key of `DataFrame.attrs` under which a reader explains why columns were left as text.
-NOT_NUMBERS = "not_numbers"
 #: A table that comes back as it was given: a GeoDataFrame, or a plain one.
 Frame = TypeVar("Frame", bound="pd.DataFrame", default="pd.DataFrame")
 
@@ -38,9 +37,22 @@ def column(table: pd.DataFrame, name: str, owner: str = "The table") -> pd.Serie
     if len(found) > 1:
         raise InputError(f"{owner} has several fields called {name!r}; rename all but one.")
     if not found:
-        fields = listing((c for c in table.columns if c != "geometry"), limit=25)
+        shapes = getattr(table, "active_geometry_name", None)
+        fields = listing((c for c in table.columns if c != shapes), limit=25)
         raise InputError(f"{owner} has no field {name!r}. Its fields are {fields}.")
     return table[found[0]]
+
+
+def code_column(table: pd.DataFrame, name: str, owner: str = "The table") -> pd.Series:
+    """A column of keys or groups, in which the codes 1.1 and 1.10 of a text file are two."""
+    series, origin = column(table, name, owner), origin_of(table)
+    name = str(series.name)
+    if series.dtype.kind != "f" or name in origin.exact or name not in origin.typed:
+        return series
+    if (series.dropna() % 1 == 0).all():
+        return series
+    typed = origin.typed[name].loc[series.index]
+    return pd.Series(typed.astype(str).str.strip().where(series.notna()), name=name)
 
 
 def holds_numbers(series: pd.Series) -> bool:
@@ -57,13 +69,15 @@ def numeric_column(
     """A column as floats, with NaN for missing values where they are allowed."""
     series = column(table, name, owner)
     where = f"{owner}'s field {series.name!r}"
-    if reason := table.attrs.get(NOT_NUMBERS, {}).get(series.name):
+    origin = origin_of(table)
+    if reason := origin.not_numbers.get(str(series.name)):
         raise InputError(f"{where} must hold numbers, but {reason}")
+    origin.measured.add(str(series.name))
     numbers = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
     wrong = ~np.isfinite(numbers) & series.notna().to_numpy()
     if wrong.any():
         raise InputError(
-            f"{where} must hold numbers, but it holds {listing(series[wrong].unique(), limit=3)}."
+            f"{where} must hold numbers, but it holds {listing(_distinct(series[wrong]), limit=3)}."
         )
     if (mark := suspect_nodata(numbers)) is not None:
         warn(
@@ -74,9 +88,14 @@ def numeric_column(
     return numbers
 
 
+def _distinct(values: pd.Series) -> Iterable[Any]:
+    """Lists and the like cannot be told apart by hashing."""
+    return {repr(value): value for value in values.iloc[:1000]}.values()
+
+
 def group_labels(table: pd.DataFrame, name: str) -> Array:
     """The place of each row's value among the sorted values of a field, which must be complete."""
-    values = column(table, name, "The layer")
+    values = code_column(table, name, "The layer")
     _check_complete(table, values.isna().to_numpy(), f"The layer's field {values.name!r}")
     labels, groups = pd.factorize(values.astype(str), sort=True)
     report_spellings(groups, values.name)
@@ -96,9 +115,19 @@ def row_names(table: Any, rows: Array) -> list[Any]:
     """What to call rows in a message: a text index, a text field that tells them apart, or numbers."""
     if len(rows) and table.index.dtype.kind in "iu":
         for _, values in table.items() if table.ndim == 2 else ():
-            if isinstance(values.iloc[0], str) and values.is_unique and values.notna().all():
+            if pd.api.types.infer_dtype(values, skipna=False) == "string" and (
+                values.is_unique and values.notna().all()
+            ):
                 return list(values.iloc[rows])
     return list(table.index[rows].tolist())
+
+
+def free_name(name: str, taken: Iterable[Any]) -> str:
+    """The name, with as many underscores as set it apart from those that are taken."""
+    folded = {str(other).casefold() for other in taken}
+    while name.casefold() in folded:
+        name += "_"
+    return name
 
 
 def with_fields(table: Frame, fields: Mapping[str, Any]) -> Frame:

@@ -20,7 +20,7 @@ TOTAL_WORDS = frozenset(
 
 def as_text(key: Any) -> str:
     """A key as its owner would write it; empty if it is missing."""
-    if pd.isna(key):
+    if pd.isna(key) is True:
         return ""
     return str(int(key)) if isinstance(key, float) and key.is_integer() else str(key).strip()
 

@@ -53,6 +53,8 @@ class ClassPoints:
 def class_points(layer: Any, field: str) -> ClassPoints:
     """Take the classes in `field` from a point layer; rows without class or place are reported."""
     values = column(layer, field, "The layer")
+    if values.dtype == object and values.map(lambda value: isinstance(value, list | dict)).any():
+        raise InputError(f"The field {field!r} holds lists, not classes. Is it the right field?")
     blank = values.isna() | values.astype(str).str.strip().str.casefold().isin(_NO_CLASS)
     rows, geometry = located(layer, ~blank.to_numpy(), field, "class")
     values = values.iloc[rows]

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import pyproj
 
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
-from gis_mrf.core.vectors.columns import matching_columns, numeric_column
+from gis_mrf.core.vectors.columns import free_name, matching_columns, numeric_column
 from gis_mrf.io.layers.vector_files import read_vector
-from gis_mrf.io.locations import TABLE_SUFFIXES, PathLike, existing_file, split_layer
+from gis_mrf.io.locations import PathLike
+from gis_mrf.io.sources import existing_file, is_table
 from gis_mrf.io.tables.reading import read_table
 
 
 def read_layer(location: PathLike) -> Any:
     """A GeoDataFrame, or a DataFrame where the file has no geometry."""
     file, layer = existing_file(location)
-    if file.suffix.lower() in TABLE_SUFFIXES:
+    if is_table(file):
         return read_table(location)
     table = read_vector(file, layer)
     if not len(table):
@@ -46,10 +48,11 @@ def _located(table: Any, location: PathLike, x: str | None, y: str | None, crs: 
             )
         east, north = (numeric_column(table, name, str(location)) for name in (x or "x", y or "y"))
         attributes = table.attrs
-        table = gpd.GeoDataFrame(
-            table.drop(columns="geometry", errors="ignore"),
-            geometry=gpd.points_from_xy(east, north),
-        )
+        if isinstance(table, gpd.GeoDataFrame):
+            table = pd.DataFrame(table).drop(columns=table.geometry.name)
+        name = free_name("geometry", table.columns)
+        table = table.assign(**{name: gpd.points_from_xy(east, north)})
+        table = gpd.GeoDataFrame(table, geometry=name)
         table.attrs = attributes
     if crs is None:
         return table
@@ -63,10 +66,10 @@ def read_point_layers(
     locations: Sequence[str], *, x: str | None, y: str | None, crs: str | None
 ) -> list[Any]:
     """The options apply to the tables among them; or, if there is none, to the first."""
-    tables = [split_layer(location)[0].suffix.lower() in TABLE_SUFFIXES for location in locations]
+    tables = [is_table(existing_file(location)[0]) for location in locations]
     return [
         read_points(location, x=x, y=y, crs=crs)
-        if is_table or not (index or any(tables))
+        if tabular or not (index or any(tables))
         else read_points(location, x=None, y=None, crs=None)
-        for index, (location, is_table) in enumerate(zip(locations, tables, strict=True))
+        for index, (location, tabular) in enumerate(zip(locations, tables, strict=True))
     ]

@@ -44,6 +44,11 @@ def recoded(table: Any) -> Any:
     return _replaced(table, texts).rename(columns=texts) if texts else table
 
 
+def storable(name: str) -> str:
+    """A field's name without what GDAL would change in it."""
+    return name.replace(":", "_").strip() or "field"
+
+
 def restore_names(shapefile: Path, names: Sequence[str]) -> None:
     """Put back the ends that GDAL stripped from the fields' names."""
     with shapefile.with_suffix(".dbf").open("r+b") as file:

@@ -1,64 +1,75 @@
-"""Vector files as GDAL and Arrow read them, with their text and their fields' types put right."""
+"""Finding the layer that is meant in a vector file or an archive, and reading it."""
 
-import zipfile
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import geopandas as gpd
-import pandas as pd
 import pyogrio
+import pyproj
+import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from gis_mrf.core.deferred import pyarrow
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io.layers import shapefiles
-from gis_mrf.io.locations import PARQUET_SUFFIXES, STYLES, root_cause
+from gis_mrf.core.vectors.origin import Origin, origin_of
+from gis_mrf.io import gdal
+from gis_mrf.io.layers import gdal_input, parquet, shapefiles
+from gis_mrf.io.locations import companions, root_cause
+from gis_mrf.io.publishing.staging import protect
+from gis_mrf.io.sources import gdal_names, is_parquet
 from gis_mrf.io.text_files import report_code_page
 
 MOST_ROWS = 20_000_000
-_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".fgb")
-_NULLABLE = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
+_FAULTS = (
+    DataSourceError,
+    DataLayerError,
+    ValueError,
+    OSError,
+    shapely.errors.ShapelyError,
+    pyproj.exceptions.CRSError,
+)
 
 
 def read_vector(file: Path, layer: str | None) -> Any:
     try:
-        if file.suffix.lower() in PARQUET_SUFFIXES:
-            return _read_parquet(file)
-        sources = _sources(file)
-        if layer not in sources and (layer is not None or len(sources) != 1):
-            raise InputError(
-                f"{file} has the layers {listing(sources)}. Name one of them, as in {file.name}:LAYER."
-                if sources
-                else f"{file} has no layer of features."
-            )
-        return _read(file, *sources[layer or next(iter(sources))])
+        if is_parquet(file):
+            return Origin().attach(parquet.read(file, partial(_check_size, file)))
+        with gdal.vector_warnings(file):
+            path, name = _chosen(file, layer)
+            protect([file], name)
+            if file.is_dir() or file.suffix.lower() in (".dbf", ".shx"):  # ways to a shapefile
+                shapes = file / f"{name}.shp" if file.is_dir() else file.with_suffix(".shp")
+                protect([shapes, *companions(shapes, ".shp")])
+            return _read(file, path, name)
     except InputError:
         raise
-    except (DataSourceError, DataLayerError, ValueError, OSError, zipfile.BadZipFile) as error:
+    except ImportError:
+        raise InputError(f"Reading {file} needs pyarrow; install it.") from None
+    except _FAULTS as error:
         raise InputError(
             f"Cannot read {file} as a layer; it is damaged or of another kind: {root_cause(error)}."
         ) from error
 
 
-def _sources(file: Path) -> dict[str, tuple[str, str]]:
-    """For each layer, what GDAL opens and the layer's name there. Archives may have folders."""
-    paths = [str(file)]
-    if file.suffix.lower() == ".zip":
-        with zipfile.ZipFile(file) as archive:
-            members = [PurePosixPath(name) for name in archive.namelist()]
-        inner = [
-            m for m in members if m.suffix.lower() in _IN_ARCHIVES and not m.name.startswith("._")
-        ]
-        paths = [f"/vsizip/{file.resolve().as_posix()}/{member}" for member in inner] or paths
-    found = [
-        (path, name) for path in paths for name, _ in pyogrio.list_layers(path) if name != STYLES
-    ]
+def _chosen(file: Path, layer: str | None) -> tuple[str, str]:
+    """What GDAL opens, and the layer's name there."""
+    paths = gdal_names(file)
+    found = [(path, name) for path in paths for name in gdal.layer_names(path)]
+    found = [own for own in found if not own[0].lower().endswith((".csv", ".txt"))] or found
+    if not found:
+        if paths and not any(map(gdal.raster_driver, paths)):
+            pyogrio.list_layers(paths[0])  # which says why
+        raise InputError(f"{file} has no layer of features.")
     names = [name for _, name in found]
     if len(set(names)) < len(names):
         names = [f"{PurePosixPath(path).parent.name}/{name}" for path, name in found]
-    return dict(zip(names, found, strict=True))
+    alike = [name for name in names if layer is None or name.casefold() == layer.casefold()]
+    if layer not in names and len(alike) != 1:
+        raise InputError(
+            f"{file} has the layers {listing(names)}. Name one of them, as in {file.name}:LAYER."
+        )
+    return found[names.index(layer if layer in names else alike[0])]
 
 
 def _check_size(file: Path, rows: int, fields: int) -> None:
@@ -72,34 +83,12 @@ def _check_size(file: Path, rows: int, fields: int) -> None:
 
 
 def _read(file: Path, path: str, layer: str) -> Any:
-    def attempt(encoding: str | None) -> tuple[Any, Any]:
-        info = pyogrio.read_info(path, layer=layer, encoding=encoding)
-        _check_size(file, info["features"], len(info["fields"]))
-        return info, gpd.read_file(
-            path, layer=layer, encoding=encoding, engine="pyogrio", on_invalid="fix"
-        )
-
+    attempt = partial(gdal_input.read, path, layer, partial(_check_size, file))
     try:
-        info, table = attempt(None)
-        table = shapefiles.recoded(table) if info["driver"] == "ESRI Shapefile" else table
+        return attempt()
     except UnicodeError:
-        info, table = attempt("cp1252")
-        if (better := shapefiles.as_utf8(table, "cp1252")) is None:
-            report_code_page(file)
-        else:
-            table = better
-    for name, dtype in zip(table.columns, info["dtypes"], strict=False):
-        if dtype in _NULLABLE and table[name].dtype.kind == "f":
-            table[name] = table[name].astype(_NULLABLE[dtype])
-        elif dtype == "datetime64[D]":
-            table[name] = pd.to_datetime(table[name]).astype("date32[pyarrow]")
-    return table
-
-
-def _read_parquet(file: Path) -> Any:
-    found = pyarrow.parquet.read_metadata(file)
-    _check_size(file, found.num_rows, found.num_columns)
-    table = (gpd if b"geo" in (found.metadata or {}) else pd).read_parquet(file)
-    table = table.reset_index(drop=not any(table.index.names))
-    renamed = hasattr(table, "crs") and "geometry" not in table.columns
-    return table.rename_geometry("geometry") if renamed else table
+        table = attempt("cp1252")
+    if (better := shapefiles.as_utf8(table, "cp1252")) is None:
+        report_code_page(file)
+        return table
+    return origin_of(table).attach(better)

@@ -1,24 +1,21 @@
-"""Writing layers."""
+"""Writing layers and tables. Each of the user's values comes through, or a warning names its field."""
 
-import shutil
+import math
 from pathlib import Path
 from typing import Any
 
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
-
+from gis_mrf.core.deferred import gpd, pd
 from gis_mrf.core.runtime.errors import OutputError, warn
 from gis_mrf.core.vectors.columns import with_fields
-from gis_mrf.io.layers import shapefiles
-from gis_mrf.io.locations import (
-    LAYER_DRIVERS,
-    SPREADSHEET_SUFFIXES,
-    PathLike,
-    root_cause,
-    split_layer,
-)
-from gis_mrf.io.publishing.staging import check_suffix, may_overwrite, staged
-from gis_mrf.io.tables.writing import write_table
+from gis_mrf.core.vectors.origin import Origin, origin_of
+from gis_mrf.io.layers import gdal_output, geojson, parquet, shapefiles
+from gis_mrf.io.locations import LAYER_SUFFIXES, SPREADSHEET_SUFFIXES, PathLike
+from gis_mrf.io.publishing.staging import staged
+from gis_mrf.io.publishing.targets import Target, check_suffix
+from gis_mrf.io.tables.values import cells_of, same
+from gis_mrf.io.tables.writing import write_csv, write_sheet
+
+_ROW_NUMBER = "fid"
 
 
 def write_fields(location: PathLike, layer: Any, fields: Any) -> None:
@@ -27,67 +24,98 @@ def write_fields(location: PathLike, layer: Any, fields: Any) -> None:
 
 
 def write_layer(location: PathLike, table: Any) -> None:
-    """Write a GeoDataFrame, or only its fields to a spreadsheet. A GeoPackage keeps its other layers."""
-    target, layer = split_layer(location)
-    check_suffix(target, (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES))
-    suffix, has_shapes = target.suffix.lower(), hasattr(table, "crs")
-    if suffix in SPREADSHEET_SUFFIXES:
-        write_table(target, table.drop(columns=table.geometry.name) if has_shapes else table)
+    """Write a GeoDataFrame or a DataFrame, without its index; to a spreadsheet, only the fields."""
+    target, origin = Target.of(location), origin_of(table)
+    check_suffix(target.path, LAYER_SUFFIXES)
+    suffix = target.path.suffix.lower()
+    shapes = table.geometry if isinstance(table, gpd.GeoDataFrame) else None
+    if shapes is None and suffix in (".shp", ".geojson"):
+        raise OutputError(
+            f"Cannot write {target.path}: the input has no geometry. Write .csv or .xlsx."
+        )
+    fields = _fields(table, origin, suffix)
+    names = list(fields.columns)
+    if suffix not in SPREADSHEET_SUFFIXES:
+        fields = _with_storable_names(fields, suffix)
+    with staged(location) as draft:
+        if suffix in SPREADSHEET_SUFFIXES:
+            stored = (write_csv if suffix == ".csv" else write_sheet)(fields, draft)
+        elif suffix == ".gpkg":
+            stored = gdal_output.write_geopackage(fields, shapes, draft, target, origin.key)
+        elif suffix == ".shp":
+            stored = gdal_output.write_shapefile(fields, shapes, draft, target)
+        else:
+            stored = (geojson if suffix == ".geojson" else parquet).write(fields, shapes, draft)
+    for name, (_, values), cells in zip(names, fields.items(), stored, strict=True):
+        _report_change(target.path, name, values, cells, computed=name not in origin.fields)
+
+
+def _fields(table: Any, origin: Origin, suffix: str) -> Any:
+    """Without the geometry, and with the text that was typed where a number would say less."""
+    fields = pd.DataFrame(table).copy(deep=False)
+    fields.attrs = {}
+    if isinstance(table, gpd.GeoDataFrame):
+        fields = fields.drop(columns=table.geometry.name)
+    for name in origin.typed.keys() & fields.columns:
+        typed = origin.typed[name].loc[fields.index]
+        if suffix == ".csv":  # where a decimal comma would now be misread
+            as_number = name in origin.measured and typed.astype(str).str.contains(",").any()
+        else:
+            as_number = name in origin.measured | origin.exact
+        if not as_number:
+            fields[name] = typed
+        elif fields[name].dtype.kind == "f" and not typed.astype(str).str.contains("[.,]").any():
+            fields[name] = fields[name].convert_dtypes()  # whole numbers with a gap
+    key = origin.key
+    numbering = key and key.rstrip("_") == _ROW_NUMBER and suffix != ".gpkg"
+    if numbering and fields[key].tolist() == list(range(1, len(fields) + 1)):  # it says nothing
+        fields = fields.drop(columns=key)
+    return fields.rename(columns=str)
+
+
+def _report_change(
+    file: Path, name: str, values: Any, stored: list[Any], *, computed: bool
+) -> None:
+    """The last digits of what a tool has computed are no loss."""
+    given = cells_of(values)
+    if given == stored:
         return
-    if suffix == ".parquet":
-        with staged(target) as temporary:
-            _with_storable_names(table, None).to_parquet(temporary, index=False)
-        return
-    if not has_shapes and suffix != ".gpkg":
-        raise OutputError(f"Cannot write {target}: the input has no geometry. Write .csv or .xlsx.")
-    table = _with_storable_names(table, shapefiles.NAME_BYTES if suffix == ".shp" else None)
-    options: dict[str, Any] = {"layer": layer or target.stem, "driver": LAYER_DRIVERS[suffix]}
-    options["promote_to_multi"] = has_shapes and table.geom_type.str.startswith("Multi").any()
-    # Only Arrow tells dates from times.
-    options["use_arrow"] = any(str(dtype).startswith("date32") for dtype in table.dtypes)
-    try:
-        with staged(target, adding=layer is not None) as temporary:
-            if suffix == ".gpkg":
-                options |= _prepare_geopackage(target, temporary, options["layer"], table)
-            pyogrio.write_dataframe(table, temporary, **options)
-            if suffix == ".shp":
-                shapefiles.restore_names(temporary, table.columns.drop(table.geometry.name))
-    except (DataSourceError, DataLayerError, NotImplementedError) as error:
-        raise OutputError(f"Cannot write {target}: {root_cause(error)}.") from error
+    single = str(values.dtype).lower() == "float32"
+
+    def differs(old: Any, new: Any) -> bool:
+        if isinstance(old, float) and isinstance(new, float) and (computed or single):
+            return not math.isclose(old, new, rel_tol=3e-8, abs_tol=1e-14 * computed)
+        return not same(old, new)
+
+    changes = [pair for pair in zip(given, stored, strict=True) if differs(*pair)]
+    if changes:
+        old, new = (_shown(value) for value in changes[0])
+        warn(
+            f"{file} cannot hold {len(changes):,} of the values of {name!r} as they are: {old} "
+            f"became {new}."
+        )
 
 
-def _prepare_geopackage(target: Path, temporary: Path, layer: str, table: Any) -> dict[str, Any]:
-    """Start from a copy of the file that is there, and give the options for writing into it."""
-    if target.exists() and not temporary.exists():
-        journal = Path(f"{target}-wal")
-        if journal.exists() and journal.stat().st_size:
-            raise OutputError(f"{target} has unsaved changes in another program. Close it there.")
-        taken = {name.casefold() for name, _ in pyogrio.list_layers(target)}
-        if layer.casefold() in taken and not may_overwrite():
-            raise OutputError(
-                f"{target} already has a layer {layer!r}. Choose another, or use --overwrite."
-            )
-        shutil.copyfile(target, temporary)
-    fields = {name.casefold() for name in table.columns}
-    # A field called fid or geom would be taken for the table's own, and could reorder the rows.
-    own = {"FID": "fid", "GEOMETRY_NAME": "geom"}
-    layer_options = {key: name + "_" * (name in fields) for key, name in own.items()}
-    # QGIS 3.22 warns of the later versions.
-    return {"dataset_options": {"VERSION": "1.2"}, "layer_options": layer_options}
+def _shown(value: Any) -> str:
+    if isinstance(value, str) and len(value) > 40:
+        return f"a text of {len(value):,} letters"
+    return "empty" if value is None else repr(value)[:60]
 
 
-def _with_storable_names(table: Any, limit: int | None) -> Any:
+def _with_storable_names(table: Any, suffix: str) -> Any:
     """Make the names short enough, and different even without regard to case."""
+    limit = shapefiles.NAME_BYTES if suffix == ".shp" else None
+    fold = str.casefold if suffix in (".shp", ".gpkg") else str
     names: list[str] = []
-    wanted = [str(name) for name in table.columns]
-    for name in wanted:
-        stem, number = name, 1
-        short = stem.encode()[:limit].decode(errors="ignore")
-        while short.casefold() in map(str.casefold, names):
+    for name in table.columns:
+        stem, number = shapefiles.storable(name) if limit else name, 1
+        short = stem.encode()[:limit].decode(errors="ignore").rstrip(" " if limit else "")
+        while fold(short) in map(fold, names):
             number += 1
             room = limit and limit - len(f"_{number}")
             short = f"{stem.encode()[:room].decode(errors='ignore')}_{number}"
         names.append(short)
-    if changes := [f"{old} to {new}" for old, new in zip(wanted, names, strict=True) if old != new]:
+    pairs = zip(table.columns, names, strict=True)
+    if changes := [f"{old} to {new}" for old, new in pairs if old != new]:
         warn(f"To fit the format, fields were renamed: {', '.join(changes)}.")
     return table.set_axis(names, axis=1)

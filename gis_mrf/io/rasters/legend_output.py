@@ -1,4 +1,4 @@
-"""Writing class names, colours and attribute tables in GDAL's .aux.xml files."""
+"""Writing class names, colours, attribute tables and unusual CRSs in GDAL's .aux.xml files."""
 
 from collections.abc import Mapping, Set
 from numbers import Integral, Real
@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree import ElementTree  # nosec B405  # it only writes
 
 import numpy as np
+from rasterio.crs import CRS
 
 from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.raster import Raster
@@ -22,7 +23,19 @@ def needs_sidecar(raster: Raster, *, paletted: bool) -> bool:
     )
 
 
-def legend_sidecar(raster: Raster, present: Set[int], *, paletted: bool) -> bytes:
+def sidecar(raster: Raster, present: Set[int] | None, *, paletted: bool, with_crs: bool) -> bytes:
+    """The CRS if it is asked for, and the legend unless `present` is None."""
+    root = ElementTree.Element("PAMDataset")
+    if with_crs:
+        ElementTree.SubElement(root, "SRS").text = CRS.from_user_input(raster.crs).to_wkt(
+            version="WKT2_2019"
+        )
+    if present is not None:
+        _add_legend(root, raster, present, paletted=paletted)
+    return ElementTree.tostring(root, encoding="unicode").encode()
+
+
+def _add_legend(root: Any, raster: Raster, present: Set[int], *, paletted: bool) -> None:
     """Category names and an attribute table.
 
     QGIS from 3.30 draws a raster by its table alone, so that has colours, and a row for each class
@@ -32,7 +45,6 @@ def legend_sidecar(raster: Raster, present: Set[int], *, paletted: bool) -> byte
     listed = {code for *_, cells in columns for code in cells}
     codes = sorted({*listed, *present, *(() if paletted else raster.colours)})
     columns += _colour_columns(raster, codes, sorted(present))
-    root = ElementTree.Element("PAMDataset")
     band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
     if names and min(names) >= 0 and max(names) < 2**16:
         categories = ElementTree.SubElement(band, "CategoryNames")
@@ -51,7 +63,6 @@ def legend_sidecar(raster: Raster, present: Set[int], *, paletted: bool) -> byte
         row = ElementTree.SubElement(table, "Row", index=str(index))
         for text in line:
             ElementTree.SubElement(row, "F").text = text
-    return ElementTree.tostring(root, encoding="unicode").encode()
 
 
 def _columns(raster: Raster) -> list[_Column]:

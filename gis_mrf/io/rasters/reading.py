@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,12 @@ from gis_mrf.core.rasters.windows import MOST_CELLS, Window, is_large
 from gis_mrf.core.runtime.errors import InputError, quietly, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import listing
-from gis_mrf.io.locations import PathLike, existing_file, root_cause
+from gis_mrf.io import gdal
+from gis_mrf.io.locations import PathLike, root_cause
+from gis_mrf.io.publishing.staging import protect
 from gis_mrf.io.rasters.legends import read_legend
 from gis_mrf.io.rasters.overrides import override_of
+from gis_mrf.io.sources import existing_file, raster_names
 
 #: Formats that can only be decoded from their start.
 _SEQUENTIAL = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid", "XYZ")
@@ -57,16 +60,29 @@ def read_raster(path: PathLike, *, band: int | None = None, nodata: float | None
     'Water'
     """
     override = override_of(os.fspath(path))
-    raster = _read(path, band, nodata, declared=bool(override and len(override.ranges)))
+    file, layer = existing_file(path)
+    with gdal.raster_warnings(file):
+        declared = bool(override and len(override.ranges))
+        raster = _read(file, _name(file, layer), band, nodata, declared=declared)
     return override.apply(raster, band, nodata) if override else raster
 
 
-def _read(path: PathLike, band: int | None, nodata: float | None, *, declared: bool) -> Raster:
+def _name(file: Path, layer: str | None) -> str:
+    """What GDAL opens."""
+    names = raster_names(file, layer) or [str(file.resolve())]
+    found = [name for name in names if len(names) == 1 or gdal.raster_driver(name)]
+    if len(found) > 1 and not layer:
+        parts = listing(PurePosixPath(name).name for name in found)
+        raise InputError(f"{file} holds the rasters {parts}. Name one, as in {file.name}:NAME.")
+    return (found or names)[0]
+
+
+def _read(
+    file: Path, name: str, band: int | None, nodata: float | None, *, declared: bool
+) -> Raster:
     """`declared` says that the caller knows of missing values that the file does not."""
-    file, layer = existing_file(path)
-    driver = "NETCDF" if file.suffix.lower() == ".nc" else "GPKG"
-    name = f'{driver}:"{file.resolve()}":{layer}' if layer else str(file.resolve())
     with _opened(name, file) as dataset:
+        protect(map(Path, dataset.files))
         source = _source(dataset, name, file, band, nodata)
         if not declared and source.details["nodata"] is None:
             _report_suspect(dataset, source.indexes[0], file)

@@ -1,6 +1,5 @@
 """Writing GeoTIFFs, a tile at a time."""
 
-import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -19,9 +18,11 @@ from gis_mrf.core.rasters.raster import Raster, marked, stacked
 from gis_mrf.core.rasters.windows import Window, is_large
 from gis_mrf.core.runtime.errors import quietly
 from gis_mrf.core.runtime.parallel import thread_count
+from gis_mrf.io import gdal
 from gis_mrf.io.locations import RASTER_SUFFIXES, PathLike
-from gis_mrf.io.publishing.staging import check_suffix, naming, staged, transaction
-from gis_mrf.io.rasters.legend_output import legend_sidecar, needs_sidecar
+from gis_mrf.io.publishing.staging import staged, transaction
+from gis_mrf.io.publishing.targets import check_room, check_suffix, naming
+from gis_mrf.io.rasters.legend_output import needs_sidecar, sidecar
 
 #: In bytes. GDAL would otherwise hold a twentieth of the machine's memory in unwritten blocks.
 _CACHE = 64 * 2**20
@@ -91,7 +92,7 @@ class _Output:
             dataset.update_tags(**{k: v for k, v in raster.tags.items() if k not in ("bidx", "ns")})
             for index, name in enumerate(raster.band_names, start=1):
                 dataset.set_band_description(index, name)
-        self._legend = partial(legend_sidecar, raster, paletted=paletted)
+        self._sidecar, self._crs = partial(sidecar, raster, paletted=paletted), raster.crs
         #: The classes met so far; None if no table of them is needed.
         self._present: set[int] | None = set() if needs_sidecar(raster, paletted=paletted) else None
 
@@ -117,21 +118,29 @@ class _Output:
             if failure:
                 return
             if self._memory is None:
-                _check_room(self._path)
+                check_room(self._path)
                 _check_blocks(self._path)
             else:
                 self._path.write_bytes(self._memory.getbuffer())
-            if self._present is not None:
-                present = self._present if len(self._present) <= _MOST_CLASSES else set()
-                Path(f"{self._path}.aux.xml").write_bytes(self._legend(present))
+            self._write_sidecar()
+
+    def _write_sidecar(self) -> None:
+        """A GeoTIFF's keys cannot say every CRS: not Equal Earth, nor a rotated pole."""
+        file = Path(f"{self._path}.aux.xml")
+        file.unlink(missing_ok=True)
+        with quietly(), rasterio.open(self._path) as dataset:
+            lost = bool(self._crs) and dataset.crs != self._crs
+        present = set() if len(self._present or ()) > _MOST_CLASSES else self._present
+        if lost or present is not None:
+            file.write_bytes(self._sidecar(present, with_crs=lost))
 
     @contextmanager
     def _checked(self) -> Iterator[None]:
-        with naming(self._target):
+        with naming(self._target), gdal.raster_warnings(self._target):
             try:
                 yield
             except RasterioError as error:
-                _check_room(self._path)
+                check_room(self._path)
                 raise OSError(str(error)) from error
 
 
@@ -158,18 +167,6 @@ def _profile(raster: Raster) -> dict[str, Any]:
         "bigtiff": "if_safer",
         "photometric": photometric,
     }
-
-
-def _check_room(path: Path) -> None:
-    """GDAL does not say why a write failed, nor always that it did. The system will."""
-    with path.open("ab", buffering=0) as file:
-        size = file.tell()
-        try:
-            for _ in range(2):
-                file.write(bytes(8192))
-            os.fsync(file.fileno())
-        finally:
-            file.truncate(size)
 
 
 def _check_blocks(path: Path) -> None:

@@ -59,6 +59,17 @@ def parse_number(cell: Any, decimal: str) -> float | None:
     return int(text) if text.lstrip("+-").isdecimal() else float(text)
 
 
+def is_exact(texts: Sequence[Any], numbers: Sequence[Any]) -> bool:
+    """Whether the numbers would be written as these texts, one for one.
+
+    >>> is_exact(["1.1", "2", None], [1.1, 2, None]), is_exact(["1.10"], [1.1])
+    (True, False)
+    """
+    pairs = set(zip(texts, numbers, strict=True)) - {(None, None)}
+    written = all(isinstance(n, int | float) and text.strip() == repr(n) for text, n in pairs)
+    return written and len(pairs) == len({number for _, number in pairs})
+
+
 def is_code(cell: Any) -> bool:
     """Whether digits would be harmed as a number: a leading zero, or too many for a float."""
-    return isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell) is not None
+    return isinstance(cell, str) and re.fullmatch(r"0\d+|-?\d{16,}", cell) is not None

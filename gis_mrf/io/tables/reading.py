@@ -1,7 +1,7 @@
 """Tables from CSV and xlsx files, as people save them."""
 
 import csv
-import io
+import datetime
 import math
 import re
 import unicodedata
@@ -17,10 +17,21 @@ from gis_mrf.core.deferred import openpyxl
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import count, listing
-from gis_mrf.core.vectors.columns import NOT_NUMBERS
 from gis_mrf.core.vectors.keys import TOTAL_WORDS, loosely
-from gis_mrf.io.locations import PathLike, existing_file, root_cause
-from gis_mrf.io.tables.numbers import is_code, is_missing, is_number, parse_number, possible_marks
+from gis_mrf.core.vectors.origin import Origin
+from gis_mrf.io.locations import PathLike, root_cause
+from gis_mrf.io.publishing.staging import protect
+from gis_mrf.io.sources import existing_file, is_workbook
+from gis_mrf.io.tables.delimited import Rows, split_cells
+from gis_mrf.io.tables.numbers import (
+    is_code,
+    is_exact,
+    is_missing,
+    is_number,
+    parse_number,
+    possible_marks,
+)
+from gis_mrf.io.tables.values import column_of
 from gis_mrf.io.text_files import read_text
 
 _NOTE = re.compile(r"[#*(]|(sources?|notes?|font[ei]|fuente|quelle|nota|notas)\b", re.IGNORECASE)
@@ -28,18 +39,16 @@ _NOTE = re.compile(r"[#*(]|(sources?|notes?|font[ei]|fuente|quelle|nota|notas)\b
 _BYTES_PER_BYTE, _TOO_LARGE = 50, "Save it as a GeoPackage or Parquet, or use a part of it."
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None, "\0": None})
 
-#: Cells by line number, counted from 1 as in a spreadsheet.
-Rows = dict[int, list[Any]]
-
 
 def read_table(location: PathLike) -> pd.DataFrame:
     """Read a table, indexed by line number. Titles, footnotes and a total row are left out, with a warning.
 
-    Codes with leading zeros stay text, and ``NA`` is missing only among numbers.
+    Codes with leading zeros stay text, and ``NA`` is missing only among numbers. The cells as they
+    were typed are kept in the table's `Origin`.
     """
     file, sheet = existing_file(location)
     try:
-        if file.suffix.lower() == ".xlsx":
+        if file.suffix.lower() == ".xlsx" or is_workbook(file):
             cells, delimiter = _sheet_cells(file, sheet), ""
         else:
             cells, delimiter = _text_cells(file)
@@ -50,33 +59,26 @@ def read_table(location: PathLike) -> pd.DataFrame:
     body = _without_total(file, body)
     columns = [[row[index] for row in body.values()] for index in range(len(header))]
     converted, reasons = _convert(columns, delimiter)
-    table = pd.DataFrame(dict(enumerate(converted)), index=list(body)).set_axis(header, axis=1)
-    table.attrs[NOT_NUMBERS] = {header[index]: reason for index, reason in reasons.items()}
-    return table
+    origin, lines = Origin(), pd.Index(list(body))
+    for index, name in enumerate(header):
+        typed = [(cells[line][index : index + 1] or [None])[0] for line in body]
+        typed = [None if cell == "" else cell for cell in typed]
+        if header.count(name) > 1:  # no tool can use it
+            converted[index] = column_of(typed, lines)
+            continue
+        if index in reasons:
+            origin.not_numbers[name] = reasons[index]
+        if typed != converted[index] or None in typed:
+            origin.typed[name] = column_of(typed, lines)
+        if delimiter and is_exact(typed, converted[index]):
+            origin.exact.add(name)
+    table = pd.DataFrame(dict(enumerate(converted)), index=lines).set_axis(header, axis=1)
+    return origin.attach(table)
 
 
 def _text_cells(file: Path) -> tuple[Rows, str]:
     check_memory(f"Reading {file}", _BYTES_PER_BYTE * file.stat().st_size, _TOO_LARGE)
-    text = read_text(file).rstrip("\x1a")
-
-    def split(source: str, delimiter: str) -> Any:
-        lines = io.StringIO(source, newline="")
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-    def consistency(delimiter: str) -> int:
-        widths = Counter(len(row) for row in split(text[:50_000], delimiter) if len(row) > 1)
-        return max(widths.values(), default=0)
-
-    # On a tie the comma loses: in a file with another delimiter it is the decimal mark.
-    declared = re.match(r"sep=(.)\r?\n", text)
-    delimiter = declared[1] if declared else max("\t;|,", key=consistency)
-    if not consistency(delimiter):
-        delimiter = ","
-    reader = split(text[declared.end() - 1 :] if declared else text, delimiter)
-    rows = {reader.line_num: row for row in reader}  # noqa: B035 (it advances with the reader)
-    if text.count('"') % 2 and any("\n" in cell for row in rows.values() for cell in row):
-        raise csv.Error("a quotation mark is never closed")
-    return rows, delimiter
+    return split_cells(file, read_text(file).rstrip("\x1a"))
 
 
 def _sheet_cells(file: Path, sheet: str | None) -> Rows:
@@ -84,12 +86,11 @@ def _sheet_cells(file: Path, sheet: str | None) -> Rows:
         with zipfile.ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())
         check_memory(f"Reading {file}", _BYTES_PER_BYTE * size / 5, _TOO_LARGE)
-        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            pages = {
-                page.title: _filled_rows(page)
-                for page in book.worksheets
-                if sheet in (None, page.title)
-            }
+        with (
+            file.open("rb") as opened,  # openpyxl goes by a name's ending
+            closing(openpyxl.load_workbook(opened, read_only=True, data_only=True)) as book,
+        ):
+            pages = {page.title: _filled_rows(page) for page in _candidates(book, sheet)}
             titles = book.sheetnames
     except (InputError, MemoryError):
         raise
@@ -104,17 +105,34 @@ def _sheet_cells(file: Path, sheet: str | None) -> Rows:
         raise InputError(
             f"{file} is empty. If it holds formulas, open it in a spreadsheet and save it."
         )
+    protect([file], used[0])
     return pages[used[0]]
+
+
+def _candidates(book: Any, sheet: str | None) -> list[Any]:
+    """A hidden sheet is read only by its name."""
+    if sheet is None:
+        return [page for page in book.worksheets if page.sheet_state == "visible"]
+    return [page for page in book.worksheets if page.title.casefold() == sheet.casefold()]
 
 
 def _filled_rows(page: Any) -> Rows:
     """Without trusting the size that the sheet declares, which a stray format can make huge."""
     page.reset_dimensions()
-    rows = {line: list(row) for line, row in enumerate(page.values, 1) if _filled(row)}
+    cells = ([_value(cell) for cell in row] for row in page.rows)
+    rows = {line: row for line, row in enumerate(cells, 1) if _filled(row)}
     width = max(
         (i + 1 for row in rows.values() for i, c in enumerate(row) if c is not None), default=0
     )
     return {line: (row + [None] * width)[:width] for line, row in rows.items()}
+
+
+def _value(cell: Any) -> Any:
+    """Only its format tells a date from its midnight."""
+    value = cell.value
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value if "h" in cell.number_format.lower() else value.date()
+    return value
 
 
 def _tidy(cell: Any) -> Any:
@@ -215,9 +233,11 @@ def _settle_mark(cells: list[Any], proven: set[str], delimiter: str) -> set[str]
     used = {mark for cell in cells if isinstance(cell, str) and is_number(cell) for mark in cell}
     if not used & {".", ","}:
         return {"."}
+    if delimiter == "," and ("," not in used or proven != {","}):
+        return {"."}
     if len(proven) == 1:
         return proven
-    if not proven and (delimiter == "," or (delimiter == "\t" and "," not in used)):
+    if not proven and delimiter == "\t" and "," not in used:
         return {"."}
     return {".", ","}
 

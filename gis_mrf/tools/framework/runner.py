@@ -1,5 +1,6 @@
 """Running a tool: outputs checked before the work, and published together after it."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from gis_mrf import reporting
-from gis_mrf.core.runtime.errors import GisMrfWarning, InputError, OutputError
+from gis_mrf.core.runtime.errors import GisMrfWarning, InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import resources
 from gis_mrf.core.text import plain
-from gis_mrf.io.locations import LAYER_DRIVERS, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
-from gis_mrf.io.publishing.staging import check_suffix, check_target, staged, transaction
+from gis_mrf.io.locations import LAYER_SUFFIXES, RASTER_SUFFIXES, SPREADSHEET_SUFFIXES, split_layer
+from gis_mrf.io.publishing.staging import Job, protect, staged, transaction
+from gis_mrf.io.publishing.targets import Target, check_suffix
 from gis_mrf.tools.framework.declaration import Outcome, Tool
 
-_LAYER_SUFFIXES = (*LAYER_DRIVERS, *SPREADSHEET_SUFFIXES)
 _SUFFIXES = {
     "raster_output": RASTER_SUFFIXES,
-    "layer_output": _LAYER_SUFFIXES,
-    "data_output": RASTER_SUFFIXES + _LAYER_SUFFIXES,
+    "layer_output": LAYER_SUFFIXES,
+    "data_output": RASTER_SUFFIXES + LAYER_SUFFIXES,
     "table_output": SPREADSHEET_SUFFIXES,
     "model_output": (".json",),
 }
@@ -41,8 +42,7 @@ def run_tool(
     on_warning: Callable[[str], object] = lambda message: None,
 ) -> Run:
     """Run a tool. Unless it succeeds, no file is made or changed."""
-    arguments = dict(arguments)
-    outputs = _plan_outputs(tool, arguments, overwrite)
+    outputs = _output_names(tool, arguments)
     settings = {**arguments, **outputs}
     report = settings.pop("report", None)
     messages: list[str] = []
@@ -55,7 +55,8 @@ def run_tool(
     means = resources(
         memory=settings.pop("memory", None), scheduler=settings.pop("scheduler", None) or None
     )
-    with warnings.catch_warnings(), means, transaction(overwrite=overwrite):
+    with warnings.catch_warnings(), means, transaction(overwrite=overwrite) as job:
+        _claim(job, tool, arguments, outputs)
         warnings.simplefilter("always", GisMrfWarning)
         warnings.showwarning = record  # type: ignore[assignment]
         try:
@@ -81,25 +82,34 @@ def _hides_interrupt(error: BaseException | None) -> bool:
     return error is not None
 
 
-def _plan_outputs(tool: Tool, arguments: Mapping[str, Any], overwrite: bool) -> dict[str, str]:
+def _output_names(tool: Tool, arguments: Mapping[str, Any]) -> dict[str, str]:
     outputs: dict[str, str] = {}
-    taken = set()
     for parameter in tool.parameters:
         location = arguments.get(parameter.name)
         if not location and parameter.beside:
-            location = str(Path(outputs["output"]).with_suffix("")) + parameter.beside
-        if not (parameter.is_output and location):
-            continue
-        path, layer = split_layer(location)
-        # Whether a layer is new to its GeoPackage is the writer's to find out.
-        check_target(path, overwrite=overwrite or layer is not None)
-        if parameter.kind in _SUFFIXES:
-            check_suffix(path, _SUFFIXES[parameter.kind])
-        if (path.resolve(), layer) in taken:
-            raise OutputError(f"Two outputs are both called {location}; give each its own name.")
-        taken.add((path.resolve(), layer))
-        outputs[parameter.name] = str(location)
+            location = os.path.splitext(outputs["output"])[0] + parameter.beside  # noqa: PTH122
+        if parameter.is_output and location:
+            outputs[parameter.name] = str(location)
     return outputs
+
+
+def _claim(job: Job, tool: Tool, arguments: Mapping[str, Any], outputs: Mapping[str, str]) -> None:
+    """Readers protect the files that they open. Those named here get their refusal even earlier."""
+    for parameter in tool.parameters:
+        if (
+            parameter.is_file
+            and not parameter.is_output
+            and (given := arguments.get(parameter.name))
+        ):
+            for file, layer in map(split_layer, given if parameter.multiple else [given]):
+                protect([file], layer)
+    for parameter in (own for own in tool.parameters if own.name in outputs):
+        target = Target.of(outputs[parameter.name])
+        if parameter.kind in _SUFFIXES:
+            check_suffix(target.path, _SUFFIXES[parameter.kind])
+        elif target.path.suffix.lower() in _SUFFIXES["data_output"]:  # a page in the place of data
+            check_suffix(target.path, (".html",))
+        job.claim(target)
 
 
 def _write_report(

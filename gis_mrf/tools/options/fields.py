@@ -188,7 +188,7 @@ class SiteOptions:
 def write_on_sites(location: str, values: Any, where: SiteData) -> None:
     """Write a Raster as it is, or add a DataFrame's fields to the layer of the sites."""
     layer = where.data
-    if where.lattice and io.is_vector(location):
+    if where.lattice and io.names_layer(location):
         layer, values = where.lattice.points, where.lattice.at_points(values)
     if isinstance(values, gis_mrf.Raster):
         io.write_raster(location, values)

@@ -77,7 +77,7 @@ class Where:
     def read(self, points: str, output: str, *, rasters_wanted: bool) -> tuple[Any, dict[str, Any]]:
         """The points, and the library's arguments for where to predict."""
         at = self.at
-        if bool(at) != io.is_vector(output):
+        if bool(at) != io.names_layer(output):
             wanted = (
                 "With targets the output is a layer or table"
                 if at
