@@ -144,16 +144,17 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
         source = self.parameterAsSource(parameters, name, context)
         if source is None:
             raise QgsProcessingException(self.invalidSourceError(parameters, name))
-        return [LayerInput(source)]
+        return [LayerInput(source, self.parameterAsVectorLayer(parameters, name, context))]
 
     def processAlgorithm(self, parameters: Values, context: Any, feedback: Any) -> Values:
         python = interpreter()
         if self._refusal or python is None:
             raise QgsProcessingException(self._refusal or not_ready())
         with tempfile.TemporaryDirectory() as scratch:
-            outputs = Outputs(self, self._tool, parameters, context)
+            outputs = Outputs(self, self._tool, parameters, context, feedback)
+            outputs.check([layer for layers in self._inputs.values() for layer in layers])
             job, names = self._job(Path(scratch), context, feedback)
-            job["arguments"].update(outputs.destinations(Path(scratch), feedback))
+            job["arguments"].update(outputs.destinations(Path(scratch)))
             if feedback.isCanceled():
                 return {}
             answer = ask_worker(python, job, feedback, reworder(self._tool, names))

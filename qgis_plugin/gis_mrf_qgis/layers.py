@@ -19,6 +19,7 @@ from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsProcessingException,
     QgsProcessingFeatureSource,
+    QgsProviderRegistry,
     QgsRasterFileWriter,
     QgsRasterPipe,
     QgsVectorFileWriter,
@@ -52,6 +53,26 @@ def _file_for(name: str, suffix: str, folder: Path) -> str:
     )
 
 
+def _file_of(layer: Any) -> str:
+    """Empty for a layer that has none."""
+    if layer is None:
+        return ""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return str(parts.get("path") or "")
+
+
+def _check_written(destination: str, expected: int) -> None:
+    """QGIS reports no error when the disk fills as it closes a file, or when 3.22 has that file open."""
+    if Path(destination.split("|")[0]).is_absolute():
+        layer = QgsVectorLayer(destination, "written", "ogr")
+        request = QgsFeatureRequest().setNoAttributes()
+        if (found := sum(1 for _ in layer.getFeatures(request))) < expected:
+            text = tr(
+                "Only {} of {} features reached {}. Check the free space, or choose another file."
+            )
+            raise QgsProcessingException(text.format(found, expected, destination))
+
+
 def _palette(renderer: Any) -> Any:
     """The band, and each class's code, colour and label, where the layer is drawn by classes."""
     if isinstance(renderer, QgsPalettedRasterRenderer):
@@ -69,6 +90,7 @@ class RasterInput:
     def __init__(self, layer: Any) -> None:
         provider = layer.dataProvider()
         self.name, self._source, self._crs = layer.name(), layer.source(), layer.crs()
+        self.file = _file_of(layer)
         is_file = layer.providerType() == "gdal" and Path(self._source).is_file()
         self._provider = None if is_file else provider.clone()
         self.renderer = layer.renderer().clone() if layer.renderer() else None
@@ -111,8 +133,8 @@ class RasterInput:
 class LayerInput:
     """A feature source, with its selection, filter, unsaved edits and CRS."""
 
-    def __init__(self, source: Any) -> None:
-        self.name, self.source = source.sourceName(), source
+    def __init__(self, source: Any, layer: Any) -> None:
+        self.name, self.source, self.file = source.sourceName(), source, _file_of(layer)
         self._features: list[Any] = []
 
     def export(self, folder: Path, context: Any, feedback: Any) -> str:
@@ -158,7 +180,13 @@ class LayerInput:
         del writer  # closes the file
         return path
 
-    def join(self, result_path: str, make_sink: Any) -> tuple[str, list[str]]:
+    def _has_usable_keys(self) -> bool:
+        """A GeoPackage takes the field fid for its key, which needs whole numbers that differ."""
+        index = self.source.fields().lookupField("fid")
+        keys = [feature[index] for feature in self._features] if index >= 0 else []
+        return all(isinstance(key, int) for key in keys) and len(set(keys)) == len(keys)
+
+    def join(self, result_path: str, make_sink: Any, feedback: Any) -> tuple[str, list[str]]:
         """Put the input's features and the result's new fields in a sink. Gives its id, and those fields."""
         result = QgsVectorLayer(result_path, "result", "ogr")
         first_new, fields = result.fields().indexOf(_ROW) + 1, QgsFields(self.source.fields())
@@ -167,19 +195,24 @@ class LayerInput:
             while fields.lookupField(added.name()) >= 0:
                 added.setName(added.name() + "_new")
             fields.append(added)
-        sink, destination = make_sink(
-            fields,
-            self.source.wkbType(),
-            self.source.sourceCrs(),
-            QgsFeatureSink.SinkFlag.RegeneratePrimaryKey,
-        )
+        keys = () if self._has_usable_keys() else (QgsFeatureSink.SinkFlag.RegeneratePrimaryKey,)
+        sink, destination = make_sink(fields, self.source.wkbType(), self.source.sourceCrs(), *keys)
+        if keys and ".gpkg" in destination.lower():
+            text = tr("The field fid of {} cannot be a GeoPackage's key, so it is numbered anew.")
+            feedback.pushWarning(text.format(self.name))
+        written = True
         for computed in result.getFeatures():
             original = self._features[computed[_ROW]]
             feature = QgsFeature(fields)
             feature.setGeometry(original.geometry())
             feature.setAttributes(original.attributes() + computed.attributes()[first_new:])
-            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
-                raise QgsProcessingException(
-                    tr("Cannot write {}: {}").format(destination, sink.lastError())
-                )
+            written = sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert)
+            if not written:
+                break
+        if not (written and sink.flushBuffer()):
+            raise QgsProcessingException(
+                tr("Cannot write {}: {}").format(destination, sink.lastError())
+            )
+        del sink  # closes the file
+        _check_written(destination, result.featureCount())
         return destination, result.fields().names()[first_new:]

@@ -268,3 +268,31 @@ def test_qgis_process(qgis, data):
     )
     expected = gis_mrf.robustness(data, first="truth", second="people", group="region")
     assert json.loads(answer)["results"]["IRS"] == pytest.approx(expected.irs)
+
+
+def test_an_inputs_file_is_added_to_but_never_replaced(qgis, data):
+    def in_qgis(q, units, other):
+        layer, ranks = q.QgsVectorLayer(units, "mine"), {"FIRST": "truth", "SECOND": "people"}
+        refusals = [
+            q.failure("robustness_irs", INPUT=layer, **ranks, **{name: units})
+            for name in ("OUTPUT", "JSON")
+        ]
+        layer.startEditing()
+        layer.changeAttributeValue(9, layer.fields().indexOf("name"), "edited")
+        place = f"ogr:dbname='{units}' table=\"moves\" (geom)"
+        # QGIS 3.22 loses the rows of a layer that it adds to a GeoPackage that it has open.
+        attempt = q.failure if q.Qgis.versionInt() < 32400 else q.run
+        outcome = str(attempt("robustness_irs", INPUT=layer, **ranks, OUTPUT=place))
+        q.run("robustness_irs", INPUT=layer, **ranks, OUTPUT=other)
+        return refusals, outcome, layer.commitChanges()
+
+    data.assign(fid=data.index * 3 + 9, big=2**60 + data.index).to_file("keyed.gpkg")
+    refusals, outcome, saved = qgis(in_qgis, here("keyed.gpkg"), here("other.gpkg"))
+    assert saved and all("the file of the input mine" in text for text in refusals)
+    own = gpd.read_file("keyed.gpkg", layer="keyed", fid_as_index=True)
+    assert own.name[9] == "edited" and list(own.index) == list(data.index * 3 + 9)
+    results = [gpd.read_file("other.gpkg", fid_as_index=True)]
+    if "Only 0 of 108 features reached" not in outcome:
+        results.append(gpd.read_file("keyed.gpkg", layer="moves", fid_as_index=True))
+    for result in results:
+        pd.testing.assert_frame_equal(result[["name", "big"]], own[["name", "big"]])
