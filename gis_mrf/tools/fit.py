@@ -97,7 +97,7 @@ def fit(
             choices={
                 "mple": "Maximum pseudo-likelihood (MPLE)",
                 "amle": "Approximate maximum likelihood (AMLE)",
-                "mle": "Monte Carlo maximum likelihood",
+                "mle": "Maximum likelihood (Monte Carlo for classes)",
                 "exact": "Exact maximum likelihood",
             },
         ),
@@ -140,8 +140,8 @@ def fit(
     conditional: Annotated[
         str | None,
         Parameter(
-            "Conditional probabilities",
-            "What the model expects of each site, given its neighbours.",
+            "Expected from the neighbours",
+            "Each site's class probabilities, or its mean, given its neighbours.",
             "data_output",
         ),
     ] = None,

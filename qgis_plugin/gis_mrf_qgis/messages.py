@@ -13,8 +13,9 @@ from .resources import TOOLS, Values, is_task, tr
 #: Users' text, which stays as it is; an option, perhaps with choices; or an argument of the library.
 _TERMS = re.compile(
     r"(?P<kind>(?:method|model)(?: is)? )'?(?P<choice>[a-z-]+)'?"
-    r"|(?<!\w)'[^']*'"
-    r"|--(?P<flag>[a-z][a-z-]*)(?P<after>(?: (?:or )?[a-z-]+)*)"
+    r"|(?P<row>'gis_mrf_id', |, 'gis_mrf_row')|(?<!\w)'[^']*'"
+    r"|[Tt]he (?P<input>fine|coarse) (?:layer|table)|with (?P<command>quantize)"
+    r"|--(?P<flag>[a-z][a-z-]*)(?P<after>(?: [a-z][a-z-]*)*)"
     r"|(?:^|(?<=: ))(?P<subject>[a-z_]+)(?=,| must)"
     r"|(?<![\w/\\])(?P<argument>[a-z]+(?:_[a-z]+)+)(?![\w/\\]|\.\w)"
 )
@@ -33,6 +34,11 @@ def reworder(tool: Values, layer_names: dict[str, str]) -> Callable[[str], str]:
         return f"'{tr(words) if is_task(tool) else word}'" if words else ""
 
     def translate(term: Any) -> str:
+        if term["row"]:  # the plugin's own fields, in a list of the user's
+            return ""
+        if term["command"]:
+            task = next(t for t in TOOLS.values() if is_task(t) and t["command"] == term["command"])
+            return f"with '{tr(task['title'])}'"
         if term["kind"]:
             words = choice(term["kind"].split()[0], term["choice"])
             return str(term["kind"] + words if words else term[0])
@@ -41,7 +47,7 @@ def reworder(tool: Values, layer_names: dict[str, str]) -> Callable[[str], str]:
             if rest and choice(name, rest[0]):
                 rest = [tr("set to"), *(choice(name, word) or word for word in rest)]
             return " ".join([label(name) or "--" + term["flag"], *rest])
-        return str(label(term["subject"] or term["argument"] or "") or term[0])
+        return str(label(term["input"] or term["subject"] or term["argument"] or "") or term[0])
 
     def reword(message: str) -> str:
         paths = sorted(layer_names, key=len, reverse=True)

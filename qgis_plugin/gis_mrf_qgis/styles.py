@@ -165,6 +165,8 @@ def _graduated(layer: Any, field: str, index: int, *, signed: bool) -> Any:
     renderer.setSourceSymbol(_symbol(layer))
     renderer.setSourceColorRamp(_ramp(_SIGNED if signed else _AMOUNTS))
     values = [v for v in layer.uniqueValues(index) if isinstance(v, (int, float))]
+    if values and math.isclose(min(values), max(values)):  # they differ by rounding alone
+        return None
     reach = max(map(abs, values), default=0)
     if signed and reach:
         step = 2 * reach / _MOST_CLASSES

@@ -347,13 +347,16 @@ def test_errors_of_tasks_use_their_labels_and_words(qgis, data):
             q.failure("denoise_speckle", INPUT=path, OUTPUT=output, ERROR_RATE=7),
             q.failure("krige_grid", POINTS=survey, FIELD="cover", OUTPUT=output, RESOLUTION=0),
             q.failure("krige_grid", POINTS=survey, FIELD="error_rate --mean", OUTPUT=output),
+            q.failure("simulate_classes", RESOLUTION=20, OUTPUT=output),
+            q.failure("disaggregate_figures", FINE=survey, COARSE=survey, VALUE="x", OUTPUT=output),
         ]
 
-    method, rate, size, field = qgis(in_qgis, here("map.tif"), here("survey.gpkg"))
+    method, rate, size, field, extent, figure = qgis(in_qgis, here("map.tif"), here("survey.gpkg"))
     assert "needs 'Method' set to 'Iterated conditional modes (ICM)'" in method
     assert "the method is 'Multinomial categorical simulation (MCS)'" in method
     assert "'Error rate' must be" in rate and "'Cell size' must be" in size
-    assert "no field 'error_rate --mean'" in field
+    assert "no field 'error_rate --mean'" in field and "gis_mrf" not in field
+    assert "'Cell size' needs 'Extent'" in extent and "'Regions' has no field 'x'" in figure
 
 
 def test_help_opens_the_manuals_page(qgis):
