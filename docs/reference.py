@@ -68,9 +68,11 @@ def tools_page() -> str:
     parts = [INTRODUCTION]
     for tool in TOOLS.values():
         rows = "\n".join(map(row, tool.parameters))
+        tasks = "\n".join(f"| {task.title} | `gis_mrf:{task.name}` |" for task in tool.tasks)
         parts.append(
             f"## {tool.name}\n\n{tool.help}\n\n| Name | Meaning | Default |\n|---|---|---|\n{rows}\n"
         )
+        parts.append(f"| In the QGIS toolbox | Id |\n|---|---|\n{tasks}\n")
     return "\n".join(parts)
 
 
