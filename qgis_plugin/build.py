@@ -6,6 +6,7 @@ It needs only the standard library. The algorithms come from tools.json, which `
 import argparse
 import ast
 import configparser
+import hashlib
 import io
 import json
 import tomllib
@@ -68,10 +69,12 @@ def build(folder: Path, contacts: dict[str, str]) -> Path:
     metadata.read(PLUGIN / "metadata.txt", encoding="utf-8")
     metadata["general"].update(version=description["version"], **contacts)
     metadata.write(text, space_around_delimiters=False)
+    library = _files(ROOT / "gis_mrf", "library/gis_mrf/")
     manual = _files(ROOT / "docs", "manual/")
     files = {
         **_files(PLUGIN),
-        **_files(ROOT / "gis_mrf", "library/gis_mrf/"),
+        **library,
+        "library/digest.txt": hashlib.sha256(b"".join(library.values())).hexdigest().encode(),
         **{name: content for name, content in manual.items() if name.endswith((".md", ".png"))},
         "library/requirements.txt": "\n".join([*requirements(), ""]).encode(),
         "LICENSE": (ROOT / "LICENSE").read_bytes(),

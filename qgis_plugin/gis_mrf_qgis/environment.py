@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from qgis.core import QgsApplication, QgsSettings
 
-from .resources import DESCRIPTION, Values
+from .resources import FOLDER, Values
 
 #: The name of both the provider's setting and the variable that overrides it.
 SETTING = "GIS_MRF_PYTHON"
@@ -89,7 +89,8 @@ def make_current(python: Interpreter, folder: Path) -> None:
 
 def _made_for(*, on_qgis_python: bool) -> list[str]:
     python = [f"3.{MINOR}"] if on_qgis_python else []
-    return [DESCRIPTION["version"], DESCRIPTION["interface"], *python]
+    digest = FOLDER / "library" / "digest.txt"  # of the library's code, which is copied at set-up
+    return [digest.read_text(encoding="utf-8") if digest.exists() else "", *python]
 
 
 def _record() -> Values:

@@ -107,6 +107,25 @@ def test_an_environment_that_cannot_run_a_job_replaces_nothing(fresh):
     assert environments(fresh) == ["environment"]
 
 
+def test_an_upgrade_asks_for_a_new_set_up_and_a_moved_qgis_does_not(fresh):
+    def in_qgis(q, moved):
+        from gis_mrf_qgis import environment, notices
+
+        folder = environment.home() / "environment-old"
+        (folder / "packages").mkdir(parents=True)
+        environment.make_current(environment.Interpreter(environment.qgis_python()), folder)
+        environment.qgis_python = lambda: moved
+        program = environment.interpreter().program
+        environment.MINOR += 1
+        other_python = notices.not_ready()
+        environment.MINOR -= 1
+        (environment.FOLDER / "library/digest.txt").write_text("another library")
+        return program, other_python, notices.not_ready()
+
+    program, *notices = fresh(in_qgis, sys.executable)
+    assert program == sys.executable and all("again" in notice for notice in notices)
+
+
 def python_archive():
     """In the layout of the builds that uv fetches, around this test's Python."""
     program = f'#!/bin/sh\necho "$*" >> "$0.log"\nexec "{sys.executable}" "$@"\n'
