@@ -138,7 +138,7 @@ class ToolAlgorithm(QgsProcessingAlgorithm):
             else self.parameterAsLayer(parameters, name, context)
         )
         if isinstance(layer, QgsRasterLayer):
-            return [RasterInput(layer)]
+            return [RasterInput(layer, with_palette=declared["positional"])]
         if layer is not None and self.parameterAsBoolean(parameters, name + SELECTED, context):
             parameters = {name: QgsProcessingFeatureSourceDefinition(layer.id(), True)}
         source = self.parameterAsSource(parameters, name, context)

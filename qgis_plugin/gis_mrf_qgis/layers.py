@@ -87,7 +87,9 @@ def _palette(renderer: Any) -> Any:
 
 
 class RasterInput:
-    def __init__(self, layer: Any) -> None:
+    """Only a main input brings its palette: one on a covariate would make classes of its values."""
+
+    def __init__(self, layer: Any, *, with_palette: bool = False) -> None:
         provider = layer.dataProvider()
         self.name, self._source, self._crs = layer.name(), layer.source(), layer.crs()
         self.file = _file_of(layer)
@@ -100,7 +102,7 @@ class RasterInput:
         )
         own = provider.useSourceNoDataValue(1) or not provider.sourceHasNoDataValue(1)
         crs = crs_text(self._crs) if self._crs != provider.crs() else None
-        palette = _palette(self.renderer)
+        palette = _palette(self.renderer) if with_palette else None
         #: What the layer says and its file may not; None if nothing.
         self.changes = (
             {"crs": crs, "own_nodata": own, "nodata": ranges, "palette": palette}
