@@ -60,8 +60,9 @@ def is_table(file: Path) -> bool:
     """Whether it is a workbook, or delimited text. Nothing but the ending marks the latter."""
     if is_workbook(file):
         return True
-    if file.suffix.lower() == ".txt":  # as ArcGIS calls its ASCII grids
-        return gdal.raster_driver(str(file.resolve())) in (None, "XYZ")
+    if file.suffix.lower() == ".txt":  # as ASCII grids and downloads of GeoJSON are called too
+        name = str(file.resolve())
+        return gdal.raster_driver(name) in (None, "XYZ") and not gdal.layer_names(name)
     return file.suffix.lower() in (*_TEXT_TABLES, ".xlsx") and not is_parquet(file)
 
 

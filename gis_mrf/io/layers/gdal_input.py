@@ -20,8 +20,6 @@ from gis_mrf.io.layers import shapefiles
 from gis_mrf.io.tables.values import column_of
 
 _NULLABLE = {"int16": "Int16", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
-#: What keeps a driver from rounding long ids, or from rewording text that looks like a date.
-_OPTIONS = {"ESRI Shapefile": {"ADJUST_TYPE": "YES"}, "GeoJSON": {"DATE_AS_STRING": "YES"}}
 _DAY = r"\d{4}-\d\d-\d\d"
 _TIMES = {"OFTDate": datetime.date, "OFTDateTime": datetime.datetime}
 _LOOKS = {"OFTDate": _DAY, "OFTDateTime": _DAY + r"T\d\d:\d\d:\d\d(\.\d{3})?(Z|[+-]\d\d:\d\d)?"}
@@ -37,7 +35,8 @@ def read(
     source: dict[str, Any] = {"layer": layer, "encoding": encoding}
     info = pyogrio.read_info(path, **source)
     check_size(info["features"], len(info["fields"]))
-    source |= _OPTIONS.get(info["driver"], {})
+    if info["driver"] == "GeoJSON":  # or text that looks like a date would be reworded
+        source["DATE_AS_STRING"] = "YES"
     kinds = dict(zip(info["fields"], info["ogr_types"], strict=True))
     lists = [name for name, kind in kinds.items() if kind.endswith("List")]
     plain = [name for name in kinds if name not in lists] if lists else None
@@ -49,6 +48,8 @@ def read(
     for place, (name, dtype, subtype, values) in enumerate(zip(*details, arrays, strict=True)):
         if dtype in _NULLABLE and values.dtype.kind == "f":
             values = _whole(values, _NULLABLE[dtype], partial(fetch, columns=[name]), fids)
+        elif info["driver"] == "ESRI Shapefile" and dtype == "float64":
+            values = _long_ids(values, partial(fetch, columns=[name]), fids)
         elif subtype == "OFSTJSON" or kinds.get(name) in _TIMES:
             values = _parsed(values, kinds[name], guessed=info["driver"] == "GeoJSON")
         columns[name if name not in columns else f"{name}_{place + 1}"] = values
@@ -81,6 +82,19 @@ def _whole(values: Any, dtype: Any, fetch: Callable[..., Any], fids: Any) -> Any
     exact = np.zeros(len(values), np.int64)
     exact[present] = fetch(fids=fids[present], read_geometry=False)[3][0]
     return pd.arrays.IntegerArray(exact, ~present)
+
+
+def _long_ids(values: Any, fetch: Callable[..., Any], fids: Any) -> Any:
+    """GDAL takes a shapefile's fields of 19 digits for fractions, unless it is told to look.
+
+    Looking crashes it on a file that is cut short, so that waits until the file has been read once.
+    """
+    present = values[~np.isnan(values)]
+    if not 2**53 <= np.abs(present).max(initial=0) <= 2**63 or (present % 1).any():
+        return values
+    looking = partial(fetch, ADJUST_TYPE="YES")
+    whole = looking(max_features=1, read_geometry=False)[0]["dtypes"][0] == "int64"
+    return _whole(values, "Int64", looking, fids) if whole else values
 
 
 def _parsed(texts: Any, kind: str, *, guessed: bool) -> Any:

@@ -83,7 +83,7 @@ def _typed(values: Any) -> tuple[str, Any]:
         return "text" if fine else "datetime", list(map(as_text, cells))
     if types & {list, tuple, dict}:
         return "json", cells
-    return "text", list(map(as_text, cells))
+    return "text", list(map(as_text, cells_of(values)))
 
 
 def _write_plain(columns: dict[str, Any], shapes: Any, file: Path, options: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ layer, and deletes a file that it fails to open.
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,9 @@ from typing import Any
 from gis_mrf.core.deferred import sqlite3
 from gis_mrf.core.runtime.errors import OutputError
 from gis_mrf.io import gdal
+
+if sys.platform != "win32":
+    import resource
 
 PART = "layer"
 #: Seconds to wait for another program's lock.
@@ -78,6 +82,12 @@ def adding(file: Path, layers: Mapping[str, Path]) -> Iterator[Callable[..., Non
     """
     if not can_add():
         raise OSError("this Python lacks sqlite3, so each layer needs a file of its own")
+    # Past such a limit not even the rollback could write, and readers would find the file unfinished.
+    if (
+        sys.platform != "win32"
+        and 0 <= resource.getrlimit(resource.RLIMIT_FSIZE)[0] < file.stat().st_size
+    ):
+        raise OSError("File too large")
     with _database(file) as database:
 
         def commit(on_success: Callable[[], None]) -> None:

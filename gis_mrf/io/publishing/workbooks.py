@@ -116,6 +116,7 @@ class _Book:
         self._edited: dict[str, Any] = {}
         self._dropped: set[str] = set()
         self._main = self._part(self._links("officeDocument")[0])
+        self._edited.clear()
 
     def _root(self, part: str) -> Any:
         if part not in self._edited:
