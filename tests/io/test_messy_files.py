@@ -347,6 +347,7 @@ def test_what_is_too_large_is_refused_before_it_is_read(cli, units, monkeypatch)
     )
     large = empty("large.vrt", 500_000)
     for command in (
+        ["reconstruct", large, "o.tif", "--draw", "d.tif"],
         ["denoise", large, "o.tif"],
         ["compare", large, large],
         ["autocorrelation", large],

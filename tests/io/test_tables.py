@@ -49,6 +49,9 @@ def test_tables_as_people_save_them(tmp_path, content):
         ("a,b\nx,1\ny,\nz,3\n", r"no value in 1 row \('y'\)"),
         ("a,b\nx,1\ny,2,5\nz,3\n", "line 3 has 3 values"),
         ('a,b\n"x,1\ny,2\n', "quotation mark is never closed"),
+        ('a,b,c\n1,2,"\n3,4,ok\n5,6,"\n7,8,ok\n', "line 2 joins the rows up to line 4"),
+        ('a,b,c\n"x,1,2\ny",3,4\nz,5,6\n', "line 2 joins the rows up to line 3"),
+        ('a,b\n1,"5 cm\n2,ok\n3,"big" one\n', "line 2 joins the rows up to line 4"),
         ("a,b,b\nx,1,2\n", "several fields called 'b'"),
         ("a,b\n", "at least one row"),
     ],
@@ -56,6 +59,25 @@ def test_tables_as_people_save_them(tmp_path, content):
 def test_doubtful_tables_name_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         numeric_column(read(tmp_path, content), "b")
+
+
+def test_quoted_cells_may_have_lines_and_any_length(tmp_path):
+    border = "1 2, " * 40_000
+    table = read(tmp_path, f'a;b;c\n1;"{border}";5" pipe\n2;"Via Roma; 1\nForlì; Italy";x\n')
+    assert table.b.tolist() == [border.strip(), "Via Roma; 1\nForlì; Italy"]
+
+
+def test_a_comma_separated_file_has_a_decimal_point(tmp_path):
+    assert read(tmp_path, 'a,b\n"1,2",4.390\n1,5.125\n')["b"].tolist() == [4.39, 5.125]
+
+
+def test_a_hidden_sheet_is_read_only_by_name(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for sheet in ("Data", "Lists"):
+            pd.DataFrame({"name": [sheet]}).to_excel(book, sheet_name=sheet, index=False)
+        book.book["Lists"].sheet_state = "veryHidden"
+    assert read_table(tmp_path / "book.xlsx").name.tolist() == ["Data"]
+    assert read_table(f"{tmp_path}/book.xlsx:lists").name.tolist() == ["Lists"]
 
 
 def test_another_column_settles_the_decimal_mark(tmp_path):
