@@ -20,14 +20,13 @@ from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.weights.neighbourhoods import Graph, row_standardised
-from gis_mrf.core.weights.rules import distance_band, link_lengths
+from gis_mrf.core.weights.rules import distance_band, graph_ids, link_lengths
 from gis_mrf.fields.lattice.sites import (
     Edges,
     SiteNeighbourhood,
     Sites,
     Units,
     as_template,
-    graph_ids,
     make_sites,
     sites_present,
 )

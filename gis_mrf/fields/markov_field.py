@@ -17,8 +17,9 @@ from gis_mrf.core.rasters.conversion import DataArray, RasterLike
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import count, listing, parameter_table, plain, table
+from gis_mrf.core.text import Summarised, attributes, count, listing, parameter_table, plain, table
 from gis_mrf.core.weights.neighbourhoods import Graph
+from gis_mrf.core.weights.rules import graph_ids
 from gis_mrf.fields.estimators.methods import FitMethod
 from gis_mrf.fields.fit_check import FitCheck, check_fit
 from gis_mrf.fields.lattice.covariates import CovariatesLike
@@ -28,7 +29,6 @@ from gis_mrf.fields.lattice.sites import (
     Units,
     Values,
     as_template,
-    graph_ids,
     sites_present,
 )
 from gis_mrf.fields.lattice.states import is_known
@@ -66,7 +66,7 @@ class _DataOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MarkovField(Generic[ModelKind, Values]):
+class MarkovField(Summarised, Generic[ModelKind, Values]):
     """A model and its parameters. A model's `fit` returns one; to simulate, make one yourself.
 
     Each argument is also an attribute. Those from `standard_errors` on describe a fit, which sets them.
@@ -131,9 +131,6 @@ class MarkovField(Generic[ModelKind, Values]):
             raise InputError(f"classes must all differ; got {listing(given)}.")
         object.__setattr__(self, "classes", self.model._classes(given and sorted(given)))
 
-    def __repr__(self) -> str:
-        return self.summary()
-
     def summary(self) -> str:
         """Describe the result in text.
 
@@ -155,7 +152,7 @@ class MarkovField(Generic[ModelKind, Values]):
         model, coding = self.model, getattr(self.model, "coding", None)
         fit = ("method", "classes", "edges", "site_count", "parameters", "standard_errors")
         values = {"model": model.name, "options": asdict(model), "coding": coding}
-        values |= {name: getattr(self, name) for name in (*fit, "log_likelihood")}
+        values |= attributes(self, *fit, "log_likelihood")
         details = {name: x for name, x in self.details.items() if name != "sample"}
         return plain({**values, "details": details})
 
@@ -374,9 +371,8 @@ class MarkovField(Generic[ModelKind, Values]):
             own = np.take_along_axis(expected, observed.state[None].astype(int), 0)[0]
             panel = {"Probability of the own class": own}
         title = "Data, in part" if self._whole else "Data"
-        return site_maps(
-            observed.law.sites, {title: observed.state, **panel}, self._setting.classes
-        )
+        maps = {title: observed.state, **panel}
+        return site_maps(observed.law.sites, maps, self._setting.classes)
 
     @property
     def _setting(self) -> Setting:
@@ -412,9 +408,8 @@ class MarkovField(Generic[ModelKind, Values]):
         given = [name for name in law.sites.covariates if not name.startswith("trend_")]
         if idle := [name for name in given if name not in self.parameters]:
             raise InputError(f"The covariate {listing(idle)} has no parameter.")
-        return np.array(
-            [self.parameters.get(name, name == "variance") for name in law.names], float
-        )
+        values = {"variance": 1.0, **self.parameters}
+        return np.array([values.get(name, 0.0) for name in law.names], float)
 
     def _by_label(self, proportions: Mapping[Any, float] | None) -> dict[int, float] | None:
         if proportions is None:
@@ -423,9 +418,8 @@ class MarkovField(Generic[ModelKind, Values]):
         for name, share in proportions.items():
             check_choice("A class in proportions", name, classes)
             check_number(f"The proportion of {name!r}", share, minimum=0)
-        check_number(
-            "The sum of the proportions", sum(proportions.values()), minimum=0.99, maximum=1.01
-        )
+        total = sum(proportions.values())
+        check_number("The sum of the proportions", total, minimum=0.99, maximum=1.01)
         return {classes.index(name): share for name, share in proportions.items()}
 
     def _description(self) -> str:

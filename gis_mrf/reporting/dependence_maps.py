@@ -13,7 +13,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.raster import Raster, on_grid_of
 from gis_mrf.core.vectors.points import planar
 from gis_mrf.reporting import maps
-from gis_mrf.reporting.plots import subplots
+from gis_mrf.reporting.plots import first_panels, subplots
 
 _TITLES = {"cluster": "Local clusters", "hot_spot": "Hot spots (local G)"}
 _MOST_DOTS = 20_000
@@ -27,10 +27,9 @@ def dependence_maps(
     """A legend is each site's label, and the labels' names and colours. `scores` are z and Wz."""
     legends = legends if isinstance(data, Raster) or hasattr(data, "crs") else {}
     count = max(len(legends) + (scores is not None), 1)
-    figure, axes = subplots(
-        1 + (count > 2), min(count, 2), (5.8 * min(count, 2), 4.8 + 4 * (count > 2))
-    )
-    panels = list(axes.flat)
+    rows, columns = 1 + (count > 2), min(count, 2)
+    figure, axes = subplots(rows, columns, (5.8 * columns, 4.8 + 4 * (rows - 1)))
+    panels = first_panels(axes, count)
     for (name, (labels, names, colours)), panel in zip(legends.items(), panels, strict=False):
         _draw_labels(panel, data, labels, to_rgba_array(colours))
         handles = [Patch(fc=colours[k], ec="0.4", label=names[k]) for k in np.unique(labels)]
@@ -43,8 +42,6 @@ def dependence_maps(
         labels, _, colours = legends.get("cluster") or (np.zeros(len(scores[0]), int), (), ["C0"])
         shades = to_rgba_array(["0.6", *colours[1:]])
         _scatter(panels[len(legends)], *scores, labels, shades)
-    for panel in panels[count:]:
-        panel.remove()
     return figure
 
 

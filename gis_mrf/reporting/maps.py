@@ -15,7 +15,7 @@ from gis_mrf.core.rasters.classes import class_names
 from gis_mrf.core.rasters.colours import class_colours
 from gis_mrf.core.rasters.lazy import previews
 from gis_mrf.core.rasters.raster import Raster, cell_steps
-from gis_mrf.reporting.plots import literal, subplots
+from gis_mrf.reporting.plots import first_panels, literal, subplots
 
 _MOST_IN_LEGEND = 40
 
@@ -35,11 +35,10 @@ def panels_of_shape(shape: float, titles: Sequence[str]) -> tuple[Figure, list[A
     figure, axes = subplots(
         rows, columns, (side * columns + 0.6, rows * (side * shape + 0.5) + 0.6)
     )
-    for panel, title in zip(axes.flat, titles, strict=False):
+    used = first_panels(axes, len(titles))
+    for panel, title in zip(used, titles, strict=True):
         panel.set(title=literal(title), xticks=[], yticks=[])
-    for panel in axes.flat[len(titles) :]:
-        panel.remove()
-    return figure, list(axes.flat[: len(titles)])
+    return figure, used
 
 
 def draw_classes(panel: Axes, raster: Raster, codes: Array) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gis_mrf.core.arrays import Array
@@ -24,6 +25,13 @@ def subplots(
     return pyplot.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
     )
+
+
+def first_panels(axes: Any, count: int) -> list[Axes]:
+    """So many of a figure's axes, row by row. The others are removed."""
+    for panel in axes.flat[count:]:
+        panel.remove()
+    return list(axes.flat[:count])
 
 
 def curve_matrix(
@@ -116,13 +124,12 @@ def histograms(samples: Mapping[str, Array], marks: Mapping[str, float], mark_la
     columns = min(len(samples), 3)
     rows = -(-len(samples) // columns)
     figure, axes = subplots(rows, columns, (max(3.4 * columns, 5.5), 2.4 * rows + 0.3))
-    for panel, (name, values) in zip(axes.flat, samples.items(), strict=False):
+    panels = first_panels(axes, len(samples))
+    for panel, (name, values) in zip(panels, samples.items(), strict=True):
         panel.hist(values, bins=25, color="0.7")
         marker = panel.axvline(marks[name], color="C3")
         panel.set(xlabel=literal(name), yticks=[])
         panel.locator_params(axis="x", nbins=5)
-    for panel in axes.flat[len(samples) :]:
-        panel.remove()
     figure.legend([marker], [mark_label], loc="outside upper right", frameon=False)
     return figure
 

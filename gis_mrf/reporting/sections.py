@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from gis_mrf.core.text import table
+
 
 @dataclass(frozen=True)
 class Swatch:
@@ -18,6 +20,9 @@ class Table:
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
+
+    def __str__(self) -> str:
+        return table(self.header, self.rows)
 
 
 @dataclass(frozen=True)

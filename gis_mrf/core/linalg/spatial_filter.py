@@ -1,5 +1,6 @@
 """The matrix I - ρW of spatial autoregressions, and the search for ρ."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,18 +79,17 @@ class Peak:
     """The maximum of a log-likelihood. `step` suits differences; there is no error at a limit."""
 
     at: float
-    standard_error: float
-    step: float
+    standard_error: float = np.nan
+    step: float = 0.0
 
 
 def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: bool = True) -> Peak:
     """Scan (-limit, limit) for the highest hill, and climb it by Brent's method."""
-    calls = 0
+    calls = itertools.count()
 
     def loss(x: float) -> float:
-        nonlocal calls
-        calls += 1
-        with stage(None, 1 - 0.9 ** (calls - 1), 1 - 0.9**calls):
+        done = next(calls)
+        with stage(None, 1 - 0.9**done, 1 - 0.9 ** (done + 1)):
             return -log_likelihood(x)
 
     scan = limit * np.array([-1, -0.6, 0, 0.5, 0.85, 1])
@@ -99,6 +99,6 @@ def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: b
     )
     step = min(1e-3 * limit, (limit - abs(found.x)) / 2)
     if step < 1e-5 * limit or not error:
-        return Peak(float(found.x), np.nan, 0.0)
+        return Peak(float(found.x))
     curvature = (loss(found.x - step) + loss(found.x + step) - 2 * found.fun) / step**2
     return Peak(float(found.x), float(curvature**-0.5) if curvature > 0 else np.nan, float(step))

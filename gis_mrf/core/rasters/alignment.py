@@ -83,9 +83,7 @@ def _warped(other: Raster, grid: Raster, nearest: bool, window: Window) -> Raste
                     dst_transform=transform,
                     dst_crs=crs,
                     dst_nodata=np.nan,
-                    resampling=rasterio.warp.Resampling.nearest
-                    if nearest
-                    else rasterio.warp.Resampling.bilinear,
+                    resampling=rasterio.warp.Resampling["nearest" if nearest else "bilinear"],
                 )
     return Raster(result)
 
@@ -136,9 +134,8 @@ def transformed(coordinates: Array, source: Any, target: Any) -> Array:
     source, target = pyproj.CRS.from_user_input(source), pyproj.CRS.from_user_input(target)
     if source == target:
         return coordinates
-    return np.column_stack(
-        pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*coordinates.T)
-    )
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return np.column_stack(transformer.transform(*coordinates.T))
 
 
 def polygons(name: str, layer: Any, crs: Any) -> Any:
@@ -188,10 +185,9 @@ def _burnt(shapes: Array, grid: Raster, window: Window) -> Raster:
     numbers = np.zeros(dense.shape, np.int32)
     if near.any():
         pairs = zip(shapes[near], (np.flatnonzero(near) + 1).tolist(), strict=True)
+        corner = Affine(t.a, t.b, x[0], t.d, t.e, y[0])
         with quietly():
-            rasterio.features.rasterize(
-                pairs, out=numbers, transform=Affine(t.a, t.b, x[0], t.d, t.e, y[0])
-            )
+            rasterio.features.rasterize(pairs, out=numbers, transform=corner)
     return Raster(numbers[window.within(dense)])
 
 
@@ -224,12 +220,12 @@ def _numbered(name: str, zones: Raster) -> Raster:
         raise InputError(
             f"{name} must be polygons, or one band of up to {_MOST_ZONES:,} different whole numbers."
         )
-    return mapped(
-        lambda own: Raster(
-            np.where(own.missing, 0, np.searchsorted(distinct, own.values) + 1).astype(np.int32)
-        ),
-        zones,
-    )
+
+    def number(own: Raster) -> Raster:
+        numbers = np.searchsorted(distinct, own.values) + 1
+        return Raster(np.where(own.missing, 0, numbers).astype(np.int32))
+
+    return mapped(number, zones)
 
 
 def _floats(raster: Raster) -> Array:

@@ -12,11 +12,15 @@ _TABLEAU = (
     "e7ba52 e7cb94 843c39 ad494a d6616b e7969c 7b4173 a55194 ce6dbd de9ed6 "
 )
 #: Red, green and blue of matplotlib's tab20, dark ones first, and of its tab20b.
-DISTINCT = np.frombuffer(bytes.fromhex(_TABLEAU), np.uint8).reshape(-1, 3)
+_DISTINCT = np.frombuffer(bytes.fromhex(_TABLEAU), np.uint8).reshape(-1, 3)
+
+
+def distinct_colours(count: int) -> Array:
+    """Red, green and blue from 0 to 255. They repeat after forty."""
+    return _DISTINCT[np.arange(count) % len(_DISTINCT)]
 
 
 def class_colours(raster: Raster, codes: Array) -> Array:
     """Red, green and blue from 0 to 255 for each code: the raster's own, or distinct ones."""
-    spare = DISTINCT[np.arange(len(codes)) % len(DISTINCT)]
-    pairs = zip(codes.tolist(), spare, strict=True)
+    pairs = zip(codes.tolist(), distinct_colours(len(codes)), strict=True)
     return np.array([raster.colours.get(code, other)[:3] for code, other in pairs], np.uint8)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 from affine import Affine
@@ -47,7 +47,8 @@ class _Lazy(Raster):
         return f"<Raster {size}, {own.dtype}, nodata {self.nodata}{', lazy' * is_lazy(self)}>"
 
 
-def is_lazy(raster: Raster) -> bool:
+def is_lazy(raster: Raster) -> TypeGuard[_Lazy]:
+    """Whether its cells have yet to be read or computed."""
     return "values" not in vars(raster)
 
 
@@ -108,9 +109,7 @@ def snapped(shape: Shape, side: int, reader: Callable[[Window, Window], Raster])
 
     def split(span: range, end: int) -> Iterator[tuple[range, range]]:
         for start in range(span[0] - span[0] % side, span[-1] + 1, side):
-            skipped, taken = (
-                max(0, -((span.start - at) // span.step)) for at in (start, start + side)
-            )
+            skipped, taken = (len(range(span.start, at, span.step)) for at in (start, start + side))
             if wanted := span[skipped:taken]:
                 yield range(start, min(start + side, end)), wanted
 
@@ -120,24 +119,20 @@ def snapped(shape: Shape, side: int, reader: Callable[[Window, Window], Raster])
         first = pieces[0][0]
         if len(rows) == len(columns) == 1:
             return first
-        values, masks = (
-            [[getattr(piece, name) for piece in row] for row in pieces]
-            for name in ("values", "mask")
-        )
-        return replace(
-            first, values=np.block(values), mask=None if first.mask is None else np.block(masks)
-        )
+        values = np.block([[piece.values for piece in row] for row in pieces])
+        masks: Any = [[piece.mask for piece in row] for row in pieces]
+        return replace(first, values=values, mask=None if first.mask is None else np.block(masks))
 
     return read
 
 
-def hiding(raster: Raster, function: Callable[..., Array], *others: Raster) -> Raster:
-    """The raster with further missing cells, where a function of the others' values is true."""
-    return mapped(
-        lambda own, *rest: replace(own, mask=own.missing | function(*(r.values for r in rest))),
-        raster,
-        *others,
-    )
+def hiding(raster: Raster, function: Callable[[Array], Array], other: Raster) -> Raster:
+    """The raster with further missing cells, where a function of the other's values is true."""
+
+    def hide(own: Raster, theirs: Raster) -> Raster:
+        return replace(own, mask=own.missing | function(theirs.values))
+
+    return mapped(hide, raster, other)
 
 
 def cell_count(function: Callable[..., Array], *rasters: Raster) -> int:
@@ -152,9 +147,7 @@ def any_cell(function: Callable[[Raster], Array], raster: Raster) -> bool:
 
 def blank(raster: Raster) -> Raster:
     """Its first cell, to tell its bands and type without loading it."""
-    if isinstance(raster, _Lazy) and is_lazy(raster):
-        return raster._blank
-    return part(raster, Window.whole((1, 1)))
+    return raster._blank if is_lazy(raster) else part(raster, Window.whole((1, 1)))
 
 
 def band_count(raster: Raster) -> int:
@@ -175,7 +168,7 @@ def restyled(raster: Raster, **details: Any) -> Raster:
 
 def part(raster: Raster, window: Window) -> Raster:
     """The cells of a window, in memory and in their place on the ground."""
-    if isinstance(raster, _Lazy) and is_lazy(raster):
+    if is_lazy(raster):
         with sharing():
             own = shared(raster, window, raster._reader)
     elif window.shape == raster.shape:
@@ -224,7 +217,7 @@ def shared(owner: object, window: Window, compute: Callable[[Window], Result]) -
 
 def demands(rasters: Sequence[Raster]) -> tuple[int, float]:
     """The side of the tiles to read the rasters by, and the bytes that one takes."""
-    own = [(r._side, r._footprint) for r in rasters if isinstance(r, _Lazy) and is_lazy(r)]
+    own = [(r._side, r._footprint) for r in rasters if is_lazy(r)]
     side = min([*(side for side, _ in own), *(tile_side(band_count(r)) for r in rasters)])
     results = sum(2 * blank(raster).values.nbytes for raster in rasters) * side**2
     return side, max([30 * side**2, *(size for _, size in own)]) + results
@@ -286,7 +279,7 @@ def preview_step(shape: Shape) -> int:
 def previews(*rasters: Raster) -> list[Raster]:
     """Few enough cells for a picture. A lazy raster remembers them."""
     step = preview_step(rasters[0].shape)
-    if new := [r for r in rasters if is_lazy(r) and vars(r)["_preview"] is None]:
+    if new := [r for r in rasters if is_lazy(r) and r._preview is None]:
         for raster, small in zip(new, gathered(new, step), strict=True):
             vars(raster)["_preview"] = small
     return [vars(r).get("_preview") or gathered([r], step)[0] for r in rasters]

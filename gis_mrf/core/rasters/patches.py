@@ -47,18 +47,16 @@ def reaching_edge(cells: Raster) -> tuple[Raster, int]:
     links += [np.unique([0 * side, side], axis=1) for side in ends.values()]
     pairs = np.concatenate(links, axis=1)
     pairs = pairs[:, (pairs >= 0).all(axis=0)]
-    groups = scipy.sparse.csgraph.connected_components(
-        scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (total + 1,) * 2)
-    )[1]
+    graph = scipy.sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (total + 1,) * 2)
+    groups = scipy.sparse.csgraph.connected_components(graph)[1]
     joined = groups == groups[0]
 
     def read(tile: Window, wanted: Window) -> Raster:
         packed, first = stored[tile.corner]
         if not packed:
             return Raster(np.zeros(wanted.shape, np.uint8))
-        own = np.frombuffer(zlib.decompress(packed), np.uint32).reshape(tile.shape)[
-            wanted.within(tile)
-        ]
+        regions = np.frombuffer(zlib.decompress(packed), np.uint32).reshape(tile.shape)
+        own = regions[wanted.within(tile)]
         return Raster((own > 0) & joined[first + own])
 
     side = demands([cells])[0] if is_large(cells.shape) else max(cells.shape)

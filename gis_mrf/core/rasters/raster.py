@@ -89,9 +89,8 @@ class Raster:
         if mask is not None and mask.shape != values.shape[-2:]:
             raise InputError(f"mask must have the shape {values.shape[-2:]}; got {mask.shape}.")
         if np.ma.is_masked(self.values):
-            masked: Any = (
-                np.ma.getmaskarray(self.values).reshape(-1, *values.shape[-2:]).any(axis=0)
-            )
+            by_band = np.ma.getmaskarray(self.values).reshape(-1, *values.shape[-2:])
+            masked: Any = by_band.any(axis=0)
             mask = masked if mask is None else mask | masked
         if values.dtype == bool:
             values = values.astype(np.uint8)
@@ -150,9 +149,8 @@ def with_cells(raster: Raster, cells: Array, values: Array) -> Raster:
     """A copy of a one-band raster with new, no longer missing, values where `cells` is true."""
     changed = raster.values.copy()
     changed[cells] = values
-    return replace(
-        raster, values=changed, mask=None if raster.mask is None else raster.mask & ~cells
-    )
+    mask = None if raster.mask is None else raster.mask & ~cells
+    return replace(raster, values=changed, mask=mask)
 
 
 def marked(raster: Raster) -> Array:

@@ -32,9 +32,8 @@ def median(raster: Raster) -> float:
         def histogram(own: Raster, shift: int = shift, found: int = found) -> Array:
             keys: Array = _ordered(_present(own).view(np.int64)).view(np.uint64) ^ np.uint64(2**63)
             keys = keys >> shift
-            return np.bincount(
-                (keys[keys >> _BITS == found] % 2**_BITS).astype(int), minlength=2**_BITS
-            )
+            digits = keys[keys >> _BITS == found] % 2**_BITS
+            return np.bincount(digits.astype(int), minlength=2**_BITS)
 
         below = np.r_[0, total(histogram, raster).cumsum()]
         if not below[-1]:

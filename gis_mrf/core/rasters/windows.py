@@ -61,13 +61,12 @@ class Window(NamedTuple):
         return self.moved((0, 0), margin, shape)
 
     def moved(self, shift: Shape, margin: int, shape: Shape) -> Self:
-        spans = zip(self, shift, shape, strict=True)
-        return type(self)(
-            *(
-                range(max(own.start + by - margin, 0), min(own.stop + by + margin, side))
-                for own, by, side in spans
-            )
+        """Shifted down and across, and then grown."""
+        rows, columns = (
+            range(max(own.start + by - margin, 0), min(own.stop + by + margin, side))
+            for own, by, side in zip(self, shift, shape, strict=True)
         )
+        return type(self)(rows, columns)
 
     def thinned(self, step: int) -> Self:
         """Its cells in every `step`-th row and column of the grid."""
@@ -89,6 +88,6 @@ def tile_side(bands: int = 1) -> int:
     return TILE // (1 if bands <= 24 else 2 if bands <= 96 else 4)
 
 
-def tiles(shape: Shape, side: int | None = None) -> list[Window]:
+def tiles(shape: Shape, side: int) -> list[Window]:
     """A grid that is not large is one tile."""
-    return squares(shape, side or TILE) if is_large(shape) else [Window.whole(shape)]
+    return squares(shape, side) if is_large(shape) else [Window.whole(shape)]

@@ -1,6 +1,5 @@
 """Which polygons touch, and along how much border, when borders are not drawn exactly."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,51 +43,41 @@ def valid_shapes(geometry: Any) -> Array:
     return shapes
 
 
-@dataclass(frozen=True, eq=False)
 class Borders:
     """The pairs `first` < `second` of polygons within `snap` of each other."""
 
-    shapes: Array
-    snap: float
-    first: Array
-    second: Array
-    #: Ground length per unit of each coordinate, for each polygon.
-    stretch: Array
-
-    @classmethod
-    def of(cls, geometry: Any, snap: float | None) -> "Borders":
+    def __init__(self, layer: Any, snap: float | None) -> None:
         """Work in the layer's own coordinates: projecting would bend long borders apart."""
-        shapes = valid_shapes(geometry)
-        areas = shapely.area(shapes)
+        geometry = geometry_of(layer)
+        self._shapes = shapes = valid_shapes(geometry)
         if not (shapely.get_dimensions(np.asarray(geometry)) == 2).all():
             raise InputError(
                 "Shared borders need polygons. For points, choose the neighbourhood 'nearest' or "
                 "'distance-band'."
             )
-        stretch = np.ones((len(shapes), 2))
+        #: Ground length per unit of each coordinate, for each polygon.
+        self._stretch = np.ones((len(shapes), 2))
         if geometry.crs is not None and geometry.crs.is_geographic:
-            stretch[:, 0] = np.cos(np.radians(shapely.bounds(shapes)[:, 1::2].mean(axis=1)))
+            self._stretch[:, 0] = np.cos(np.radians(shapely.bounds(shapes)[:, 1::2].mean(axis=1)))
             snap = snap and np.degrees(snap / EARTH_RADIUS)
-        snap = _SNAP * np.sqrt(np.median(areas)) if snap is None else snap
-        first, second = shapely.STRtree(shapes).query(shapes, "dwithin", distance=snap)
-        return cls(shapes, float(snap), first[first < second], second[first < second], stretch)
+        self._snap = _SNAP * np.sqrt(np.median(shapely.area(shapes))) if snap is None else snap
+        first, second = shapely.STRtree(shapes).query(shapes, "dwithin", distance=self._snap)
+        self.first, self.second = first[first < second], second[first < second]
 
     def lengths(self) -> Array:
         """The length of each pair's common border; 0 for those that meet at a corner."""
-        outlines = shapely.boundary(self.shapes)
+        outlines = shapely.boundary(self._shapes)
         exact = shapely.intersection(outlines[self.first], outlines[self.second])
         lengths = self._measure(exact)
-        if not self.snap:
+        if not self._snap:
             return lengths
-        near = shapely.intersection(
-            outlines[self.first], shapely.buffer(self.shapes, self.snap, quad_segs=1)[self.second]
-        )
+        widened = shapely.buffer(self._shapes, self._snap, quad_segs=1)
+        near = shapely.intersection(outlines[self.first], widened[self.second])
         # Near each corner, a length of about one snap in each direction is not common border.
-        loose = self._measure(near) - 2 * self.snap
-        return np.where(loose > lengths + 4 * self.snap, loose, lengths)
+        loose = self._measure(near) - 2 * self._snap
+        return np.where(loose > lengths + 4 * self._snap, loose, lengths)
 
     def _measure(self, lines: Array) -> Array:
         owners = shapely.get_coordinates(lines, return_index=True)[1]
-        return shapely.length(
-            shapely.transform(lines, lambda xy: xy * self.stretch[self.first[owners]])
-        )
+        stretch = self._stretch[self.first[owners]]
+        return shapely.length(shapely.transform(lines, lambda xy: xy * stretch))

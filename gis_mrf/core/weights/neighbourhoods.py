@@ -111,10 +111,10 @@ class Neighbourhood:
                 raise InputError(
                     f"{name} belongs to the neighbourhoods {listing(owners)}; got {self.name!r}."
                 )
-            if name not in ("group", "channels"):
-                check_number(
-                    name, value, minimum=int(name == "neighbours"), whole=name == "neighbours"
-                )
+            if name == "neighbours":
+                check_number(name, value, minimum=1, whole=True)
+            elif name not in ("group", "channels"):
+                check_number(name, value, minimum=0)
 
     @property
     def name(self) -> str:
@@ -141,9 +141,8 @@ class Neighbourhood:
         """
         if not layer.index.is_unique:
             raise InputError("A Graph needs a layer with a unique index; use reset_index().")
-        return libpysal.graph.Graph.from_sparse(
-            resolve(layer, self, standardise=False).matrix, ids=layer.index
-        )
+        matrix = resolve(layer, self, standardise=False).matrix
+        return libpysal.graph.Graph.from_sparse(matrix, ids=layer.index)
 
 
 NeighbourhoodLike: TypeAlias = Neighbourhood | WeightsKind | Graph | SparseMatrix
@@ -209,13 +208,11 @@ def resolve(layer: Any, weights: NeighbourhoodLike | None, *, standardise: bool)
         else:
             warn(f"Kept {found}. To link them to the nearest unit, set islands to 'nearest'.")
     standardised = standardise if rule.standardise is None else rule.standardise
-    return Weights(
-        row_standardised(matrix) if standardised else matrix, rule.name, standardised, islands
-    )
+    matrix = row_standardised(matrix) if standardised else matrix
+    return Weights(matrix, rule.name, standardised, islands)
 
 
 def row_standardised(matrix: Any) -> Any:
     sums = matrix.sum(axis=1)
-    return scipy.sparse.csr_array(
-        scipy.sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ matrix
-    )
+    scale = scipy.sparse.diags_array(1 / np.where(sums > 0, sums, 1))
+    return scipy.sparse.csr_array(scale @ matrix)

@@ -30,12 +30,12 @@ def _symmetric(size: int, first: Array, second: Array, values: Array) -> Any:
 
 
 def queen(layer: Any, snap: float | None = None) -> Any:
-    borders = Borders.of(geometry_of(layer), snap)
+    borders = Borders(layer, snap)
     return _symmetric(len(layer), borders.first, borders.second, np.ones(len(borders.first)))
 
 
 def _border_lengths(layer: Any, snap: float | None) -> Any:
-    borders = Borders.of(geometry_of(layer), snap)
+    borders = Borders(layer, snap)
     return _symmetric(len(layer), borders.first, borders.second, borders.lengths())
 
 
@@ -70,14 +70,12 @@ def nearest(layer: Any, neighbours: int = 6) -> Any:
         "The neighbourhood", _BYTES_PER_LINK * neighbours * len(layer), "Take fewer neighbours."
     )
     points = centroids(layer)
-    _check_apart(
-        layer, np.flatnonzero(scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1] == 0)
-    )
+    spacings = scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1]
+    _check_apart(layer, np.flatnonzero(spacings == 0))
     order = np.lexsort(points.T)  # so that ties in distance do not depend on the order of the rows
     place = np.argsort(order)
-    return scipy.sparse.csr_array(libpysal.graph.Graph.build_knn(points[order], neighbours).sparse)[
-        place
-    ][:, place]
+    graph = libpysal.graph.Graph.build_knn(points[order], neighbours)
+    return scipy.sparse.csr_array(graph.sparse)[place][:, place]
 
 
 def distance_band(layer: Any, distance: float | None = None) -> Any:
@@ -103,9 +101,8 @@ def bodson_peeters(
     links = scipy.sparse.coo_array(distance_band(layer, distance))
     lengths = link_lengths(layer, links)
     links.data[:] = 0
-    for channel in channels or [
-        (1, 1, 1 / np.median(lengths[lengths > 0]) if lengths.any() else 0)
-    ]:
+    decay = 1 / np.median(lengths[lengths > 0]) if lengths.any() else 0
+    for channel in channels or [(1, 1, decay)]:
         if len(channel) != 3:
             raise InputError(f"A channel is three numbers k, b, c; got {list(channel)}.")
         for name, value in zip("kbc", channel, strict=True):
@@ -124,17 +121,19 @@ def group(layer: Any, group: str | None = None) -> Any:
     return members @ members.T - scipy.sparse.eye_array(len(labels))
 
 
+def graph_ids(graph: Any) -> Any:
+    """The units of a libpysal Graph or W; None for anything else."""
+    return getattr(graph, "unique_ids", getattr(graph, "id_order", None))
+
+
 def given(layer: Any, graph: Any) -> Any:
     """A Graph or W, put in the layer's order by its ids; or a matrix that is in that order."""
-    if hasattr(graph, "unique_ids") or hasattr(graph, "id_order"):
-        ids = pd.Index(graph.unique_ids if hasattr(graph, "unique_ids") else graph.id_order)
-        matrix = scipy.sparse.csr_array(graph.sparse)
-    elif scipy.sparse.issparse(graph):
-        ids, matrix = None, scipy.sparse.csr_array(graph)
-    else:
+    ids = graph_ids(graph)
+    if ids is None and not scipy.sparse.issparse(graph):
         raise InputError(
             f"weights must be a name, a Neighbourhood, a Graph or a W; got a {type(graph).__name__}."
         )
+    matrix = scipy.sparse.csr_array(graph if ids is None else graph.sparse)
     if matrix.shape != (len(layer), len(layer)):
         raise InputError(
             f"The weights are for {matrix.shape[0]:,} units, and the layer has {len(layer):,}."
@@ -143,6 +142,7 @@ def given(layer: Any, graph: Any) -> Any:
         raise InputError("Weights must be finite and not negative, and no unit its own neighbour.")
     if ids is None:
         return matrix
+    ids = pd.Index(ids)
     place = ids.get_indexer(layer.index)
     if (place < 0).any() or not layer.index.is_unique:
         strangers = layer.index[place < 0]

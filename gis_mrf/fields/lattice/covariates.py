@@ -1,7 +1,5 @@
 """The covariates and the trend at each site."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias, Union

@@ -1,7 +1,5 @@
 """Where a field lives: the cells of a grid or the units of a layer, with neighbours and covariates."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +17,7 @@ from gis_mrf.core.rasters.stencils import RINGS, Stencil, StencilName
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, resolve
+from gis_mrf.core.weights.rules import graph_ids
 from gis_mrf.fields.lattice.links import Adjacency, Links, adjacency, graph_links, grid_links
 
 Edges = Literal["free", "torus"]
@@ -115,11 +114,6 @@ def sites_present(template: Any) -> Array:
     if isinstance(template, Raster):
         return ~template.missing.ravel()
     return np.ones(len(template), bool)
-
-
-def graph_ids(graph: Any) -> Any:
-    """The units of a libpysal Graph or W; None for anything else."""
-    return getattr(graph, "unique_ids", getattr(graph, "id_order", None))
 
 
 def make_sites(

@@ -50,9 +50,8 @@ def write_states(sites: Sites, states: Mapping[str, Array], classes: list[Any] |
         return sites.wrap({name: np.array(classes)[state] for name, state in states.items()})
     named = not all(isinstance(value, int) for value in classes)
     codes = np.arange(len(classes)) if named else np.array(classes, int)
-    dtype, nodata = (
-        (np.uint8, 255) if codes.min() >= 0 and codes.max() < 255 else (np.int64, -(2**31))
-    )
+    fits_a_byte = codes.min() >= 0 and codes.max() < 255
+    dtype, nodata = (np.uint8, 255) if fits_a_byte else (np.int64, -(2**31))
     bands = {name: codes.astype(dtype)[state] for name, state in states.items()}
     raster, template = sites.wrap(bands, nodata), sites.template
     keeps_legend = len(states) == 1 and set(codes.tolist()) <= {*template.colours, *template.names}
