@@ -16,7 +16,7 @@ from gis_mrf.core.rasters.conversion import RasterLike, as_raster
 from gis_mrf.core.rasters.raster import Raster, grid_mismatch
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import Summarised, attributes, count, listing, table
+from gis_mrf.core.text import Summarised, attributes, count, listing
 from gis_mrf.core.vectors.points import class_points
 from gis_mrf.reconstruction.domains.zones import AreaLike
 from gis_mrf.reconstruction.validation.agreement import SCORES, Agreement, class_table
@@ -69,7 +69,7 @@ class Comparison(Summarised, Agreement):
         ]
         if self.skipped:
             lines.append(f"Skipped {count(self.skipped, 'site')} with a class on one side only.")
-        return "\n".join([*lines, table(*class_table(self, self._names))])
+        return "\n".join([*lines, str(class_table(self, self._names))])
 
     def plot(self) -> matplotlib.figure.Figure:
         """Draw the confusion matrix, in percent of each reference class.

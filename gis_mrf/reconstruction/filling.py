@@ -138,7 +138,7 @@ def fill(
     layers, seed = named(covariates), int(np.random.default_rng(rng).integers(2**63))
     check_method(method, bool(layers))
     with stage("Reading", 0.0, 0.05):
-        gappy = GappyMap.of(raster, roles, layers, zones, seed)
+        gappy = GappyMap(raster, roles, layers, zones, seed)
     fitted_at = 1.0 if is_lazy(raster) else 0.9 - 0.6 * min(1, gappy.totals.gap_count / 5e6)
     maps: Maps | TiledMaps
     with stage(None, 0.05, fitted_at):
@@ -231,7 +231,7 @@ def _fit_large(
     """`fit` on panels from all over the map; and on its overview, for gaps too wide for a tile."""
     fit_to = partial(fit, method=method, validate=validate)
     with stage("Surveying the map", 0.0, 0.1):
-        overview = Overview.of(gappy)
+        overview = Overview(gappy)
     with stage("Choosing panels", 0.1, 0.15):
         mosaic = training_mosaic(gappy, overview)
     with stage(None, 0.15, 0.8):

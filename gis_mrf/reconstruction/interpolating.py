@@ -186,11 +186,8 @@ def _at_once(
         model, posterior = fit_to(pinned if gaps.any() else domain)
     if model.validation and not gaps.any():
         model = replace(model, expected_accuracy=1.0)
-    return (
-        model,
-        Maps(template, labels, gaps, pinned, pinned.gap_cells, posterior),
-        int(wanted.sum()),
-    )
+    maps = Maps(template, labels, gaps, pinned, pinned.gap_cells, posterior)
+    return model, maps, int(wanted.sum())
 
 
 def _by_tiles(

@@ -69,7 +69,7 @@ def test_propagation_and_simulation_match_rejection_sampling():
     # Copies far apart are independent, so one chain gives many draws.
     shifts = 100 * np.arange(3000)[:, None, None]
     places = np.r_[(OFFSETS + shifts).reshape(-1, 2), np.tile(shifts[:, 0], 2)]
-    cascade = latent.Cascade.of(places, latent.predecessors(places), 1.3)
+    cascade = latent.Cascade(places, latent.predecessors(places), 1.3)
     drawn = cascade.draw(np.tile(bounds, (3000, 1)), np.random.default_rng(0))[-3000:]
     assert [drawn.mean(), drawn.std()] == pytest.approx([kept.mean(), kept.std()], abs=0.04)
 

@@ -23,71 +23,58 @@ RasterCovariates: TypeAlias = (
 class Covariates:
     """Arrays in the shape of a domain: numbers with NaN, and labels with UNKNOWN, where missing."""
 
-    numbers: tuple[Array, ...] = ()
-    classes: tuple[Array, ...] = ()
+    bands: Sequence[Array] = ()
     #: By name, whether it was read as "numbers" or as "classes".
     kinds: Mapping[str, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.numbers or self.classes)
+        return bool(self.bands)
 
     @classmethod
     def of(cls, layers: Mapping[str, Array]) -> Self:
         """From stacks of bands: floats are numbers, and integers are labels."""
-        numbers, classes, kinds = [], [], {}
-        for name, bands in layers.items():
-            if bands.dtype.kind == "f":
-                numbers += [_finite(band) for band in bands]
-            else:
-                classes += list(np.ascontiguousarray(bands, np.int16))
-            kinds[name] = "numbers" if bands.dtype.kind == "f" else "classes"
-        return cls(tuple(numbers), tuple(classes), kinds)
+        kinds = {
+            name: "numbers" if stack.dtype.kind == "f" else "classes"
+            for name, stack in layers.items()
+        }
+        return cls([_compact(band) for stack in layers.values() for band in stack], kinds)
+
+    @property
+    def numbers(self) -> list[Array]:
+        return [band for band in self.bands if band.dtype.kind == "f"]
+
+    @property
+    def classes(self) -> list[Array]:
+        return [band for band in self.bands if band.dtype.kind != "f"]
 
     def numbers_at(self, cells: Array) -> Array:
         return np.column_stack([values.take(cells) for values in self.numbers])
 
     def part(self, index: Any) -> Self:
-        return self._mapped(lambda values, _: np.ascontiguousarray(values[index]))
-
-    def joined(self, parts: Sequence[Self], join: Callable[[list[Array]], Array]) -> Self:
-        return self._mapped(lambda _, n: join([(*p.numbers, *p.classes)[n] for p in parts]))
+        return replace(self, bands=[np.ascontiguousarray(band[index]) for band in self.bands])
 
     def missing_shares(self, cells: Array) -> list[float]:
-        return [_missing(values.take(cells)).mean() for values in (*self.numbers, *self.classes)]
+        return [_missing(band.take(cells)).mean() for band in self.bands]
 
     def lacking(self, cells: Array, shares: Sequence[float], rng: np.random.Generator) -> Self:
         """With at least these shares of the cells missing, in one run of them.
 
         Covariates often have their gaps where the map has, and hidden cells must fare no better.
         """
-        order, had = np.roll(cells, rng.integers(len(cells))), self.missing_shares(cells)
-
-        def blanked(values: Array, place: int) -> Array:
-            if shares[place] > had[place] + 0.02:
-                more = (shares[place] - had[place]) / (1 - had[place])
-                values = values.copy()
-                values.put(
-                    order[: round(more * len(cells))],
-                    np.nan if values.dtype.kind == "f" else UNKNOWN,
-                )
-            return values
-
-        return self._mapped(blanked)
-
-    def _mapped(self, function: Callable[[Array, int], Array]) -> Self:
-        new = [
-            function(values, place) for place, values in enumerate((*self.numbers, *self.classes))
-        ]
-        return replace(
-            self, numbers=tuple(new[: len(self.numbers)]), classes=tuple(new[len(self.numbers) :])
-        )
+        order, bands = np.roll(cells, rng.integers(len(cells))), []
+        for band, had, share in zip(self.bands, self.missing_shares(cells), shares, strict=True):
+            if share > had + 0.02:
+                band, more = band.copy(), round((share - had) / (1 - had) * len(cells))
+                band.put(order[:more], np.nan if band.dtype.kind == "f" else UNKNOWN)
+            bands.append(band)
+        return replace(self, bands=bands)
 
 
 def describe_covariates(kinds: Mapping[str, str]) -> str:
-    groups = {
-        kind: [n for n, own in kinds.items() if own == kind] for kind in ("numbers", "classes")
-    }
-    read = [f"{listing(names)} as {kind}" for kind, names in groups.items() if names]
+    read = []
+    for kind in ("numbers", "classes"):
+        if names := [name for name, own in kinds.items() if own == kind]:
+            read.append(f"{listing(names)} as {kind}")
     return f"{count(len(kinds), 'covariate')}: {'; '.join(read)}"
 
 
@@ -95,8 +82,10 @@ def _missing(values: Array) -> Array:
     return ~np.isfinite(values) if values.dtype.kind == "f" else values < 0
 
 
-def _finite(band: Array) -> Array:
-    """In single precision, with room to square it."""
+def _compact(band: Array) -> Array:
+    """Labels in 16 bits; numbers in single precision, with room to square them."""
+    if band.dtype.kind != "f":
+        return np.ascontiguousarray(band, np.int16)
     return np.where(np.abs(band) < 1e18, band, np.nan).astype(np.float32)
 
 
@@ -107,10 +96,10 @@ def coverage(layers: Iterable[Array], known: Array, gaps: Array) -> Array:
 
 
 def check_coverage(names: Iterable[str], counts: Array) -> None:
+    """Refuse a covariate that is of no use, and warn of a patchy one. `counts` are from `coverage`."""
+    places = ("the class is known", "a class is wanted")
     for name, own in zip(names, counts[1:], strict=True):
-        for has, needs, what in zip(
-            own, counts[0], ("the class is known", "a class is wanted"), strict=True
-        ):
+        for has, needs, what in zip(own, counts[0], places, strict=True):
             if needs and not has:
                 raise InputError(
                     f"The covariate {name!r} has no value where {what}. Check its extent and CRS."

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 import scipy
@@ -18,6 +18,11 @@ from gis_mrf.reconstruction.domains.covariates import Covariates
 from gis_mrf.reconstruction.domains.neighbours import KnownCells, KnownPoints, Search
 
 T = TypeVar("T")
+#: What lies in the middle of a cell when points are put on a grid: the south-west corner of their
+#: bounds, or the last site, so that targets which form a grid keep it.
+Anchor = Literal["corner", "last site"]
+#: A domain on a lattice, and the function from the original's sites to their cells.
+OnGrid = tuple["Domain", Callable[[Array], Array]]
 
 
 class Totals(NamedTuple):
@@ -42,6 +47,8 @@ class Domain(ABC):
     _: KW_ONLY
     covariates: Covariates = field(default_factory=Covariates)
     zones: Array | None = None
+    #: While a realisation is drawn, the probability that each drawn site's label had.
+    chances: Array | None = None
     #: For the methods that draw random numbers while they learn.
     seed: int = 0
     #: Of the large map that this is a part of; None if it is all there is.
@@ -64,7 +71,7 @@ class Domain(ABC):
     def proportions(self) -> Array:
         """Of the known sites. A class that this part of the map lacks stays possible."""
         counts = self.whole.counts if self.whole else self.label_counts()
-        return np.asarray((counts + 1e-3) / (counts + 1e-3).sum())
+        return (counts + 1e-3) / (counts + 1e-3).sum()
 
     def label_counts(self) -> Array:
         return np.bincount(self.labels.ravel() + 1, minlength=self.class_count + 1)[1:]
@@ -91,8 +98,8 @@ class Domain(ABC):
     def enclosing(self, cells: Array) -> tuple[Self, Array]:
         """A small part of the domain that holds the sorted sites, and their indices in it."""
 
-    def on_grid(self, size: float | None = None) -> tuple["Domain", Callable[[Array], Array]]:
-        """For methods that need a lattice: the domain on one, and the function that gives sites' cells."""
+    def on_grid(self, size: float | None = None, anchor: Anchor = "corner") -> OnGrid:
+        """For methods that need a lattice. Only points heed the cells' `size` and the `anchor`."""
         return self, np.asarray
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -109,15 +116,11 @@ class Domain(ABC):
         return replace(self, labels=labels, gaps=self.gaps | cells)
 
     def _part(self, index: Any, **more: Any) -> Self:
-        labels, gaps = (np.ascontiguousarray(a[index]) for a in (self.labels, self.gaps))
-        return replace(
-            self,
-            labels=labels,
-            gaps=gaps,
-            covariates=self.covariates.part(index),
-            zones=None if self.zones is None else np.ascontiguousarray(self.zones[index]),
-            **more,
-        )
+        """With every array by site cut by the index, and `more` fields replaced."""
+        for name in ("labels", "gaps", "zones", "chances"):
+            if (values := getattr(self, name)) is not None:
+                more[name] = np.ascontiguousarray(values[index])
+        return replace(self, covariates=self.covariates.part(index), **more)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,21 +196,19 @@ class PointDomain(Domain):
         cells = min(6 * np.sqrt(self.known_count), 3000)
         return float(np.ptp(self.coordinates, axis=0).max() / cells) or 1.0
 
-    def on_grid(self, size: float | None = None) -> tuple[Domain, Callable[[Array], Array]]:
-        grid, cells = self.remember(("grid", size), lambda: self._gridded(size))
-        return grid, cells.take
+    def on_grid(self, size: float | None = None, anchor: Anchor = "corner") -> OnGrid:
+        return self.remember(("grid", size, anchor), lambda: self._gridded(size, anchor))
 
-    def _gridded(self, size: float | None) -> tuple[GridDomain, Array]:
-        """A grid with north up, and each site's cell. With a `size`, the last site is a cell's middle."""
-        anchor = self.coordinates[-1] if size else self.coordinates.min(axis=0)
+    def _gridded(self, size: float | None, anchor: Anchor) -> OnGrid:
+        """North is up."""
+        origin = self.coordinates.min(axis=0) if anchor == "corner" else self.coordinates[-1]
         known, size = self.labels >= 0, size or self.usual_cell_size
-        places = np.rint((self.coordinates - anchor) / (size, -size))
+        places = np.rint((self.coordinates - origin) / (size, -size))
         places -= places.min(axis=0)
-        check_memory(
-            "A grid over the points", 40 * np.prod(places.max(axis=0) + 1), "Take larger cells."
-        )
+        cells = np.prod(places.max(axis=0) + 1)
+        check_memory("A grid over the points", 40 * cells, "Take larger cells.")
         columns, rows = places.astype(int).T
         labels = np.full((rows.max() + 1, columns.max() + 1), UNKNOWN, np.int16)
         labels[rows[known], columns[known]] = self.labels[known]
-        steps = np.array([[0, -size], [size, 0]])
-        return GridDomain(labels, labels < 0, self.codes, steps), rows * labels.shape[1] + columns
+        grid = GridDomain(labels, labels < 0, self.codes, np.array([[0, -size], [size, 0]]))
+        return grid, (rows * labels.shape[1] + columns).take

@@ -1,10 +1,8 @@
 """A class map of any size with all that lies on its grid, from which domains are cut."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -33,51 +31,32 @@ def roles_of(known: Array, gaps: Array) -> Raster:
     return Raster(known * KNOWN + gaps * GAP)
 
 
-@dataclass(frozen=True, eq=False)
 class GappyMap:
     """`roles` says which cells are KNOWN, a GAP or OUTSIDE, and `layers` are the covariates.
 
-    `zone_counts` is a sparse table of the known cells by zone and class.
+    With zones, `zone_counts` is a sparse table of the known cells by zone and class.
     """
 
-    raster: Raster
-    roles: Raster
-    codes: Array
-    totals: Totals
-    zones: Raster | None
-    zone_counts: Any
-    layers: Mapping[str, Raster]
-    seed: int
-    large: bool
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         raster: Raster,
         roles: Raster,
         covariates: Mapping[str, RasterLike],
         zones: AreaLike | None,
         seed: int,
-    ) -> Self:
+    ) -> None:
         """Checks that the classes, zones and covariates can be used, and aligns them."""
         known = hiding(raster, lambda role: role != KNOWN, roles)
-        codes, counts = count_classes(known)
-        numbers = by_zone = None
-        if zones is not None:
-            numbers = zones_on_grid("the zones", zones, raster)
-            by_zone = _counts_by_zone(known, codes, numbers)
-            roles = _with_donors(roles, numbers, np.flatnonzero(by_zone.sum(axis=1)))
-        layers = {name: _aligned(name, layer, raster) for name, layer in covariates.items()}
-        covered = total(
-            lambda role, *own: coverage(
-                [layer.bands for layer in own], role.values == KNOWN, role.values == GAP
-            ),
-            roles,
-            *layers.values(),
-        )
-        check_coverage(layers, covered)
-        totals, large = Totals(counts, int(covered[0, 1])), is_large(raster.shape)
-        return cls(raster, roles, codes, totals, numbers, by_zone, layers, seed, large)
+        self.codes, counts = count_classes(known)
+        self.zones = None if zones is None else zones_on_grid("the zones", zones, raster)
+        if self.zones:
+            self.zone_counts = _counts_by_zone(known, self.codes, self.zones)
+            roles = _with_donors(roles, self.zones, np.flatnonzero(self.zone_counts.sum(axis=1)))
+        self.layers = {name: _aligned(name, layer, raster) for name, layer in covariates.items()}
+        covered = total(_covered, roles, *self.layers.values())
+        check_coverage(self.layers, covered)
+        self.raster, self.roles, self.seed = raster, roles, seed
+        self.totals, self.large = Totals(counts, int(covered[0, 1])), is_large(raster.shape)
 
     @property
     def side(self) -> int:
@@ -122,6 +101,10 @@ def _aligned(name: str, covariate: RasterLike, grid: Raster) -> Raster:
     return mapped(lambda own: Raster(convert(own.bands)), floats)
 
 
+def _covered(roles: Raster, *layers: Raster) -> Array:
+    return coverage([layer.bands for layer in layers], roles.values == KNOWN, roles.values == GAP)
+
+
 def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
     def keys(own: Raster, zone: Raster) -> Raster:
         labels = label_cells(own.values, ~own.missing, codes)
@@ -134,11 +117,9 @@ def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
 
 def _with_donors(roles: Raster, zones: Raster, served: Array) -> Raster:
     def left(role: Raster, zone: Raster) -> Array:
-        return np.asarray((role.values == GAP) & ~np.isin(zone.values, served, kind="table"))
+        return (role.values == GAP) & ~np.isin(zone.values, served, kind="table")
 
     report_unserved(cell_count(left, roles, zones), "cell")
     return mapped(
-        lambda role, zone: replace(role, values=np.where(left(role, zone), OUTSIDE, role.values)),
-        roles,
-        zones,
+        lambda role, zone: Raster(np.where(left(role, zone), OUTSIDE, role.values)), roles, zones
     )

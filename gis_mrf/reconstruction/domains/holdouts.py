@@ -39,7 +39,7 @@ def depths(domain: Domain, cells: Array) -> Array:
         found = part.search.nearest(local, 4)
         distances = np.sqrt(found.squared_distances[:, : min(4, found.sizes.min())])
         # A target in the place of a known point is as deep as that point would be if hidden.
-        return np.asarray(distances.sum(axis=1) / np.maximum((distances > 0).sum(axis=1), 1))
+        return distances.sum(axis=1) / np.maximum((distances > 0).sum(axis=1), 1)
 
     pieces = map_chunks(lambda piece: by_zone(domain, cells[piece], measure), len(cells), 8192)
     return np.concatenate(pieces).astype(np.float32)

@@ -120,16 +120,11 @@ class Survey:
 
     def _field(self, name: str, table: Any) -> Array:
         """Text is read as classes."""
-        tables = {"The layer": self._table, "The target layer": table}
+        tables = {"The layer": self._table, "The target layer": table}.items()
         if holds_numbers(column(self._table, name, "The layer")):
-            numbers = [
-                numeric_column(table, name, owner, allow_missing=True)
-                for owner, table in tables.items()
-            ]
-            return np.concatenate(numbers)[None]
-        labels, kinds = pd.factorize(
-            pd.concat([column(table, name, owner) for owner, table in tables.items()])
-        )
+            parts = [numeric_column(own, name, owner, allow_missing=True) for owner, own in tables]
+            return np.concatenate(parts)[None]
+        labels, kinds = pd.factorize(pd.concat([column(own, name, owner) for owner, own in tables]))
         if len(kinds) > MAX_CLASSES:
             raise InputError(
                 f"The covariate {name!r} holds {len(kinds):,} different texts, too many for classes."
@@ -146,10 +141,8 @@ def _sampling(name: str, covariate: RasterLike, points: ClassPoints) -> Callable
 
 def report_fates(fates: Array) -> None:
     """From the number of targets with each fate."""
-    if fates[_NO_POSITION]:
-        warn(
-            f"Left {count(int(fates[_NO_POSITION]), 'target')} without a class, for lack of a position."
-        )
+    if unplaced := int(fates[_NO_POSITION]):
+        warn(f"Left {count(unplaced, 'target')} without a class, for lack of a position.")
     if fates[_OUTSIDE] and not fates[_NO_DONORS:].any():
         raise InputError("No target lies inside the area. Check the CRS of both.")
     report_unserved(int(fates[_NO_DONORS]), "target")
@@ -172,12 +165,10 @@ def _one_to_a_place(points: ClassPoints) -> ClassPoints:
     kept = order[np.unique(place[order], return_index=True)[1]]
     if merged := len(place) - len(kept):
         disputed = len(np.unique(place[points.labels != points.labels[kept][place]]))
-        outcome = (
-            f"; at {count(disputed, 'place')} their classes differed, and the commonest was kept"
-        )
-        warn(
-            f"Merged {count(merged, 'point')} with others in the same place{outcome if disputed else ''}."
-        )
+        text = f"Merged {count(merged, 'point')} with others in the same place"
+        if disputed:
+            text += f"; at {count(disputed, 'place')} their classes differed, and the commonest was kept"
+        warn(text + ".")
     sizes = np.bincount(points.labels[kept], minlength=classes)
     if rare := [name for name, size in zip(points.classes, sizes, strict=True) if size < _RARE]:
         warn(
@@ -200,17 +191,12 @@ def class_codes(classes: list[Any]) -> Array:
 def class_template(grid: Raster, classes: list[Any]) -> Raster:
     """An empty class map, with a type and a nodata value that suit the classes."""
     codes = class_codes(classes)
-    dtype = next(
-        t
-        for t in (np.uint8, np.uint16, np.int32, np.int64)
-        if np.iinfo(t).min <= codes[0] and codes[-1] < np.iinfo(t).max
-    )
-    nodata = min(np.iinfo(dtype).max, 2**53) if 0 in codes else 0
-    names = (
-        {} if type(classes[0]) is int else dict(zip(codes.tolist(), map(str, classes), strict=True))
-    )
+    types = (np.iinfo(name) for name in ("uint8", "uint16", "int32", "int64"))
+    limits = next(own for own in types if own.min <= codes[0] and codes[-1] < own.max)
+    nodata = min(limits.max, 2**53) if 0 in codes else 0
+    names = {} if type(classes[0]) is int else dict(enumerate(map(str, classes), 1))
 
     def empty(window: Window) -> Raster:
-        return Raster(np.full(window.shape, nodata, dtype), nodata=nodata, names=names)
+        return Raster(np.full(window.shape, nodata, limits.dtype), nodata=nodata, names=names)
 
     return derived(grid, empty)

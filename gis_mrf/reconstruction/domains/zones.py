@@ -30,7 +30,7 @@ def reachable(known: Array, zones: Array | None) -> Array:
     """True at the sites whose zone holds a known one."""
     if zones is None:
         return np.full(known.shape, known.any())
-    return np.asarray((np.bincount(zones[known], minlength=zones.max() + 1) > 0)[zones])
+    return (np.bincount(zones[known], minlength=zones.max() + 1) > 0)[zones]
 
 
 def report_unserved(left: int, site: str) -> None:

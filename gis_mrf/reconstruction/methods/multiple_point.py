@@ -87,13 +87,13 @@ class MultiplePoint(Method):
         patterns, size = domain.remember(self, lambda: self._train(domain))
 
         def posterior(sites: Domain) -> Posterior:
-            grid, place = sites.on_grid(size)
+            grid, place = sites.on_grid(size, "last site")
 
             def probabilities(cells: Array) -> Array:
                 found = grid.search.nearest(place(cells), self.neighbours)
                 matches = frequencies(patterns, *found[:3], _TO_PREDICT)
                 counts = matches + 0.5 * patterns.shares + 1e-9
-                return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+                return counts / counts.sum(axis=1, keepdims=True)
 
             return Posterior(probabilities, {"proportions": patterns.shares})
 
@@ -110,7 +110,7 @@ class MultiplePoint(Method):
         image = None if self.training_image is None else as_raster(self.training_image)
         size = _cell_size(domain, image)
         if image is None:
-            grid = domain.on_grid(size)[0]
+            grid = domain.on_grid(size, "last site")[0]
             known = grid.labels >= 0
             touching = np.sum(known[:, 1:] & known[:, :-1]) + np.sum(known[1:] & known[:-1])
             labels = grid.labels
@@ -138,7 +138,7 @@ class MultiplePoint(Method):
     def _simulate(
         self, patterns: Patterns, size: float | None, sites: Domain, rng: np.random.Generator
     ) -> Array:
-        domain, place = sites.on_grid(size)
+        domain, place = sites.on_grid(size, "last site")
         grid, most = domain.labels.copy(), self.neighbours
         offsets = np.mgrid[-_RADIUS : _RADIUS + 1, -_RADIUS : _RADIUS + 1].reshape(2, -1).T
         squares = np.square(offsets).sum(axis=1)
@@ -154,7 +154,7 @@ class MultiplePoint(Method):
                     lots = rng.random(len(part))
                     draw_path(patterns, grid, part, anchors, spacing, template, most, lots)
             left = left[~nodes]
-        return np.asarray(grid.take(place(sites.gap_cells)))
+        return grid.take(place(sites.gap_cells))
 
 
 def _cell_size(domain: Domain, image: Raster | None) -> float | None:

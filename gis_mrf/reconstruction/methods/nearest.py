@@ -41,6 +41,6 @@ def nearest_labels(domain: Domain) -> Array:
         donors = scipy.ndimage.distance_transform_edt(
             domain.labels < 0, lengths / lengths.min(), return_distances=False, return_indices=True
         )
-        return np.asarray(domain.labels[tuple(donors)])
+        return domain.labels[tuple(donors)]
 
     return domain.remember("nearest", compute)

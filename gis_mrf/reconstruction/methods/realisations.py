@@ -106,15 +106,14 @@ class _FallbackChain:
 
     def __call__(self, labels: Array, cells: Array) -> Array:
         domain = self._domain
-        drawn = replace(domain, labels=np.where(domain.gaps, labels, np.int16(UNKNOWN)))
         result = self._own[np.searchsorted(domain.gap_cells, cells)]
         chances = np.zeros(labels.shape, np.float32)
         chances[domain.gaps] = self._own[np.arange(len(self._own)), labels[domain.gaps]]
-        # The chance that each drawn class had travels with its site, into the zones too.
-        drawn = replace(drawn, covariates=Covariates((chances,)))
+        only_drawn = np.where(domain.gaps, labels, np.int16(UNKNOWN))
+        drawn = replace(domain, labels=only_drawn, chances=chances, covariates=Covariates())
 
         def factors(part: Domain, local: Array) -> Array:
-            had, steps = part.covariates.numbers[0].ravel(), part.steps * self._rate
+            had, steps = np.asarray(part.chances).ravel(), part.steps * self._rate
             return _kept(part.search.around(local), had, steps, part.class_count)
 
         rows = np.flatnonzero(reachable(drawn.labels >= 0, domain.zones).take(cells))

@@ -39,7 +39,7 @@ def area_table(maps: Maps, classes: Raster, probabilities: Raster, draws: Raster
 
     def shares(chances: Raster, gaps: Raster) -> Array:
         cells = gaps.values > 0
-        return np.asarray(chances.bands[:, cells] @ cell_areas(chances)[cells])
+        return chances.bands[:, cells] @ cell_areas(chances)[cells]
 
     known, mapped = totals(classes.values, maps.labels >= 0), totals(classes.values, maps.gaps)
     drawn = np.array([totals(band, maps.gaps) for band in draws.bands])

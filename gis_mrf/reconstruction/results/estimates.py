@@ -109,7 +109,7 @@ class Denoising(ClassEstimate[Map, Map]):
     def changed(self) -> NDArray[np.bool_]:
         """True at the cells whose class was changed."""
         maps = self._maps.whole()
-        return np.asarray(maps.gaps & (self._classes.values != maps.template.values))
+        return maps.gaps & (self._classes.values != maps.template.values)
 
     def summary(self) -> str:
         """Say how many cells changed, under which model.

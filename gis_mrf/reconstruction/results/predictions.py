@@ -15,10 +15,10 @@ from gis_mrf.core.arrays import Seed
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.deferred import gpd, matplotlib, pd
 from gis_mrf.core.rasters.conversion import Map, RasterLike, as_raster
-from gis_mrf.core.rasters.raster import Raster
+from gis_mrf.core.rasters.raster import Raster, stacked
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import attributes, count, plain, show, table
+from gis_mrf.core.text import attributes, count, plain, show
 from gis_mrf.core.vectors.points import ClassPoints
 from gis_mrf.reconstruction.domains.covariates import describe_covariates
 from gis_mrf.reconstruction.domains.gappy_map import GAP
@@ -79,12 +79,10 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         maps, seed = self._whole, int(np.random.default_rng(rng).integers(2**63))
         labels = draw_labels(self.method, maps.domain, maps.posterior, realisations, seed)
         drawn = [maps.filled_with(row) for row in labels]
+        if realisations == 1:
+            return self._export(drawn[0])
         names = tuple(f"realisation {n + 1}" for n in range(realisations))
-        if realisations > 1:
-            drawn[0] = replace(
-                drawn[0], values=np.array([d.values for d in drawn]), band_names=names
-            )
-        return self._export(drawn[0])
+        return self._export(replace(stacked(drawn), band_names=names))
 
     def areas(self, draws: RasterLike | None = None) -> pd.DataFrame:
         """Estimate the area of each class, with a 90% interval.
@@ -108,9 +106,8 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
             raise InputError(
                 "Areas need a grid; give a resolution or a raster in place of targets."
             )
-        drawn = as_raster(
-            self.draw(0, realisations=DEFAULT_REALISATIONS) if draws is None else draws
-        )
+        given = self.draw(0, realisations=DEFAULT_REALISATIONS) if draws is None else draws
+        drawn = as_raster(given)
         if drawn.shape != self._classes.shape or len(drawn.bands) < 2:
             raise InputError("Areas need at least 2 realisations of this map, and 30 serve well.")
         return area_table(self._whole, self._classes, self._probabilities, drawn)
@@ -128,8 +125,7 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         str
             The table, under a line that gives its unit.
         """
-        caption, shown = report.area_parts(areas, self._classes)
-        return f"{caption}\n{table(shown.header, shown.rows)}"
+        return "\n".join(map(str, report.area_parts(areas, self._classes)))
 
     def to_dict(self, areas: pd.DataFrame | None = None) -> dict[str, Any]:
         """Give the result's numbers in JSON's types.
@@ -170,9 +166,9 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
             The summary and the plot; then any validation, the classes of a grid, and any areas.
         """
         sections = [Section("Result", [self.summary(), self.plot()]), *self._detail_sections()]
-        return (
-            sections if areas is None else [*sections, report.areas_section(areas, self._classes)]
-        )
+        if areas is not None:
+            sections.append(report.areas_section(areas, self._classes))
+        return sections
 
     @abstractmethod
     def _own_values(self) -> dict[str, Any]: ...
@@ -244,7 +240,7 @@ class Reconstruction(ClassPrediction[Map, Map]):
     @property
     def filled(self) -> NDArray[np.bool_]:
         """True at the cells that were filled."""
-        return np.asarray(self._roles.values == GAP)
+        return self._roles.values == GAP
 
     def summary(self) -> str:
         """Say what was filled, how, and how well.

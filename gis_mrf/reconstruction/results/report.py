@@ -30,7 +30,7 @@ def validation_section(check: Validation, classes: Raster, codes: Array) -> Sect
         Table(("Method", "Accuracy", "Adjusted Rand index"), rows),
         "What became of each class's hidden sites, in percent:",
         reporting.plots.confusion_matrices(matrices, codes, names),
-        Table(*class_table(check, names)),
+        class_table(check, names),
     ]
     return Section("Validation", content)
 

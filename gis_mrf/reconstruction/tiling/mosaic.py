@@ -48,12 +48,8 @@ def _panels(overview: Overview, gappy: GappyMap) -> list[Window]:
     side, block = max(tile_side() // 2, overview.block), overview.block
     windows = squares(gappy.raster.shape, side)
     near = overview.moves() <= 2 * FAR
-    counts = np.array(
-        [
-            overview.counts[index][near[index]].sum(axis=0)
-            for index in (own.slices for own in squares(near.shape, side // block))
-        ]
-    )
+    spans = [own.slices for own in squares(near.shape, side // block)]
+    counts = np.array([overview.counts[span][near[span]].sum(axis=0) for span in spans])
     known, gaps = counts[:, :-1], counts[:, -1]
     weights = (gaps + 1e-6) * known.any(axis=1) + 1e-12 * gaps
     # Systematic sampling, in which no panel may be taken twice.

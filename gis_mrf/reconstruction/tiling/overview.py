@@ -34,37 +34,29 @@ def _overview_weight(moves: Array) -> Array:
 
 
 def _clearance(domain: Any, cells: Array) -> Array:
-    return np.asarray(domain.clearance.take(cells))
+    return domain.clearance.take(cells)
 
 
 def joined(domains: Sequence[GridDomain], join: Callable[[list[Array]], Array]) -> GridDomain:
     """One domain from several, with the same function applied to each of their arrays."""
-    first = domains[0]
+    first, bands = domains[0], zip(*(own.covariates.bands for own in domains), strict=True)
     return replace(
         first,
         labels=join([domain.labels for domain in domains]),
         gaps=join([domain.gaps for domain in domains]),
-        zones=None
-        if first.zones is None
-        else join([np.asarray(domain.zones) for domain in domains]),
-        covariates=first.covariates.joined([domain.covariates for domain in domains], join),
+        zones=None if first.zones is None else join([np.asarray(own.zones) for own in domains]),
+        covariates=replace(first.covariates, bands=[join(list(same)) for same in bands]),
         corner=(0, 0),
     )
 
 
-@dataclass(frozen=True, eq=False)
 class Overview:
     """`domain` has one cell of each block: a known one if possible, as near the middle as can be.
 
     `counts` has each block's cells of each class, and last its gaps.
     """
 
-    block: int
-    domain: GridDomain
-    counts: Array
-
-    @classmethod
-    def of(cls, gappy: GappyMap) -> Self:
+    def __init__(self, gappy: GappyMap) -> None:
         shape, classes, side = gappy.raster.shape, len(gappy.codes), gappy.side
         blocks = min(tile_side() ** 2, _MOST_NUMBERS / classes)
         block = 2 ** int(np.ceil(np.log2(np.prod(shape, dtype=float) / blocks) / 2))
@@ -88,8 +80,8 @@ class Overview:
 
         domain = joined(domains, join)
         gaps = domain.gaps & reachable(domain.labels >= 0, domain.zones)
-        domain = replace(domain, gaps=gaps, steps=block * domain.steps, whole=None)
-        return cls(block, domain, join(counts))
+        self.domain = replace(domain, gaps=gaps, steps=block * domain.steps, whole=None)
+        self.block, self.counts = block, join(counts)
 
     def moves(self) -> Array:
         """About how many cells each block's gaps lie from known ones."""
@@ -140,8 +132,8 @@ class BlockProbabilities:
         values = overview.counts[..., :-1].astype(np.float32)
         values /= np.maximum(values.sum(axis=2, keepdims=True), 1)
         if len(domain.gap_cells):
-            with warnings.catch_warnings():  # they would speak of blocks as if of cells
-                warnings.simplefilter("ignore", GisMrfWarning)
+            # Warnings would speak of blocks as if of cells.
+            with warnings.catch_warnings(action="ignore", category=GisMrfWarning):
                 posterior = fill(domain)
             values[domain.gaps] = posterior.reduce(domain.gap_cells, lambda p: p)
         weights = gaps * _overview_weight(moves)

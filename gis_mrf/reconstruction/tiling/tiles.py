@@ -60,7 +60,7 @@ def _blended(
         odds = 1e-6 * shares / shares.sum(axis=1, keepdims=True)
         if blocks:
             odds = odds + blocks.at(domain.places(cells), zones)
-        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
 
     def probabilities(cells: Array) -> Array:
         own, result = weights[cells], np.zeros((len(cells), domain.class_count), np.float32)

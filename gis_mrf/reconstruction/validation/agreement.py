@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.reporting.sections import Table
 
 #: The attributes that sum up an agreement.
 SCORES = ("accuracy", "adjusted_rand_index")
@@ -44,7 +45,7 @@ class Agreement:
         return self._shares(self.confusion.sum(axis=0))
 
     def _shares(self, totals: Array) -> Array:
-        return np.asarray(np.diag(self.confusion) / np.where(totals > 0, totals, np.nan))
+        return np.diag(self.confusion) / np.where(totals > 0, totals, np.nan)
 
     @property
     def adjusted_rand_index(self) -> float:
@@ -58,10 +59,10 @@ class Agreement:
         return float((both - expected) / room) if abs(room) > 1e-9 * max(pairs, 1) else 1.0
 
 
-def class_table(agreement: Agreement, names: Sequence[str]) -> tuple[Sequence[str], list[Any]]:
-    """The header and rows of the scores by class."""
+def class_table(agreement: Agreement, names: Sequence[str]) -> Table:
+    """The scores by class."""
     counts = (agreement.confusion.sum(axis=axis).round().astype(int) for axis in (1, 0))
     scores = agreement.recall, agreement.precision
     shares = (["-" if np.isnan(x) else f"{x:.1%}" for x in own] for own in scores)
-    header = ("Class", "True", "Given", "Recall", "Precision")
-    return header, [row for row in zip(names, *counts, *shares, strict=True) if row[1] or row[2]]
+    rows = [row for row in zip(names, *counts, *shares, strict=True) if row[1] or row[2]]
+    return Table(("Class", "True", "Given", "Recall", "Precision"), rows)

@@ -70,4 +70,4 @@ class Calibration:
 
 
 def _logistic(scores: Array) -> Array:
-    return np.asarray(0.5 + 0.5 * np.tanh(scores / 2))
+    return 0.5 + 0.5 * np.tanh(scores / 2)

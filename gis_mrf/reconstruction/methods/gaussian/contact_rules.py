@@ -56,7 +56,7 @@ def _shares(strips: Strips, proportions: Array) -> Array:
 
 def rectangles(strips: Strips, proportions: Array) -> Array:
     """The same in the fields' values, which gives each class its proportion."""
-    return np.asarray(scipy.special.ndtri(_shares(strips, proportions)).clip(-FAR, FAR))
+    return scipy.special.ndtri(_shares(strips, proportions)).clip(-FAR, FAR)
 
 
 def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips:

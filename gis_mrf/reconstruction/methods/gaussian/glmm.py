@@ -1,5 +1,6 @@
 """The multinomial model with a latent Gaussian field for each class."""
 
+import itertools
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -77,7 +78,7 @@ class GLMM(Method):
             return 2.0, domain.extent / 4
         furthest = [np.hypot(*vectors[:, -1].T) for _, vectors, _ in cases]
         spacing = np.median(np.concatenate(furthest))
-        start, shares, done = np.log([3.0, 2 * spacing]), domain.proportions, []
+        start, shares, calls = np.log([3.0, 2 * spacing]), domain.proportions, itertools.count(1)
 
         def loss(x: Array) -> float:
             sigma, reach = np.exp(x)
@@ -87,8 +88,7 @@ class GLMM(Method):
                 chances = laplace(labels, vectors / reach, shares, sigma)
                 return float(np.log(chances[np.arange(len(truth)), truth] + 1e-6).sum())
 
-            done.append(x)
-            advance(len(done) / _EVALUATIONS)
+            advance(next(calls) / _EVALUATIONS)
             return float(np.square(x - start).sum() / 2 - sum(map_chunks(score, len(cases), 1)))
 
         simplex = start + np.array([[0, 0], [0.7, 0], [0, 1]])

@@ -70,7 +70,7 @@ class IndicatorKriging(TransitionMethod):
     def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
         found, shares = domain.search.nearest(cells, self.neighbours), transitions.model.proportions
         estimates = np.maximum(_krige(transitions.table, shares, found), 0) + 1e-12 * shares
-        return np.asarray(estimates / estimates.sum(axis=1, keepdims=True))
+        return estimates / estimates.sum(axis=1, keepdims=True)
 
 
 @kernel

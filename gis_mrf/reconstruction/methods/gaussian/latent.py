@@ -4,8 +4,6 @@ The correlation at a distance h is exp(-h^power), with h in units of the range.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import scipy
@@ -103,23 +101,17 @@ def predecessors(places: Array) -> Array:
     return found
 
 
-@dataclass(frozen=True, eq=False)
 class Cascade:
     """A field as a chain of regressions, of each site on its nearest predecessors (Vecchia 1988)."""
 
-    before: Array
-    weights: Array
-    spreads: Array
-
-    @classmethod
-    def of(cls, places: Array, before: Array, power: float) -> Self:
+    def __init__(self, places: Array, before: Array, power: float) -> None:
         weights, spreads = np.zeros(before.shape), np.empty(len(before))
-        map_chunks(
-            lambda p: _regress(places, p.start, before[p], power, weights[p], spreads[p]),
-            len(before),
-            4096,
-        )
-        return cls(before, weights, spreads)
+
+        def regress(part: slice) -> None:
+            _regress(places, part.start, before[part], power, weights[part], spreads[part])
+
+        map_chunks(regress, len(before), 4096)
+        self.before, self.weights, self.spreads = before, weights, spreads
 
     def draw(self, bounds: Array, rng: np.random.Generator) -> Array:
         """The first sites are drawn within their `bounds`, by Gibbs sampling, and the rest given them."""

@@ -170,7 +170,7 @@ class _LatentFields:
             mean, spread = moments[..., None, None]
             chances *= np.diff(scipy.special.ndtr((bounds - mean) / spread))[..., 0]
         chances += 1e-6 * self.parameters["proportions"]
-        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+        return chances / chances.sum(axis=1, keepdims=True)
 
     def simulate(self, domain: Domain, rng: np.random.Generator) -> Array:
         known, order, cascades = domain.remember(self, lambda: self._cascades(domain))
@@ -178,7 +178,7 @@ class _LatentFields:
         for (bounds, _, _), cascade in zip(self._fields, cascades, strict=True):
             values = cascade.draw(bounds[domain.labels.take(known)], rng)[len(known) :, None]
             inside &= (bounds[:, 0] <= values) & (values <= bounds[:, 1])
-        return np.asarray(inside.argmax(axis=1)[np.argsort(order)])
+        return inside.argmax(axis=1)[np.argsort(order)]
 
     def _cascades(self, domain: Domain) -> tuple[Array, Array, list[Cascade]]:
         """Over the known sites that the gaps can see, and then the gaps, each in a random order."""
@@ -193,7 +193,7 @@ class _LatentFields:
         order = rng.permutation(cells)
         places = domain.places(np.concatenate([known, order])) @ domain.steps @ self.plane
         before = predecessors(places)
-        cascades = [Cascade.of(places / reach, before, power) for _, reach, power in self._fields]
+        cascades = [Cascade(places / reach, before, power) for _, reach, power in self._fields]
         return known, order, cascades
 
 
@@ -211,7 +211,7 @@ def pair_probabilities(bounds: Array, correlations: Array) -> Array:
     joint = np.outer(below, below) + np.einsum("ln,lnab->lab", ends * weights, densities)
     low, high = place.reshape(bounds.shape).T
     strips = joint[:, high] - joint[:, low]
-    return np.asarray(strips[..., high] - strips[..., low])
+    return strips[..., high] - strips[..., low]
 
 
 def _fit_correlations(lags: Lags, bounds: Array, shares: Array) -> tuple[Array, Array]:
@@ -224,9 +224,8 @@ def _fit_correlations(lags: Lags, bounds: Array, shares: Array) -> tuple[Array, 
     def residuals(x: Array) -> Array:
         logs, powers = x.reshape(2, -1)
         fields = zip(bounds[:, used], np.exp(logs), powers, strict=True)
-        joint = np.prod(
-            [pair_probabilities(b, np.exp(-((h / r) ** p))) for b, r, p in fields], axis=0
-        )
+        each = [pair_probabilities(b, np.exp(-((h / r) ** p))) for b, r, p in fields]
+        joint = np.prod(each, axis=0)
         return np.r_[np.nan_to_num(weights * (joint / own - measured)).ravel(), (x - start) / 2]
 
     limits = np.repeat([[np.log(h[0] / 10), 0.2], [np.log(100 * h[-1]), 1.98]], len(bounds), axis=1)

@@ -49,17 +49,15 @@ class Crosstab:
     def similarity(self, domain: Domain, cells: Array, sites: Array) -> Array:
         """From 0 to 1, for each cell and each site in its row."""
         own, theirs = map(domain.covariates.classes[self.column].take, (cells, sites))
-        return np.asarray((theirs == own[:, None]) & (theirs >= 0))
+        return (theirs == own[:, None]) & (theirs >= 0)
 
 
 class Forest:
     """The same for all covariates of numbers, by extremely randomised trees (Geurts and others 2006)."""
 
     def __init__(self, domain: Domain, known: Array, folds: Array, count: int) -> None:
-        self._prior, values = (
-            domain.proportions.astype(np.float32),
-            domain.covariates.numbers_at(known),
-        )
+        self._prior = domain.proportions.astype(np.float32)
+        values = domain.covariates.numbers_at(known)
         usable = np.flatnonzero(np.isfinite(values).any(axis=1))
         usable = usable[:: 1 + len(usable) // _MOST_IN_FOREST]
         values, labels, folds = values[usable], domain.labels.take(known[usable]), folds[usable]
@@ -97,7 +95,7 @@ class Forest:
         for weight, values in zip(self._metric, domain.covariates.numbers, strict=True):
             differences = values.take(sites) - values.take(cells)[:, None]
             squares += np.nan_to_num(weight * differences**2, nan=2 / len(self._metric))
-        return np.asarray(1 / (1 + 8 * squares) ** 2)
+        return 1 / (1 + 8 * squares) ** 2
 
 
 def fit_classifiers(

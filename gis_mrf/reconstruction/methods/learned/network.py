@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.runtime.parallel import chunks
 from gis_mrf.core.runtime.progress import advance
 
 _WIDTHS = (64, 32)
@@ -55,9 +56,7 @@ class Network(NamedTuple):
     def probabilities(self, features: Array, exhaustive: bool) -> Array:
         rows = features.reshape(-1, features.shape[-1])
         # In pieces that stay in the cache.
-        scores = [
-            self.forward(rows[start : start + 1024])[0] for start in range(0, len(rows), 1024)
-        ]
+        scores = [self.forward(rows[piece])[0] for piece in chunks(len(rows), 1024)]
         return choice_probabilities(np.concatenate(scores).reshape(len(features), -1), exhaustive)
 
     def forward(self, rows: Array) -> tuple[Array, Array, Array]:

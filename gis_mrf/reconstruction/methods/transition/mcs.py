@@ -105,7 +105,7 @@ def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
     def transform(j: int, k: int) -> Array:
         half = (table[:, j, k] - table[:, j, 0]).take(index)
         half[:, 1:] *= 2
-        return np.asarray(_padded_transform(half, shape).real)
+        return _padded_transform(half, shape).real
 
     def add_up(others: slice) -> None:
         for k in range(others.start + 1, others.stop + 1):
@@ -114,10 +114,10 @@ def _scores_from_all(domain: Domain, model: TransitionModel) -> Array:
             scores[k] = scipy.fft.irfft(rows, shape[1])[:, :width].ravel()
 
     map_chunks(add_up, count - 1, 1 + 200_000 // scores.size)
-    return np.asarray(scores + np.log(model.proportions)[:, None])
+    return scores + np.log(model.proportions)[:, None]
 
 
 def _padded_transform(values: Array, shape: list[int]) -> Array:
     """The two-dimensional transform after padding with zeros, which skips the empty rows."""
     rows = scipy.fft.rfft(values.astype(float, copy=False), shape[1])
-    return np.asarray(scipy.fft.fft(rows, shape[0], axis=0))
+    return scipy.fft.fft(rows, shape[0], axis=0)
