@@ -30,7 +30,6 @@ PARTS = {"Kriging.validation": CrossValidation, "Reconstruction.validation": Val
 INTERNAL = {
     "area_summary",
     "candidates",
-    "distinct_distances",
     "fitted_model",
     "learn",
     "learn_without",

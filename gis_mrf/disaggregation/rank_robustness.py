@@ -138,9 +138,8 @@ class Robustness(Summarised, Generic[Frame]):
         """
         content, label = [self.summary(), self.plot()], "IRS of unrelated rankings"
         if len(self.chance):
-            content.append(
-                reporting.plots.histograms({label: self.chance}, {label: self.irs}, "observed")
-            )
+            chance = reporting.plots.histograms({label: self.chance}, {label: self.irs}, "observed")
+            content.append(chance)
         return [Section("Result", content)]
 
 
@@ -271,11 +270,8 @@ def _relative_distances(
     """The distances between units i and j, over the largest between any two."""
     if given is not None:
         given = np.asarray(given, float)
-        if (
-            given.shape != (size, size)
-            or not (np.isfinite(given) & (given >= 0)).all()
-            or not given.any()
-        ):
+        usable = (np.isfinite(given) & (given >= 0)).all() and given.any()
+        if given.shape != (size, size) or not usable:
             raise InputError(f"distances must be {size} x {size} finite numbers, none negative.")
         return given[i, j] / given.max()
     if points is None:

@@ -81,10 +81,8 @@ def _by_overlap(fine: Any, coarse: Any) -> Array:
     shapely.prepare(regions)
     shares, areas = np.ones(len(unit_of)), shapely.area(units)[unit_of]
     cut = (areas > 0) & ~shapely.contains(regions[region_of], units[unit_of])
-    shares[cut] = (
-        shapely.area(shapely.intersection(regions[region_of[cut]], units[unit_of[cut]]))
-        / areas[cut]
-    )
+    overlaps = shapely.intersection(regions[region_of[cut]], units[unit_of[cut]])
+    shares[cut] = shapely.area(overlaps) / areas[cut]
     held = np.bincount(unit_of, shares, len(units))
     region, largest = np.full(len(units), -1), np.zeros(len(units))
     order = np.argsort(shares, kind="stable")

@@ -181,13 +181,11 @@ class Disaggregation(Summarised, Generic[Frame]):
         """
         estimate, shapes = self._prediction.estimate, geometry_of(self._fine)
         if truth is None:
-            relative = (
-                100 * self._prediction.standard_error / np.where(estimate, np.abs(estimate), np.nan)
-            )
+            relative = _percent(self._prediction.standard_error, estimate)
             groups = [{f"Estimated {self.value}": estimate}, {"Standard error (%)": relative}]
         else:
             actual = self._true_values(truth)
-            error = 100 * (estimate - actual) / np.where(actual, np.abs(actual), np.nan)
+            error = _percent(estimate - actual, actual)
             groups = [{"True": actual, "Estimated": estimate}, {"Error (%)": error}]
         return reporting.layer_maps.value_maps(shapes, groups)
 
@@ -287,6 +285,10 @@ class Disaggregation(Summarised, Generic[Frame]):
             f"AIC {best.aic:,.2f}."
         )
         return "\n".join(lines)
+
+
+def _percent(part: Array, whole: Array) -> Array:
+    return 100 * part / np.where(whole, np.abs(whole), np.nan)
 
 
 def _mean(values: Array) -> float:

@@ -1,6 +1,5 @@
 """Fitting a method, or all of them, to one figure."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
@@ -25,13 +24,13 @@ METHODS = get_args(SplitMethod)
 
 @dataclass(frozen=True, eq=False)
 class SplitPlan:
-    """The user's choices, for all the figures. `spatial` makes I - ρW once, if there are weights."""
+    """The user's choices, for all the figures. `spatial` is I - ρW, if there are weights."""
 
     method: str
     size: Size
     mean_weight: Size
     rho: float | str
-    spatial: Callable[[], SpatialFilter | None]
+    spatial: SpatialFilter | None
 
 
 def solve(
@@ -45,7 +44,7 @@ def solve(
     for index, (method, size) in enumerate(jobs):
         with stage(None, 0.8 * index / len(jobs), 0.8 * (index + 1) / len(jobs)):
             if method.endswith("chow-lin"):
-                fits.append(fit_chow_lin(problem, method, plan.spatial(), plan.rho, size))
+                fits.append(fit_chow_lin(problem, method, plan.spatial, plan.rho, size))
             else:
                 fits.append(fit_log_linear(problem, method, size))
     shares = averaging.weigh(problem, fits) if len(fits) > 1 else np.ones(1)
@@ -86,16 +85,14 @@ def _candidates(problem: SplitProblem, plan: SplitPlan) -> list[tuple[str, Size]
     positive = bool((problem.figures >= 0).all())
     if plan.method == "auto":
         jobs = [
-            ("chow-lin" if plan.spatial() else "classical-chow-lin", None),
+            ("chow-lin" if plan.spatial else "classical-chow-lin", None),
             *([("scaled-chow-lin", scale)] if scale else []),
         ]
         if positive and np.count_nonzero(problem.figures) > 2:
             return [*(("log-linear", size) for size in sizes[:3]), ("pro-rata", sizes[0]), *jobs]
         return jobs
     if plan.method == "log-linear" and not positive:
-        below = [
-            name for name, x in zip(problem.region_names, problem.figures, strict=True) if x < 0
-        ]
+        below = [problem.region_names[row] for row in np.flatnonzero(problem.figures < 0)]
         raise InputError(f"log-linear cannot split the negative figures of {listing(below)}.")
     if plan.method == "scaled-chow-lin" and not scale:
         raise InputError("scaled-chow-lin needs a size for a sum, or a mean weight for a mean.")
@@ -114,11 +111,8 @@ def _likely_sizes(problem: SplitProblem) -> list[Size]:
             ratios = np.log(np.abs(problem.figures[used]) / totals)
             scatter[name] = values.min() == 0, ratios.std()
     ranked = sorted(scatter, key=scatter.__getitem__)
-    return [
-        (name, problem.covariates[name])
-        for name in ranked
-        if scatter[name][0] == scatter[ranked[0]][0]
-    ] or [None]
+    likely = [name for name in ranked if scatter[name][0] == scatter[ranked[0]][0]]
+    return [(name, problem.covariates[name]) for name in likely] or [None]
 
 
 def _settle(problem: SplitProblem, prediction: UnitEstimates, bounded: bool) -> UnitEstimates:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -157,7 +156,7 @@ def disaggregate(
     columns = covariate_columns(fine, covariates, FINE, reserved=("rho",))
     shares = _not_negative(fine, mean_weight) if mean_weight else None
     graph = _neighbourhood(fine, weights, method, rho)
-    spatial = cache(lambda: SpatialFilter(graph.matrix) if graph else None)
+    spatial = SpatialFilter(graph.matrix) if graph else None
     plan = SplitPlan(method, _not_negative(fine, size) if size else None, shares, rho, spatial)
     results = {}
     for index, name in enumerate(values):
@@ -208,9 +207,8 @@ def _problem(
         warn(f"{name!r} is missing for {listing(names)}; their units get missing values.")
     kept = present[~blank]
     names = [membership.names[row] for row in kept]
-    region = np.where(
-        np.isin(membership.region, kept), np.searchsorted(kept, membership.region), -1
-    )
+    has_figure = np.isin(membership.region, kept)
+    region = np.where(has_figure, np.searchsorted(kept, membership.region), -1)
     units = np.flatnonzero(region >= 0)
     entries = np.ones(len(units)) if shares is None else shares[1][units]
     if aggregation == "mean":

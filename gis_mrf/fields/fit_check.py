@@ -13,17 +13,15 @@ from scipy import sparse
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import matplotlib
-from gis_mrf.core.text import listing, plain, table
+from gis_mrf.core.text import Summarised, attributes, listing
 from gis_mrf.fields.lattice.sites import Sites
 from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.samplers.replicating import Replicator
 from gis_mrf.reporting.sections import Section, Table
 
-_HEADER = ("Feature", "Observed", "Simulated 2.5%", "97.5%", "p")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitCheck:
+class FitCheck(Summarised):
     """Data beside simulations of a field: the result of `MarkovField.check`.
 
     The features of classes are the shares `like_neighbours`, `commonest_class` and `largest_patch`, and
@@ -52,9 +50,6 @@ class FitCheck:
     observed: dict[str, float]
     simulated: dict[str, Array]
 
-    def __repr__(self) -> str:
-        return self.summary()
-
     @property
     def p_values(self) -> dict[str, float]:
         """Two-sided: how often a simulation is as extreme."""
@@ -72,7 +67,7 @@ class FitCheck:
         str
             The features beside their simulated ranges, and which of them the model misses.
         """
-        return f"{self._verdict()}\n{table(_HEADER, self._rows())}"
+        return f"{self._verdict()}\n{self._table()}"
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -82,7 +77,7 @@ class FitCheck:
         dict
             `observed` and `p_values`.
         """
-        return plain({"observed": self.observed, "p_values": self.p_values})
+        return attributes(self, "observed", "p_values")
 
     def report_sections(self) -> list[Section]:
         """Give what the HTML report shows.
@@ -92,7 +87,7 @@ class FitCheck:
         list of Section
             The verdict, the table and the histograms.
         """
-        content = [self._verdict(), Table(_HEADER, self._rows()), self.plot()]
+        content = [self._verdict(), self._table(), self.plot()]
         return [Section("Check against simulations", content)]
 
     def plot(self) -> matplotlib.figure.Figure:
@@ -110,11 +105,12 @@ class FitCheck:
             return f"Simulations differ from the data in {listing(missed)}."
         return "Simulations resemble the data in every feature."
 
-    def _rows(self) -> list[tuple[Any, ...]]:
-        return [
+    def _table(self) -> Table:
+        rows = [
             (name, x, *np.quantile(self.simulated[name], [0.025, 0.975]), self.p_values[name])
             for name, x in self.observed.items()
         ]
+        return Table(("Feature", "Observed", "Simulated 2.5%", "97.5%", "p"), rows)
 
 
 def check_fit(replicator: Replicator, theta: Array, simulations: int) -> FitCheck:
@@ -136,12 +132,10 @@ def _class_features(sites: Sites) -> Callable[[Array], dict[str, float]]:
 
     def describe(state: Array) -> dict[str, float]:
         like = state[links.row] == state[links.col]
-        joined = sparse.coo_array(
-            (np.ones(like.sum()), (links.row[like], links.col[like])), links.shape
-        )
-        patches = np.bincount(
-            sparse.csgraph.connected_components(joined, directed=False)[1][sites.present]
-        )
+        ends = links.row[like], links.col[like]
+        joined = sparse.coo_array((np.ones(like.sum()), ends), links.shape)
+        patch_of = sparse.csgraph.connected_components(joined, directed=False)[1]
+        patches = np.bincount(patch_of[sites.present])
         return {
             "like_neighbours": float(like.mean()),
             "commonest_class": np.bincount(state[sites.present]).max() / count,

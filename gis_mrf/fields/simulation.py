@@ -13,7 +13,7 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.deferred import matplotlib
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import count, plain, show
+from gis_mrf.core.text import Summarised, count, plain, show
 from gis_mrf.core.weights.borders import geometry_of
 from gis_mrf.fields.lattice.sites import Sites, Values
 from gis_mrf.fields.lattice.states import write_states
@@ -22,7 +22,7 @@ from gis_mrf.reporting.sections import Section, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Generic[Values]):
+class Simulation(Summarised, Generic[Values]):
     """Realisations of a field: the result of `MarkovField.simulate` and `GaussianField.simulate`.
 
     Attributes
@@ -57,9 +57,6 @@ class Simulation(Generic[Values]):
     _states: Array
     _classes: list[Any] | None
     _correlations: Callable[[], Array] | None = None
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def summary(self) -> str:
         """Describe the result in text.

@@ -19,7 +19,7 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.parallel import map_chunks, vector_kernel
 from gis_mrf.core.runtime.resources import check_memory
-from gis_mrf.core.text import Summarised, attributes, count, table
+from gis_mrf.core.text import Summarised, attributes, count, plain, table
 from gis_mrf.reporting.sections import Section
 
 #: Of a larger map, only some rows start a template.
@@ -93,12 +93,11 @@ class Cumulants(Summarised):
             The cumulant maps, beside the reference's.
         """
         sides = self._sides().items()
-        return reporting.plots.lag_maps(
-            [
-                {f"{side}, {name} order": getattr(own, name) for side, own in sides}
-                for name in ("third", "fourth")
-            ]
-        )
+        rows = [
+            {f"{side}, {name} order": getattr(own, name) for side, own in sides}
+            for name in ("third", "fourth")
+        ]
+        return reporting.plots.lag_maps(rows)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for NaN.
@@ -111,11 +110,8 @@ class Cumulants(Summarised):
         """
         names = ("proportion", "connectivity", "third", "fourth")
         reference = self.reference and attributes(self.reference, *names)
-        return (
-            attributes(self, "code", *names)
-            | {"reference": reference}
-            | attributes(self, "differences")
-        )
+        own = attributes(self, "code", *names)
+        return own | {"reference": reference, "differences": plain(self.differences)}
 
     def report_sections(self) -> list[Section]:
         """Give the parts of a report.
@@ -193,9 +189,8 @@ def cumulants(
         share = inside.sum() / max(known.sum(), 1)
         patches = np.bincount(scipy.ndimage.label(inside)[0].ravel())[1:]
         joined = np.sum(np.square(patches / max(patches.sum(), 1)))
-        results.append(
-            (share, *_maps(np.where(known, inside - share, 0), known.astype(float), lags), joined)
-        )
+        third, fourth = _maps(np.where(known, inside - share, 0), known.astype(float), lags)
+        results.append((share, third, fourth, joined))
     share, third, fourth, joined = (np.mean(each, axis=0) for each in zip(*results, strict=True))
     other = None if reference is None else cumulants(reference, indicator=code, lags=lags)
     return Cumulants(code, float(share), third, fourth, round(float(joined), 12), other)

@@ -237,11 +237,10 @@ def decloud(
     with stage("Reading", 0.0, 0.05):
         scene = without_collar(given)
         outside = reaching_edge(mapped(lambda own: Raster(own.missing), scene))[0]
-    masked = (
-        mapped(lambda own: Raster(np.zeros(own.shape, bool)), outside)
-        if mask is None
-        else cells_in("The mask", mask, scene)
-    )
+    if mask is None:
+        masked = mapped(lambda own: Raster(np.zeros(own.shape, bool)), outside)
+    else:
+        masked = cells_in("The mask", mask, scene)
     clear = hiding(scene, lambda cloud: cloud > 0, masked)
     if mask is not None and not any_cell(lambda own: ~own.missing, clear):
         raise InputError("The mask covers the whole scene. Its clear cells must be 0.")
@@ -253,18 +252,16 @@ def decloud(
             check_colour_numbers("The list of cloud colours", list(cloud_colours), len(cloud))
             cloud[np.array(cloud_colours, int) - 1] = True
         elif mask is None:
-            cloud = find_cloud_colours(
-                reduced.palette[:, visible_bands(scene, rgb)], reduced.classes
-            )
+            visible = reduced.palette[:, visible_bands(scene, rgb)]
+            cloud = find_cloud_colours(visible, reduced.classes)
             if not cloud.any():
                 warn("No colour looks like cloud. Name the cloud colours, or give a mask.")
         names = group_alike(reduced.palette, reduced.counts, cloud, classes)
     else:
         names = group_as_given(groups, len(reduced.palette))
     legend = [name for name in dict.fromkeys(names) if name != CLOUD]
-    class_of = np.array(
-        [0, *(0 if name == CLOUD else legend.index(name) + 1 for name in names)], np.uint8
-    )
+    codes = [0 if name == CLOUD else legend.index(name) + 1 for name in names]
+    class_of = np.array([0, *codes], np.uint8)
 
     def assign_roles(numbers: Raster, outside: Raster, masked: Raster) -> Raster:
         lacking, ground = numbers.values == 0, class_of[numbers.values] > 0

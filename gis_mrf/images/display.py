@@ -85,17 +85,15 @@ class Display:
         if blank(image).values.dtype == np.uint8:
             return cls(bands, np.zeros(3), 255.0, 1.0)
         rows = sample_rows(image) if rows is None else rows
-        low, high = np.percentile(
-            rows[:: 1 + len(rows) // _SAMPLE, bands].astype(float), [0.1, 99.9], axis=0
-        )
+        some = rows[:: 1 + len(rows) // _SAMPLE, bands].astype(float)
+        low, high = np.percentile(some, [0.1, 99.9], axis=0)
         span = float((high - low).max()) or 1.0
         return cls(bands, low - 0.03 * span, 1.1 * span, _GAMMA)
 
     def colours(self, values: Array) -> Array:
         """Screen colours for values that have their bands along the last axis."""
-        levels = (
-            values[..., self.bands].astype(np.float32) - self.black.astype(np.float32)
-        ) / self.span
+        visible = values[..., self.bands].astype(np.float32)
+        levels = (visible - self.black.astype(np.float32)) / self.span
         return np.asarray(np.rint(255 * np.nan_to_num(levels).clip(0, 1) ** self.gamma), np.uint8)
 
     def picture(self, image: Raster) -> Raster:

@@ -43,9 +43,8 @@ def find_cloud_colours(visible: Array, colours: Raster) -> Array:
     numbers = _cloudiest(colours, np.r_[False, thick | thin])
     for colour in sorted(np.flatnonzero(thin & ~thick), key=lambda index: -added[index]):
         near = scipy.ndimage.maximum_filter(np.r_[False, thick][numbers], size=5)
-        thick[colour] = near[numbers == colour + 1].sum() >= _FRINGE * max(
-            1, np.sum(numbers == colour + 1)
-        )
+        own = numbers == colour + 1
+        thick[colour] = near[own].sum() >= _FRINGE * max(1, own.sum())
     return thick
 
 

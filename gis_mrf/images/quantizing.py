@@ -187,11 +187,10 @@ def quantize(
     check_memory("Clustering this image", 8 * rows.size + 30 * len(rows), "Use fewer bands.")
     rows = np.ascontiguousarray(rows, dtype=float)
     seed = int(np.random.default_rng(rng).integers(2**31))
-    model = (
-        CLARA(min(colours, len(rows)), random_state=seed)
-        if clusterer is None
-        else sklearn.base.clone(clusterer)
-    )
+    if clusterer is None:
+        model = CLARA(min(colours, len(rows)), random_state=seed)
+    else:
+        model = sklearn.base.clone(clusterer)
     large = is_large(scene.shape)
     with stage("Finding colours", 0.1, 0.4 if large else 0.9):
         labels, palette = _clusters(model, rows)

@@ -85,9 +85,8 @@ def chow(
     covariance = contrasts @ fit.covariance[: width * count, : width * count] @ contrasts.T
     scale = np.sqrt(np.diag(covariance))
     differences = contrasts @ fit.coefficients / scale
-    statistic = float(
-        differences @ np.linalg.solve(covariance / np.outer(scale, scale), differences)
-    )
+    correlations = covariance / np.outer(scale, scale)
+    statistic = float(differences @ np.linalg.solve(correlations, differences))
     p = scipy.special.chdtrc(len(contrasts), statistic)
     if np.isfinite(fit.degrees_of_freedom):
         statistic /= len(contrasts)

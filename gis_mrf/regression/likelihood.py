@@ -1,8 +1,8 @@
 """Maximum likelihood for y = ρWy + Xβ + u, with simultaneous, conditional or moving-average u."""
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 
 import numpy as np
 import scipy
@@ -156,15 +156,13 @@ def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
 
 def _climb(profile: Profile, limit: float) -> Array:
     """ρ and λ can nearly trade places, so each side of the diagonal may have a hill."""
-    grid = list(product([-0.85, -0.5, -0.2, 0.1, 0.4, 0.65, 0.85, 0.96], repeat=2))
+    grid = list(itertools.product([-0.85, -0.5, -0.2, 0.1, 0.4, 0.65, 0.85, 0.96], repeat=2))
     heights = np.reshape([profile(*limit * np.array(point)) for point in grid], (8, 8))
     hills = np.flatnonzero(scipy.ndimage.maximum_filter(heights, 3, mode="nearest") == heights)
-    calls = 0
+    calls = itertools.count(1)
 
     def loss(point: Array) -> float:
-        nonlocal calls
-        calls += 1
-        advance(1 - 0.98**calls)
+        advance(1 - 0.98 ** next(calls))
         return -profile(*limit * np.tanh(point))
 
     options, bounds = {"gtol": 1e-6, "ftol": 1e-14}, [(-6, 6)] * 2

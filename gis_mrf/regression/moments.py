@@ -25,8 +25,7 @@ def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
     y, x = problem.response[:, None] / unit, basis * root
     instruments = _instruments(problem, x) if form.lag else None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             if not form.lag:
                 found = spreg.error_sp_het.BaseGM_Error_Het(y, x, weights)
             elif form.errors:
@@ -44,9 +43,8 @@ def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
         if abs(value) * radius >= 0.9899:
             warn(f"{name} is at or beyond the end of its range. The method 'ml' keeps within it.")
     covariance = back @ found.vm @ back.T
-    return RegressionFit(
-        form, problem, estimates, covariance, residuals, float(np.mean(residuals**2))
-    )
+    variance = float(np.mean(residuals**2))
+    return RegressionFit(form, problem, estimates, covariance, residuals, variance)
 
 
 def _instruments(problem: RegressionProblem, basis: Array) -> Array:

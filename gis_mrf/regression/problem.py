@@ -1,6 +1,6 @@
 """The data of a regression, and what a fit to them gives."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -77,9 +77,7 @@ def check_design(response: Array, design: Array, names: list[str], where: str = 
     check_independent(design, names, where)
     basis = np.linalg.qr(design)[0]
     if np.std(response - basis @ (basis.T @ response)) <= 1e-11 * np.abs(response).max():
-        cause = (
-            "is constant" if np.ptp(response) == 0 else f"follows exactly from {listing(names[1:])}"
-        )
+        cause = f"follows exactly from {listing(names[1:])}" if np.ptp(response) else "is constant"
         raise InputError(f"The response {cause}{where}, so there is no error to model.")
 
 
@@ -96,7 +94,7 @@ class RegressionFit:
     variance: float
     log_likelihood: float | None = None
     #: For least squares, whose tests are exact; otherwise they are those of large samples.
-    degrees_of_freedom: float = field(default=np.inf, kw_only=True)
+    degrees_of_freedom: float = np.inf
 
     @property
     def names(self) -> list[str]:
@@ -109,10 +107,3 @@ class RegressionFit:
     @property
     def rho(self) -> float:
         return float(self.estimates[len(self.problem.names)]) if self.form.lag else 0.0
-
-    @property
-    def aic(self) -> float | None:
-        """The variance counts as a parameter."""
-        if self.log_likelihood is None:
-            return None
-        return 2 * (len(self.estimates) + 1 - self.log_likelihood)

@@ -10,7 +10,7 @@ import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.deferred import matplotlib, pd
-from gis_mrf.core.text import count, plain, show, show_p, table
+from gis_mrf.core.text import Summarised, attributes, count, plain, show, show_p
 from gis_mrf.core.weights.neighbourhoods import Weights
 from gis_mrf.regression.diagnostics import TITLES, Diagnostic
 from gis_mrf.regression.effects import KINDS
@@ -21,7 +21,7 @@ _METHODS = {"ml": "maximum likelihood", "gmm": "instruments and moments", "ols":
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression:
+class Regression(Summarised):
     """The result of `regress`.
 
     Attributes
@@ -72,9 +72,6 @@ class Regression:
     _response: str
     _weights: Weights
 
-    def __repr__(self) -> str:
-        return self.summary()
-
     @property
     def parameters(self) -> dict[str, float]:
         """The `intercept`, each covariate (and `W_` with its name for its lag), `rho` and `lambda`."""
@@ -106,7 +103,9 @@ class Regression:
     @property
     def aic(self) -> float | None:
         """Akaike's criterion, with σ² counted as a parameter; None for the method "gmm"."""
-        return self._fit.aic
+        if self.log_likelihood is None:
+            return None
+        return 2 * (len(self._fit.estimates) + 1 - self.log_likelihood)
 
     @property
     def r_squared(self) -> float:
@@ -153,8 +152,7 @@ class Regression:
         str
             How the model was chosen, its parameters and effects, and the tests.
         """
-        tables = [table(each.header, each.rows) for each in self._tables()]
-        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
+        return "\n\n".join(["\n".join(self._paragraphs()), *map(str, self._tables())])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -166,15 +164,13 @@ class Regression:
         """
         names = ("model", "method", "decisions", "parameters", "standard_errors", "p_values")
         figures = ("variance", "log_likelihood", "aic", "r_squared")
-        return plain(
-            {
-                **{name: getattr(self, name) for name in (*names, *figures)},
-                "tests": {name: asdict(test) for name, test in self.tests.items()},
-                "effects": self.effects.to_dict("index"),
-                "regimes": None if self.regimes is None else self.regimes.to_dict("index"),
-                "weights": self._weights.values(),
-            }
-        )
+        parts = {
+            "tests": {name: asdict(test) for name, test in self.tests.items()},
+            "effects": self.effects.to_dict("index"),
+            "regimes": None if self.regimes is None else self.regimes.to_dict("index"),
+            "weights": self._weights.values(),
+        }
+        return attributes(self, *names, *figures) | plain(parts)
 
     def report_sections(self) -> list[Section]:
         """Give what the HTML report shows.
@@ -200,6 +196,5 @@ class Regression:
             fitted = self.table["fitted"].to_numpy()
             return reporting.plots.scatter(fitted, response, "Fitted", self._response)
         alike = {f"Observed {self._response}": response, "Trend": self.table["trend"].to_numpy()}
-        return reporting.layer_maps.value_maps(
-            self._layer, [alike, {"Residual": self._fit.residuals}]
-        )
+        groups = [alike, {"Residual": self._fit.residuals}]
+        return reporting.layer_maps.value_maps(self._layer, groups)

@@ -48,9 +48,8 @@ class _Classical:
 
     def gain(self, regional: Array) -> Array:
         """Goldberger's projection ΣC'(CΣC')⁻¹ of regional residuals on the units."""
-        return self.times_sigma(
-            self.problem.aggregator.T @ self.regression.covariance.solve(regional)
-        )
+        weights = self.regression.covariance.solve(regional)
+        return self.times_sigma(self.problem.aggregator.T @ weights)
 
     def naive(self) -> Array:
         """Zβ."""
@@ -91,9 +90,8 @@ class _Spatial(_Classical):
         def explained(block: slice) -> Array:
             return np.square(self.times_sigma(aggregator.T @ whitener[:, block])).sum(axis=1)
 
-        root = sparse.diags_array(self.variances**-0.5) @ (
-            sparse.eye_array(size) - self._rho * self._weights
-        )
+        filtered = sparse.eye_array(size) - self._rho * self._weights
+        root = sparse.diags_array(self.variances**-0.5) @ filtered
         with stage(None, 0.0, 0.3):
             known = sum(map_chunks(explained, len(whitener), _BLOCK))
         return factorise(root.T @ root).inverse_diagonal() - known
@@ -130,17 +128,16 @@ def fit_chow_lin(
         return (doubt * (above - below) / (2 * peak.step)) ** 2
 
     names = list(problem.terms)
-    spread = regression.variance_of(np.eye(len(names))) + doubt_from_rho(
-        lambda m: m.regression.coefficients
-    )
+    spread = regression.variance_of(np.eye(len(names)))
+    spread += doubt_from_rho(lambda own: own.regression.coefficients)
     estimated = spatial is not None and isinstance(rho, str)
+    parameters = dict(zip(names, regression.coefficients.tolist(), strict=True))
+    errors = dict(zip(names, np.sqrt(spread).tolist(), strict=True))
     return RegionalModel(
         method,
         size[0] if size else None,
-        dict(zip(names, regression.coefficients.tolist(), strict=True))
-        | ({"rho": peak.at} if spatial else {}),
-        dict(zip(names, np.sqrt(spread).tolist(), strict=True))
-        | ({"rho": peak.standard_error} if estimated else {}),
+        parameters | ({"rho": peak.at} if spatial else {}),
+        errors | ({"rho": peak.standard_error} if estimated else {}),
         r_squared(problem.figures, regression.residuals),
         regression.log_likelihood,
         regression.aic(int(estimated)),
@@ -168,12 +165,10 @@ def _find_rho(
 ) -> Peak:
     """By likelihood, from the regional model, or as given."""
     if spatial is None:
-        return Peak(0.0, np.nan, 0.0)
+        return Peak(0.0)
     if rho == "likelihood":
         return maximise(likelihood, spatial.limit)
-    peak = (
-        _regional_rho(problem, spatial) if isinstance(rho, str) else Peak(float(rho), np.nan, 0.0)
-    )
+    peak = _regional_rho(problem, spatial) if isinstance(rho, str) else Peak(float(rho))
     if abs(peak.at) > spatial.limit:
         raise InputError(
             f"With these weights rho must lie within ±{spatial.limit:.3g}; got {peak.at:.3g}. "

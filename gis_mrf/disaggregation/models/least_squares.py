@@ -14,9 +14,8 @@ class Covariance:
 
     def __init__(self, values: Array) -> None:
         self._root = np.sqrt(values) if values.ndim == 1 else linalg.cholesky(values, lower=True)
-        self.log_determinant = (
-            2 * np.log(self._root if values.ndim == 1 else np.diag(self._root)).sum()
-        )
+        diagonal = self._root if values.ndim == 1 else np.diag(self._root)
+        self.log_determinant = 2 * np.log(diagonal).sum()
 
     def whiten(self, values: Array, *, transposed: bool = False) -> Array:
         """L⁻¹ or L'⁻¹ times a vector or a matrix."""

@@ -37,17 +37,15 @@ def fit_log_linear(problem: SplitProblem, method: str, size: Size) -> RegionalMo
     logs = np.log(np.abs(problem.figures[used]))
     around_pro_rata = logs - np.log(totals[used])
     covariance = Covariance(REGIONAL_SHARE + aggregator.power(2) @ sizes**2 / totals[used] ** 2)
-    prior *= max(around_pro_rata.std(), 1e-12)
-
-    beta = np.r_[around_pro_rata.mean(), np.zeros(len(terms))]
     sigma = max(around_pro_rata.std(), 1e-12)
+    prior *= sigma
+    beta = np.r_[around_pro_rata.mean(), np.zeros(len(terms))]
     for _ in range(200):  # Gauss-Newton, with σ re-estimated on the way
         means = sizes * np.exp(design @ beta)
         fitted = aggregator @ means
         slopes = aggregator @ (means[:, None] * design) / fitted[:, None]
-        regression = LeastSquares(
-            logs - np.log(fitted) + slopes @ beta, slopes, covariance, sigma / prior
-        )
+        response = logs - np.log(fitted) + slopes @ beta
+        regression = LeastSquares(response, slopes, covariance, sigma / prior)
         step, sigma = regression.coefficients - beta, np.sqrt(np.nan_to_num(regression.variance))
         largest = np.abs(design @ step).max()
         if largest < 1e-9:

@@ -25,9 +25,8 @@ def least_squares_fit(law: NormalLaw, parts: EachPart, *, errors: bool) -> Estim
     with stage(None, 0.0, 0.2):
         products, pull, total, count = moments(theta)
     if first:
-        theta[:first] = (
-            invert_information(products[:first, :first], law.names[:first]) @ pull[:first]
-        )
+        inverse = invert_information(products[:first, :first], law.names[:first])
+        theta[:first] = inverse @ pull[:first]
     with stage(None, 0.2, 0.3):
         products, pull, squares, _ = moments(theta)
     if squares <= 1e-20 * total:

@@ -1,11 +1,8 @@
 """Going through the data in parts: a large raster is fitted a tile at a time."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -30,26 +27,17 @@ def summed(results: Iterable[Sequence[Any]]) -> list[Array]:
     return [np.sum(terms, axis=0) for terms in zip(*results, strict=True)]
 
 
-@dataclass(frozen=True, eq=False)
 class TiledData:
     """`raster` is missing wherever a covariate is."""
 
-    setting: Setting
-    raster: Raster
-    covariates: Mapping[str, Raster]
-
-    @classmethod
-    def of(cls, setting: Setting, raster: Raster, covariates: CovariatesLike | None) -> Self:
+    def __init__(self, setting: Setting, raster: Raster, covariates: CovariatesLike | None) -> None:
         layers = raster_covariates(raster, covariates)
         for name, layer in layers.items():
             lacking = mapped(lambda own, other: Raster(other.missing & ~own.missing), raster, layer)
             report_lacking(name, cell_count(np.asarray, lacking))
             raster = hiding(raster, lambda cells: cells > 0, lacking)
-        return cls(setting, raster, layers)
-
-    @property
-    def _side(self) -> int:
-        return min(tile_side() // 2, demands([self.raster, *self.covariates.values()])[0])
+        self.setting, self.raster, self.covariates = setting, raster, layers
+        self._side = min(tile_side() // 2, demands([raster, *layers.values()])[0])
 
     @property
     def _tiles(self) -> list[Window]:

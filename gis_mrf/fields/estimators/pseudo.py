@@ -113,9 +113,8 @@ def _derivatives(
         evidence, labels, sizes = take(np.r_[span])
         logs, centred = _centred_terms(family, theta, evidence)
         own = np.arange(len(labels)), labels
-        roots = (centred * np.sqrt(sizes[:, None] * np.exp(logs))[..., None]).reshape(
-            -1, len(theta)
-        )
+        weighted = centred * np.sqrt(sizes[:, None] * np.exp(logs))[..., None]
+        roots = weighted.reshape(-1, len(theta))
         return sizes @ logs[own], sizes @ centred[own], roots.T @ roots, sizes.sum()
 
     return summed(map_chunks(piece, count, _piece_size(family)))

@@ -23,9 +23,8 @@ _MOST_WORK, _MOST_STATES = 4e8, 2**20
 def log_partition(sites: Sites, family: Family) -> Callable[[Family, Array], float]:
     """A function from a family and a table to log Z; or an error, at once, if it would be slow."""
     if _is_plain_ising_torus(sites, family):
-        return lambda family, table: _kaufman(
-            sites.template.shape, family.layout.pairs_of(table)[0, 0, 0]
-        )
+        shape = sites.template.shape
+        return lambda family, table: _kaufman(shape, family.layout.pairs_of(table)[0, 0, 0])
     classes, width = family.layout.classes, np.inf
     if sites.size * classes <= _MOST_WORK / 100:
         links = sites.adjacency.matrix().tocoo()

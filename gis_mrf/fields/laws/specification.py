@@ -1,7 +1,5 @@
 """From a model and a user's data to a law and the state that was observed."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, replace

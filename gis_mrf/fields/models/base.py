@@ -147,7 +147,7 @@ class Model(Specification):
         if can_tile and is_large(template.shape):
             with stage("Reading", 0.0, 0.1):
                 setting, whole = setting.for_raster(template), (template, covariates)
-                tiles = TiledData.of(setting, template, covariates)
+                tiles = TiledData(setting, template, covariates)
                 observed, site_count = tiles.fullest()
             with stage("Fitting", 0.1, 1.0):
                 found = pseudo_fit_by_parts(observed.law, tiles.each, errors=True)

@@ -31,11 +31,10 @@ class ScalarChain:
     rng: np.random.Generator
 
     def run(self, sweeps: int) -> None:
-        in_pieces(
-            sweeps,
-            len(self.current),
-            lambda n: self.sweep(self.current, self.free, new_seed(self.rng), n),
-        )
+        def run_some(count: int) -> None:
+            self.sweep(self.current, self.free, new_seed(self.rng), count)
+
+        in_pieces(sweeps, len(self.current), run_some)
 
     def state(self) -> Array:
         return self.current

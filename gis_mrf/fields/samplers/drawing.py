@@ -94,9 +94,8 @@ def _normal_states(
     free = np.flatnonzero(np.isnan(deviations))
     columns = np.repeat(np.nan_to_num(deviations)[:, None], count, axis=1)
     if len(free) < len(mean):
-        precision = sparse.eye_array(len(mean)) - sum(
-            b * w for b, w in zip(beta, law.weights, strict=True)
-        )
+        pull = sum(b * w for b, w in zip(beta, law.weights, strict=True))
+        precision = sparse.eye_array(len(mean)) - pull
         factor = factorise(sparse.csr_array(precision)[free][:, free]) if len(free) else None
     if factor:
         noise = np.sqrt(variance) * factor.times_root(rng.normal(size=(len(free), count)))

@@ -74,10 +74,8 @@ def _system(
     """For one variable, with the variogram of its `residuals`."""
     model = settings.variogram(coordinates, residuals)
     sills = np.array([model.nugget, model.partial_sill], float)[:, None, None]
-    variables = np.zeros(len(values), np.int64)
-    return KrigingSystem(
-        model, sills, coordinates, variables, values, drift, settings.count(len(values))
-    )
+    variables, count = np.zeros(len(values), np.int64), settings.count(len(values))
+    return KrigingSystem(model, sills, coordinates, variables, values, drift, count)
 
 
 def simple(
@@ -139,9 +137,8 @@ def cokriging(settings: KrigingSettings, coordinates: Array, columns: Array) -> 
     """The first column is predicted. Each has its own unknown mean, and NaN where it was not measured."""
     first = np.isfinite(columns[:, 0])
     model = settings.variogram(coordinates[first], columns[first, 0])
-    sills = coregionalise(
-        coordinates, columns, model, lag_edges(coordinates[first], DEFAULT_LAGS, None)
-    )
+    edges = lag_edges(coordinates[first], DEFAULT_LAGS, None)
+    sills = coregionalise(coordinates, columns, model, edges)
     variables, rows = np.nonzero(np.isfinite(columns.T))
     drift, count = np.eye(columns.shape[1]), settings.count(len(rows), columns.shape[1])
     values = columns[rows, variables]
@@ -167,9 +164,8 @@ def indicators(
     The probabilities are put in order by averaging an upward and a downward correction. Between two
     thresholds, z is taken to be distributed like the data there.
     """
-    levels = np.unique(
-        thresholds if len(thresholds) else np.quantile(values, np.arange(1, 10) / 10)
-    )
+    deciles = np.quantile(values, np.arange(1, 10) / 10)
+    levels = np.unique(thresholds if len(thresholds) else deciles)
     useful = (levels > values.min()) & (levels <= values.max())
     if not useful.any() or (len(thresholds) and not useful.all()):
         raise InputError(

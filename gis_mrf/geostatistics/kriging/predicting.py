@@ -176,7 +176,7 @@ def krige(
     check_number("trend", trend, minimum=0, maximum=2, whole=True)
 
     known = measurements(points, [field, *secondary])
-    places = None if at is None else target_places(at, points.crs, known.crs)
+    places: Any = None if at is None else target_places(at, points.crs, known.crs)
     own, look_up = covariate_values(layers, points, known, at)
     known, own, notes = prepared(known, own, secondary, at, places)
     first = np.isfinite(known.values[:, 0])
@@ -204,11 +204,12 @@ def krige(
         return result
 
     with stage("Kriging", 0.3, 1.0):
-        maps = (
-            _at_targets(predict, places, at, fitted.names, coordinates)
-            if grid is None
-            else _on_grid(predict, grid, points.crs, known, len(fitted.names))
-        )
+        maps: Raster | pd.DataFrame
+        if grid is None:
+            check_near(coordinates, places)
+            maps = _at_targets(predict(places), at, fitted.names)
+        else:
+            maps = _on_grid(predict, grid, points.crs, known, len(fitted.names))
     known = replace(known, coordinates=coordinates, values=values)
     return Kriging(
         method,
@@ -243,23 +244,16 @@ def _settings(
 ) -> kinds.KrigingSettings:
     check_neighbours(neighbours, or_all=True)
     if not isinstance(variogram, VariogramModel):
-        return kinds.KrigingSettings(
-            variogram, given_parameters(variogram, **parameters), anisotropy, neighbours
-        )
+        fixed = given_parameters(variogram, **parameters)
+        return kinds.KrigingSettings(variogram, fixed, anisotropy, neighbours)
     if anisotropy or any(value is not None for value in parameters.values()):
         raise InputError("A VariogramModel is complete, so it takes no further parameters.")
     return kinds.KrigingSettings(variogram, {}, False, neighbours)
 
 
-def _at_targets(
-    predict: Callable[[Array], Array],
-    places: Any,
-    at: Any,
-    names: Sequence[str],
-    coordinates: Array,
-) -> pd.DataFrame:
-    check_near(coordinates, places)
-    table = pd.DataFrame(predict(places).T, at.index, list(names))
+def _at_targets(rows: Array, at: Any, names: Sequence[str]) -> pd.DataFrame:
+    """The predictions as a table, with a word on the targets that have none."""
+    table = pd.DataFrame(rows.T, at.index, list(names))
     if left := int(table["estimate"].isna().sum()):
         reason = "outside the area, or without a position or a covariate"
         if left == len(table):
@@ -277,9 +271,8 @@ def _on_grid(
     def read(window: Window) -> Raster:
         return Raster(predict(centres(window)).astype(np.float32).reshape(-1, *window.shape))
 
-    check_near(
-        known.coordinates, centres(Window.whole(grid.shape).thinned(1 + max(grid.shape) // 200))
-    )
+    some = Window.whole(grid.shape).thinned(1 + max(grid.shape) // 200)
+    check_near(known.coordinates, centres(some))
     maps = derived(grid, read, footprint=tile_side(bands) ** 2 * (100 + 50 * bands))
     if not is_lazy(maps) and maps.missing.all():
         raise InputError(

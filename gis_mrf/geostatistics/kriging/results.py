@@ -50,9 +50,8 @@ class CrossValidation:
     def of(cls, fitted: KrigingModel, coordinates: Array, values: Array) -> Self:
         nearest = scipy.spatial.KDTree(coordinates).query(coordinates, [2])[1][:, 0]
         estimate, variance = fitted.cross_validate()[:2]
-        return cls(
-            values, estimate, variance, float(np.sqrt(np.mean((values[nearest] - values) ** 2)))
-        )
+        baseline = float(np.sqrt(np.mean((values[nearest] - values) ** 2)))
+        return cls(values, estimate, variance, baseline)
 
     @property
     def rmse(self) -> float:

@@ -84,9 +84,8 @@ def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> An
         return np.r_[(curve - unlike) / noise, x[:2]]  # few pairs leave the ellipse nearly round
 
     bounds = ([-3, -3, -15, 0.1], [3, 3, 15, 2])
-    return Anisotropy.of(
-        *scipy.optimize.least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds).x[:2]
-    )
+    found = scipy.optimize.least_squares(residuals, [0.01, 0.01, 0, 1], bounds=bounds)
+    return Anisotropy.of(*found.x[:2])
 
 
 def fit_model(
@@ -99,7 +98,6 @@ def fit_model(
     max_distance: float | None = None,
 ) -> tuple[TransitionModel, Lags]:
     """The model, and the transiogram it was fitted to: over all directions, once made round."""
-    check_model(model, fit)
     ellipse, measured = measure_round(pairs, anisotropy, lags, max_distance)
     # A class may be absent from a part of the map; it stays possible, but only just.
     proportions = np.maximum(pairs.proportions(), 1e-9)
@@ -179,9 +177,8 @@ def _least_squares(start: Array, lags: Lags, proportions: Array) -> Array:
 
     logs = np.log(start[upper])
     bounds = np.column_stack([logs - 6, logs + 6])
-    return unpack(
-        scipy.optimize.minimize(loss, logs, jac=True, bounds=bounds, options={"maxiter": 200}).x
-    )
+    found = scipy.optimize.minimize(loss, logs, jac=True, bounds=bounds, options={"maxiter": 200})
+    return unpack(found.x)
 
 
 def _fit_curves(lags: Lags, proportions: Array, shape: str) -> PairCurves:

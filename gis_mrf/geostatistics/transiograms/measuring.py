@@ -17,7 +17,7 @@ from gis_mrf.core.rasters.lazy import mapped
 from gis_mrf.core.rasters.raster import Raster, cell_steps, distance_unit
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import Summarised, attributes, plain, table
+from gis_mrf.core.text import Summarised, attributes, plain
 from gis_mrf.core.vectors.points import class_points
 from gis_mrf.geostatistics.lags import check_lags, direction_label
 from gis_mrf.geostatistics.transiograms.fitting import (
@@ -87,8 +87,7 @@ class Transiogram(Summarised):
         str
             The model, and each class's proportion, mean patch length and range.
         """
-        model, classes = self._description()
-        return f"{model}\n{table(classes.header, classes.rows)}"
+        return "\n".join(map(str, self._description()))
 
     def plot(self, classes: Sequence[int | str] | None = None) -> matplotlib.figure.Figure:
         """Draw the result.

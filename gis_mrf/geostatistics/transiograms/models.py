@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import chunks
 from gis_mrf.geostatistics.anisotropy import Anisotropy
 
 #: How far a curve has gone from its start to its sill, at distance over range (Li 2007). The
@@ -55,20 +56,13 @@ class TransitionModel(ABC):
 
         That is the evidence for class k from a site of class j; it fades to 0 far away.
         """
-        distances, index = self.distinct_distances(lags)
-        table = np.empty((len(distances), *2 * self.proportions.shape))
-        size = 1 + 1_000_000 // table[0].size
-        for start in range(0, len(distances), size):
-            ratio = self.probabilities(distances[start : start + size])
-            ratio = np.maximum(ratio, SMALLEST_PROBABILITY) / self.proportions
-            table[start : start + size] = np.log(ratio).transpose(0, 2, 1)
-        return table, index
-
-    def distinct_distances(self, lags: Array) -> tuple[Array, Array]:
-        """Of (east, north) lags in the plane with round patches, with each lag's place among them."""
         across, along = self.anisotropy.matrix @ lags.reshape(-1, 2).T
-        distinct, index = np.unique(across**2 + along**2, return_inverse=True)
-        return np.sqrt(distinct), index.reshape(lags.shape[:-1])
+        squares, index = np.unique(across**2 + along**2, return_inverse=True)
+        table = np.empty((len(squares), *2 * self.proportions.shape))
+        for piece in chunks(len(squares), 1 + 1_000_000 // table[0].size):
+            chances = np.maximum(self.probabilities(np.sqrt(squares[piece])), SMALLEST_PROBABILITY)
+            table[piece] = np.log(chances / self.proportions).transpose(0, 2, 1)
+        return table, index.reshape(lags.shape[:-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,10 +158,8 @@ class PairCurves(TransitionModel):
     def probabilities(self, distances: ArrayLike) -> Array:
         h = np.asarray(distances, float)[..., None, None]
         start = np.eye(len(self.proportions))
-        curves = start + (self.proportions - start) * rise(
-            self.name, h, self.ranges, self.wavelengths
-        )
-        curves = np.maximum(curves, SMALLEST_PROBABILITY)
+        risen = rise(self.name, h, self.ranges, self.wavelengths)
+        curves = np.maximum(start + (self.proportions - start) * risen, SMALLEST_PROBABILITY)
         return curves / curves.sum(axis=-1, keepdims=True)
 
     @property
@@ -191,9 +183,8 @@ class Interpolated(TransitionModel):
     name: ClassVar[str] = "empirical"
 
     def probabilities(self, distances: ArrayLike) -> Array:
-        place = np.interp(
-            np.asarray(distances, float), self.distances, np.arange(len(self.distances))
-        )
+        places = np.arange(len(self.distances))
+        place = np.interp(np.asarray(distances, float), self.distances, places)
         below = np.minimum(np.asarray(place, int), len(self.distances) - 2)
         share = (place - below)[..., None, None]
         return (1 - share) * self.matrices[below] + share * self.matrices[below + 1]

@@ -56,9 +56,8 @@ def fit_variogram(
 
     Last come the curves that it was fitted to. `fixed` holds the parameters that are given.
     """
-    curves = [
-        measure(coordinates, values, values, edges, a) for a in (AZIMUTHS if anisotropy else [None])
-    ]
+    azimuths = AZIMUTHS if anisotropy else [None]
+    curves = [measure(coordinates, values, values, edges, azimuth) for azimuth in azimuths]
     if sum(len(curve.distances) for curve in curves) < 3:
         raise InputError(
             "There are too few pairs of points to fit a variogram. Give all its parameters, or a "
@@ -112,9 +111,8 @@ def _fit(
         rest = roots * (gamma - sum(held[key] * terms[key] for key in terms if key in held))
         if not free:
             return found, float(np.linalg.norm(rest))
-        sills, misfit = scipy.optimize.nnls(
-            np.column_stack([roots * terms[key] for key in free]), rest
-        )
+        design = np.column_stack([roots * terms[key] for key in free])
+        sills, misfit = scipy.optimize.nnls(design, rest)
         return found | dict(zip(free, sills, strict=True)), float(misfit)
 
     x = np.empty(0)
@@ -157,9 +155,8 @@ def coregionalise(coordinates: Array, values: Array, model: VariogramModel, edge
         roots = np.sqrt(curve.counts) / curve.distances
         shape = rise(model.name, curve.distances / model.range, model.shape)
         terms, wanted = np.column_stack([roots, roots * shape]), roots * curve.semivariances
-        sills[:, i, j] = sills[:, j, i] = (scipy.optimize.nnls if i == j else np.linalg.lstsq)(
-            terms, wanted
-        )[0]
+        solve = scipy.optimize.nnls if i == j else np.linalg.lstsq
+        sills[:, i, j] = sills[:, j, i] = solve(terms, wanted)[0]
     totals = np.einsum("sii->i", sills)
     for matrix, own in zip(sills, (model.nugget, model.partial_sill), strict=True):
         spread = np.sqrt(np.maximum(np.diag(matrix), 1e-6 * totals))

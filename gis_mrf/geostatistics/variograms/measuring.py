@@ -199,15 +199,14 @@ def variogram(
         check_number("threshold", threshold)
         if indicator is not None:
             raise InputError("Give a threshold or the class of an indicator; not both.")
-    if hasattr(data, "columns") != (field is not None):
-        raise InputError(
-            "Name the field with the values."
-            if field is None
-            else f"A raster has no fields; got {field!r}."
-        )
-    coordinates, values, unit = (
-        _cells(as_raster(data), indicator) if field is None else _points(data, field, indicator)
-    )
+    if hasattr(data, "columns"):
+        if field is None:
+            raise InputError("Name the field with the values.")
+        coordinates, values, unit = _points(data, field, indicator)
+    elif field is None:
+        coordinates, values, unit = _cells(as_raster(data), indicator)
+    else:
+        raise InputError(f"A raster has no fields; got {field!r}.")
     if threshold is not None:
         values = (values < threshold).astype(float)
     edges = lag_edges(coordinates, lags, max_distance)
@@ -220,16 +219,15 @@ def variogram(
 def _points(layer: Any, field: str, indicator: int | str | None) -> tuple[Array, Array, str]:
     """The coordinates, the values and the unit of distance."""
     values = column(layer, field, "The layer")
-    if indicator is None and not holds_numbers(values):
-        raise InputError(
-            f"The field {field!r} holds classes. Name one as the indicator, or use transiogram."
-        )
-    if indicator is None:
+    if indicator is not None:
+        texts = values.map(as_text)
+        wanted = class_named(indicator, sorted(set(texts) - {""}), {})
+        numbers = np.where(texts == "", np.nan, texts == wanted)
+    elif holds_numbers(values):
         numbers = numeric_column(layer, field, "The layer", allow_missing=True)
     else:
-        texts = values.map(as_text)
-        numbers = np.where(
-            texts == "", np.nan, texts == class_named(indicator, sorted(set(texts) - {""}), {})
+        raise InputError(
+            f"The field {field!r} holds classes. Name one as the indicator, or use transiogram."
         )
     rows, geometry = located(layer, np.isfinite(numbers), field, "value")
     return geometry.get_coordinates().to_numpy(), numbers[rows], unit_of(geometry)

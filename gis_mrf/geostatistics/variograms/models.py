@@ -102,9 +102,8 @@ class VariogramModel:
             The semivariance at each.
         """
         h = np.asarray(distances, float)
-        return np.where(
-            h > 0, self.nugget + self.partial_sill * rise(self.name, h / self.range, self.shape), 0
-        )
+        curve = self.nugget + self.partial_sill * rise(self.name, h / self.range, self.shape)
+        return np.where(h > 0, curve, 0)
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -52,9 +52,8 @@ def measure(
     counts, lengths, products = np.sum([np.zeros((3, len(edges) - 1)), *parts], axis=0)
     used = counts > 0
     counts = counts[used]
-    return Semivariances(
-        azimuth, lengths[used] / counts, products[used] / counts / 2, counts.astype(int)
-    )
+    distances, halves = lengths[used] / counts, products[used] / counts / 2
+    return Semivariances(azimuth, distances, halves, counts.astype(int))
 
 
 @kernel

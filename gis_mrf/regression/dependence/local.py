@@ -72,11 +72,8 @@ def of_classes(
     p = scipy.stats.hypergeom.sf(joins - 1, len(labels) - 1, counts[label] - 1, size)[case]
     tested, flags = _significant(p, sizes > 0, level, correction)
     own = LABELS["cluster"].index("among its own")
-    return {
-        "like_neighbours": like,
-        **tested,
-        "cluster": np.where(flags == 2, np.uint8(own), flags),
-    }
+    cluster = np.where(flags == 2, np.uint8(own), flags)
+    return {"like_neighbours": like, **tested, "cluster": cluster}
 
 
 def _significant(

@@ -71,9 +71,8 @@ class MatrixOperator(WeightsOperator):
         """All sites share the draws. They go by rank, so the order of the rows does not matter."""
         size, starts = len(values), self.matrix.indptr
         order, sizes = np.argsort(values, kind="stable"), np.diff(starts)
-        weights = self.matrix.data[
-            np.lexsort((self.matrix.data, np.repeat(np.arange(size), sizes)))
-        ]
+        rows = np.repeat(np.arange(size), sizes)
+        weights = self.matrix.data[np.lexsort((self.matrix.data, rows))]
         counts, ranks = np.zeros((size, 2), np.int64), np.argsort(order)
         lags, slack = self.lag(values), 1e-9 * self.rows[0] * np.ptp(values)
         bounds = np.column_stack([lags - slack, lags + slack])

@@ -39,12 +39,8 @@ def _tested(
     ) / (n * (n - 1))
     varies = a > 1e-12 * weights.symmetric[1] and c > 1e-14 * squares and variance > 0
     z = (total - expected) / np.sqrt(variance) if varies else np.nan
-    return Statistic(
-        float(total / unit),
-        float(expected / unit),
-        float(z),
-        float(2 * scipy.special.ndtr(-abs(z))),
-    )
+    p = 2 * scipy.special.ndtr(-abs(z))
+    return Statistic(float(total / unit), float(expected / unit), float(z), float(p))
 
 
 def _products(weights: WeightsOperator, x: Array, unit: float) -> Statistic:

@@ -13,7 +13,7 @@ from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.text import count, plain, show, show_p, table
+from gis_mrf.core.text import Summarised, count, plain, show, show_p
 from gis_mrf.regression.dependence import local, overall
 from gis_mrf.regression.dependence.operators import WeightsOperator
 from gis_mrf.regression.dependence.overall import Statistic
@@ -30,7 +30,7 @@ _TITLES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Autocorrelation(Generic[Local]):
+class Autocorrelation(Summarised, Generic[Local]):
     """The result of `autocorrelation`.
 
     A statistic has its `value`, the one `expected` by chance, `z`, and a two-sided `p_value`.
@@ -63,9 +63,6 @@ class Autocorrelation(Generic[Local]):
     _weights: WeightsOperator
     _fields: dict[str, Array]
     _test: str
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @cached_property
     def local(self) -> Local:
@@ -111,8 +108,7 @@ class Autocorrelation(Generic[Local]):
         str
             The verdict, and the statistics in tables.
         """
-        tables = [table(each.header, each.rows) for each in self._tables()]
-        return "\n\n".join(["\n".join(self._paragraphs()), *tables])
+        return "\n\n".join(["\n".join(self._paragraphs()), *map(str, self._tables())])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -123,14 +119,11 @@ class Autocorrelation(Generic[Local]):
             What ``gis-mrf autocorrelation --json`` prints, which leaves out `local`.
         """
         groups = {"statistics": self.statistics, "joins": self.joins, "comparison": self.comparison}
-        return plain(
-            {
-                **{name: found.value for name, found in self.statistics.items()},
-                "p_value": next(iter(self.statistics.values())).p_value,
-                **{key: {n: asdict(x) for n, x in group.items()} for key, group in groups.items()},
-                "clusters": self.clusters,
-            }
-        )
+        values: dict[str, Any] = {name: found.value for name, found in self.statistics.items()}
+        values["p_value"] = next(iter(self.statistics.values())).p_value
+        for key, group in groups.items():
+            values[key] = {name: asdict(found) for name, found in group.items()}
+        return plain(values | {"clusters": self.clusters})
 
     def report_sections(self) -> list[Section]:
         """Give what the HTML report shows.
@@ -157,9 +150,8 @@ class Autocorrelation(Generic[Local]):
             if name in self._fields
         }
         z = None if self.joins else overall.standard_scores(self._subject.values)
-        return reporting.dependence_maps.dependence_maps(
-            self._subject.data, legends, None if z is None else (z, self._weights.lag(z))
-        )
+        scores = None if z is None else (z, self._weights.lag(z))
+        return reporting.dependence_maps.dependence_maps(self._subject.data, legends, scores)
 
 
 def _table(title: str, statistics: dict[str, Statistic]) -> Table:

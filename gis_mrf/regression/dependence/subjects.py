@@ -60,8 +60,7 @@ class Subject(ABC):
             several = isinstance(alternatives, list | tuple)
             return [self.operator(rule) for rule in (alternatives if several else [alternatives])]
         found = []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GisMrfWarning)
+        with warnings.catch_warnings(action="ignore", category=GisMrfWarning):
             for rule in self.usual_alternatives():
                 with suppress(InputError):
                     found.append(self.operator(rule))
