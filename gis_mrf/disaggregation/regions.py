@@ -62,6 +62,7 @@ def join(
 
 
 def _is_total(name: Any, figures: Array, row: int) -> bool:
+    """Whether a row is the sum of the others, or is named like one."""
     others = np.nansum(np.delete(figures, row, axis=0), axis=0)
     adds_up = len(figures) > 3 and np.allclose(figures[row], others, rtol=1e-4, atol=0)
     return bool(adds_up or loosely(str(name)) in TOTAL_WORDS)

@@ -63,6 +63,7 @@ def solve(
 
 
 def _check_identified(problem: SplitProblem) -> None:
+    """Refuse covariates whose effects the regions cannot tell apart."""
     names = list(problem.terms)
     if len(problem.figures) < len(names) + 2:
         raise InputError(

@@ -168,6 +168,7 @@ def disaggregate(
 
 
 def _not_negative(fine: pd.DataFrame, name: str) -> tuple[str, Array]:
+    """A field that is to weigh units, with its name as the layer spells it."""
     values = numeric_column(fine, name, FINE)
     if (values < 0).any() or not values.any():
         rows = listing(row_names(fine, np.flatnonzero(values < 0))) or "all are 0"

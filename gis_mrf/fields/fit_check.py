@@ -114,6 +114,7 @@ class FitCheck(Summarised):
 
 
 def check_fit(replicator: Replicator, theta: Array, simulations: int) -> FitCheck:
+    """Simulate at θ, and describe the data and each simulation by the same features."""
     replicator.check_size("check")
     law = replicator.law
     describe = (_number_features if isinstance(law, NormalLaw) else _class_features)(law.sites)
@@ -128,6 +129,7 @@ def check_fit(replicator: Replicator, theta: Array, simulations: int) -> FitChec
 
 
 def _class_features(sites: Sites) -> Callable[[Array], dict[str, float]]:
+    """The function that describes a state of classes by its neighbours and patches."""
     links, count = sparse.triu(sites.adjacency.matrix(), format="coo"), int(sites.present.sum())
 
     def describe(state: Array) -> dict[str, float]:
@@ -148,6 +150,7 @@ def _class_features(sites: Sites) -> Callable[[Array], dict[str, float]]:
 
 
 def _number_features(sites: Sites) -> Callable[[Array], dict[str, float]]:
+    """The function that describes a state of numbers by its moments and steps."""
     links = sparse.triu(sites.adjacency.matrix(), format="coo")
 
     def describe(state: Array) -> dict[str, float]:

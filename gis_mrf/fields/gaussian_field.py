@@ -226,6 +226,7 @@ class GaussianField:
         return spatial.factor(self.rho).solve(noise)
 
     def _convolved(self, grid: Raster, rng: np.random.Generator) -> Array:
+        """White noise under the filter, drawn beyond the grid so that the edges are like the rest."""
         weights = self._weights()
         noise = rng.normal(size=np.add(grid.shape, weights.shape) - 1)
         return scipy.signal.correlate(noise, weights, "valid")
@@ -247,6 +248,7 @@ class GaussianField:
 
 
 def _covariance(distances: Array, reach: float) -> Array:
+    """That of Mardia and Watkins, which is 0 from `reach` on."""
     return np.maximum(1 - distances / reach, 0) ** 4
 
 

@@ -50,6 +50,8 @@ ModelKind = TypeVar("ModelKind", bound=Specification, default=Any, covariant=Tru
 
 
 class _DrawOptions(TypedDict, total=False):
+    """What the overloads of `simulate` share."""
+
     conditional: bool
     field: str | None
     covariates: CovariatesLike | None
@@ -61,6 +63,8 @@ class _DrawOptions(TypedDict, total=False):
 
 
 class _DataOptions(TypedDict, total=False):
+    """What the overloads of `conditional` share."""
+
     field: str | None
     covariates: CovariatesLike | None
 
@@ -400,6 +404,7 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         return setting.law(template, present, names) if names else law
 
     def _theta(self, law: Law) -> Array:
+        """The parameters in the law's order. One that is not given is 0, or 1 for the variance."""
         if unknown := [name for name in self.parameters if name not in law.names]:
             raise InputError(
                 f"On these sites the model has the parameters {listing(law.names, limit=20)}, and not "
@@ -412,6 +417,7 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         return np.array([values.get(name, 0.0) for name in law.names], float)
 
     def _by_label(self, proportions: Mapping[Any, float] | None) -> dict[int, float] | None:
+        """The proportions, checked, with labels in place of classes."""
         if proportions is None:
             return None
         classes = self._setting.classes or []

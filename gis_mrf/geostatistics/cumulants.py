@@ -124,6 +124,7 @@ class Cumulants(Summarised):
         return [Section("Patterns", [self.summary(), self.plot()])]
 
     def _sides(self) -> dict[str, Cumulants]:
+        """This result and any reference, by their titles."""
         return {"Map": self} | ({"Reference": self.reference} if self.reference else {})
 
 

@@ -201,6 +201,7 @@ def _sampled(
 
 
 def _or_unknown(labels: Array) -> Array:
+    """Labels that were resampled as floats, with UNKNOWN for NaN."""
     return np.nan_to_num(labels, nan=UNKNOWN).astype(np.int16)
 
 

@@ -245,6 +245,7 @@ def _fit_large(
 
 
 def _roles(raster: Raster, unknown: Raster, area: Raster) -> Raster:
+    """A gap is `unknown` and in the `area`."""
     return roles_of(~raster.missing & (unknown.values == 0), (unknown.values & area.values) > 0)
 
 

@@ -31,6 +31,7 @@ class Profile:
         self._twice = problem.lag(self._once[:, -1])
 
     def _split(self, spatial: Array | Sequence[float]) -> tuple[float, float]:
+        """ρ and λ; 0 for one that the model lacks."""
         return spatial[0] if self._form.lag else 0.0, spatial[-1] if self._form.errors else 0.0
 
     def _weighted(self, lam: float, columns: Array, lagged: Array) -> tuple[Array, Array]:
@@ -63,6 +64,7 @@ class Profile:
         return float(jacobian - len(self._data) * (np.log(2 * np.pi * variance) + 1) / 2)
 
     def fit(self, spatial: Array) -> RegressionFit:
+        """The estimates and their covariance, at these spatial parameters."""
         (rho, lam), (units, width) = self._split(spatial), self._basis.shape
         weights, residuals, variance = self._solved(rho, lam)
         freedom = np.inf if len(spatial) else units - width
@@ -137,6 +139,7 @@ def _asymmetry(spatial: SpatialFilter, points: list[float], response: Array) -> 
 
 
 def fit(problem: RegressionProblem, form: ModelForm) -> RegressionFit:
+    """Maximise the profile likelihood in the spatial parameters."""
     profile, spatial = Profile(problem, form), np.empty(0)
     if form.spatial:
         limit = problem.filter.widest

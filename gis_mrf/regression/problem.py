@@ -24,6 +24,7 @@ class ModelForm:
 
     @property
     def spatial(self) -> list[str]:
+        """The names of its spatial parameters."""
         return [RHO] * self.lag + [LAMBDA] * bool(self.errors)
 
 
@@ -70,6 +71,7 @@ def lagged_name(name: str) -> str:
 
 
 def check_design(response: Array, design: Array, names: list[str], where: str = "") -> None:
+    """Refuse too few units, collinear covariates, and a response that they explain exactly."""
     if len(design) < len(names) + 3:
         raise InputError(
             f"{len(names)} coefficients need at least {len(names) + 3} units{where}; got {len(design)}."

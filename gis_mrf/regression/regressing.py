@@ -190,6 +190,7 @@ def _check_model(model: str, method: str, response: str, covariates: list[str]) 
 
 
 def _regimes(layer: pd.DataFrame, field: str, width: int) -> tuple[Array, list[str]]:
+    """Each unit's regime, and their names. `width` is the number of coefficients in each."""
     labels, names = group_labels(layer, field), sorted(set(column(layer, field).astype(str)))
     if not 2 <= len(names) <= max(2, _MOST_COEFFICIENTS // width):
         raise InputError(
@@ -199,6 +200,7 @@ def _regimes(layer: pd.DataFrame, field: str, width: int) -> tuple[Array, list[s
 
 
 def _table(fit: RegressionFit, index: pd.Index) -> pd.DataFrame:
+    """The result's `table`."""
     problem = fit.problem
     trend = problem.design @ fit.coefficients
     if fit.form.lag:

@@ -57,6 +57,7 @@ def _draw_labels(panel: Axes, data: Any, labels: Array, colours: Array) -> None:
 
 
 def _scatter(panel: Axes, z: Array, lag: Array, labels: Array, colours: Array) -> None:
+    """The Moran scatterplot."""
     shown = slice(None, None, 1 + len(z) // _MOST_DOTS)
     panel.scatter(z[shown], lag[shown], 14 if len(z) < 1000 else 3, colours[labels[shown]], lw=0)
     slope = z @ lag / len(z)

@@ -90,10 +90,12 @@ def legend(figure: Figure, colours: Array, names: Sequence[str] | Array) -> None
 
 
 def _with_opacity(colours: Array, shown: Array) -> Array:
+    """An RGBA picture that is clear wherever `shown` is false."""
     return np.dstack([colours, 255 * shown]).astype(np.uint8)
 
 
 def _draw(panel: Axes, raster: Raster, values: Array, **options: Any) -> AxesImage:
+    """Show a grid of values with the raster's cell shape, and north up."""
     steps = cell_steps(raster)
     height, width = np.hypot(*steps.T)
     origin: Literal["lower", "upper"] = "lower" if steps[0, 1] > 0 else "upper"

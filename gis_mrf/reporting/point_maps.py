@@ -93,5 +93,6 @@ def _beside(
 
 
 def _dots(panel: Axes, places: Array, colours: Array, **scale: Any) -> PathCollection:
+    """The more there are, the smaller."""
     size = float(np.clip(40_000 / len(places), 1, 18))
     return panel.scatter(places[:, 0], places[:, 1], s=size, c=colours, linewidths=0, **scale)

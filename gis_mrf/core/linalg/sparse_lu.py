@@ -51,6 +51,8 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    """L D U: `pivots` is D, and `pairs` holds the entries of L and of U' in the pattern's order."""
+
     pattern: Pattern
     pivots: Array
     pairs: Array
@@ -128,6 +130,7 @@ def _fill_in(
 
 @kernel
 def _scatter(starts: Array, rows: Array, i: Array, j: Array, values: Array) -> tuple[Array, Array]:
+    """Add entries into the diagonal, and into the pairs of the pattern."""
     diagonal, pairs = np.zeros(len(starts) - 1), np.zeros((len(rows), 2))
     for n in range(len(values)):
         if i[n] == j[n]:
@@ -168,6 +171,7 @@ def _factorise(
 
 @kernel
 def _solve(starts: Array, rows: Array, pivots: Array, pairs: Array, side: int, x: Array) -> None:
+    """In place; `side` is 1 for the transpose."""
     width = x.shape[1]
     own = np.empty(width)
     for j in range(len(pivots)):

@@ -29,6 +29,7 @@ class SpatialFilter:
 
     @cached_property
     def _arranged(self) -> tuple[Pattern, Array, Array]:
+        """The pattern, and W's entries in it."""
         pattern = Pattern(self.weights)
         return pattern, *pattern.arrange(self.weights)
 

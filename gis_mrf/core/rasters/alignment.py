@@ -200,6 +200,7 @@ def zone_finder(name: str, zones: Any, crs: Any) -> Callable[[Array], Array]:
 
 
 def _polygon_numbers(shapes: Array, coordinates: Array) -> Array:
+    """For each point, the last polygon that holds it, from 1; or 0."""
     numbers, order = np.zeros(len(coordinates), np.int32), np.argsort(coordinates[:, 0])
     x, y = coordinates[order].T
     west, south, east, north = shapely.bounds(shapes).reshape(-1, 4).T

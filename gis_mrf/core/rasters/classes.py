@@ -42,6 +42,7 @@ def tally(raster: Raster, most: float = MAX_CLASSES) -> Tally:
 
 
 def _distinct(values: Array) -> tuple[Array, Array]:
+    """The sorted values, and how often each occurs."""
     if values.dtype.kind != "u" or values.itemsize > 2:
         return np.unique(values, return_counts=True)
     counts = np.bincount(values)  # avoids the sort
@@ -136,6 +137,7 @@ def _steps(labels: Array) -> tuple[Array, Array]:
 
 
 def _has_legend(raster: Raster) -> bool:
+    """Names, or colours that are not just greys."""
     return bool(raster.names) or any(len(set(c[:3])) > 1 for c in raster.colours.values())
 
 

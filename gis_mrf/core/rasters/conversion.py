@@ -117,6 +117,7 @@ def _to_data_array(given: Any, raster: Raster) -> Any:
 
 
 def _cells(raster: Raster, *, chunked: bool) -> Any:
+    """The values for a DataArray; if `chunked`, as a Dask array that leaves a lazy raster so."""
     if not chunked:
         return marked(raster)
     if not is_lazy(raster):

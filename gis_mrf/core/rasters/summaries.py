@@ -10,6 +10,7 @@ _BITS = 16
 
 
 def _present(raster: Raster) -> Array:
+    """All the values that are not missing, as floats."""
     return raster.bands[:, ~raster.missing].astype(float).ravel()
 
 

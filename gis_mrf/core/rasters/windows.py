@@ -74,6 +74,7 @@ class Window(NamedTuple):
 
 
 def is_large(shape: Shape) -> bool:
+    """Whether a grid is to be worked through by tiles."""
     return shape[0] * shape[1] > _TILES_AT_ONCE * TILE**2
 
 

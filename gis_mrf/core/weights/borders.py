@@ -78,6 +78,7 @@ class Borders:
         return np.where(loose > lengths + 4 * self._snap, loose, lengths)
 
     def _measure(self, lines: Array) -> Array:
+        """The length on the ground of a line for each pair."""
         owners = shapely.get_coordinates(lines, return_index=True)[1]
         stretch = self._stretch[self.first[owners]]
         return shapely.length(shapely.transform(lines, lambda xy: xy * stretch))

@@ -25,11 +25,13 @@ def centroids(layer: Any) -> Array:
 
 
 def _symmetric(size: int, first: Array, second: Array, values: Array) -> Any:
+    """The matrix with each value at (first, second) and at (second, first)."""
     half = scipy.sparse.coo_array((values, (first, second)), shape=(size, size))
     return scipy.sparse.csr_array(half + half.T)
 
 
 def queen(layer: Any, snap: float | None = None) -> Any:
+    """Units that share a border or a corner."""
     borders = Borders(layer, snap)
     return _symmetric(len(layer), borders.first, borders.second, np.ones(len(borders.first)))
 
@@ -40,6 +42,7 @@ def _border_lengths(layer: Any, snap: float | None) -> Any:
 
 
 def rook(layer: Any, snap: float | None = None) -> Any:
+    """Units that share more than a corner."""
     return _border_lengths(layer, snap) > 0
 
 
@@ -53,12 +56,14 @@ def _border_shares(layer: Any, snap: float | None) -> Any:
 def cliff_ord(
     layer: Any, snap: float | None = None, power: float = 1, border_power: float = 1
 ) -> Any:
+    """A power of the share of the border, over a power of the distance."""
     shares = _border_shares(layer, snap)
     shares.data = shares.data**border_power * link_lengths(layer, shares, apart=True) ** -power
     return shares
 
 
 def dacey(layer: Any, snap: float | None = None) -> Any:
+    """The share of the border, times the unit's own share of the whole area."""
     shares, areas = _border_shares(layer, snap), planar(layer).area.to_numpy()
     shares.data *= areas[shares.row] / areas.sum()
     return shares
@@ -79,6 +84,7 @@ def nearest(layer: Any, neighbours: int = 6) -> Any:
 
 
 def distance_band(layer: Any, distance: float | None = None) -> Any:
+    """By default, the shortest distance that leaves no unit alone."""
     points = centroids(layer)
     tree = scipy.spatial.KDTree(points)
     if distance is None:
@@ -98,6 +104,7 @@ def inverse_distance(layer: Any, distance: float | None = None, power: float = 1
 def bodson_peeters(
     layer: Any, distance: float | None = None, channels: Sequence[Sequence[float]] | None = None
 ) -> Any:
+    """The sum over the channels (k, b, c) of k / (1 + b exp(c d)), within the distance."""
     links = scipy.sparse.coo_array(distance_band(layer, distance))
     lengths = link_lengths(layer, links)
     links.data[:] = 0
@@ -112,6 +119,7 @@ def bodson_peeters(
 
 
 def group(layer: Any, group: str | None = None) -> Any:
+    """Units with the same value in a field."""
     if group is None:
         raise InputError("The neighbourhood 'group' needs the name of the field with the groups.")
     labels = group_labels(layer, group)
@@ -172,6 +180,7 @@ def link_lengths(layer: Any, links: Any, *, apart: bool = False) -> Array:
 
 
 def _check_apart(layer: Any, together: Array) -> None:
+    """Refuse the units in `together`, which share a centroid with another."""
     if len(together):
         raise InputError(
             f"Some units have the same centroid ({listing(row_names(layer, together))}). Merge "

@@ -36,9 +36,11 @@ class _Classical:
         self.regression = LeastSquares(problem.figures, regional, Covariance(covariance))
 
     def _design_and_covariance(self) -> tuple[Array, Array]:
+        """Z, and CΣC'."""
         return self.problem.design, self.problem.aggregator.power(2) @ self.variances
 
     def times_sigma(self, values: Array) -> Array:
+        """Σ, the units' covariance, times a vector or a matrix."""
         return (self.variances * values.T).T
 
     def unexplained(self) -> Array:
@@ -56,6 +58,7 @@ class _Classical:
         return self.design @ self.regression.coefficients
 
     def estimate(self) -> Array:
+        """Zβ plus the gain, which together add up to the figures."""
         estimate = self.naive()
         for _ in range(2):  # the second round removes the rounding errors of the first
             estimate += self.gain(self.problem.figures - self.problem.aggregator @ estimate)
@@ -149,6 +152,7 @@ def fit_chow_lin(
 def _predict(
     model: _Classical, doubt_from_rho: Callable[[_Quantity], Array | float], level: float
 ) -> UnitEstimates:
+    """The errors allow for the disturbances, and for the uncertainty of β and ρ."""
     regression, estimate = model.regression, model.estimate()
     variance = regression.variance * np.maximum(model.unexplained(), 0)
     variance += regression.variance_of(model.design - model.gain(regression.design))

@@ -36,6 +36,7 @@ class SplitProblem:
 
     @cached_property
     def terms(self) -> dict[str, Array]:
+        """The columns of the design, by name."""
         return ({INTERCEPT: np.ones(len(self.region))} if self.intercept else {}) | self.covariates
 
     @cached_property

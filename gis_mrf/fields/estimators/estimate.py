@@ -12,6 +12,8 @@ from gis_mrf.core.text import listing
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """θ in the order of the law's names. `details` are particular to the method."""
+
     theta: Array
     covariance: Array
     log_likelihood: float | None = None

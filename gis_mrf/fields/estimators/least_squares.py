@@ -70,6 +70,7 @@ def _moments(theta: Array, part: Observed[NormalLaw]) -> tuple[Any, ...]:
 
 
 def _score_products(theta: Array, part: Observed[NormalLaw], *, with_neighbours: bool) -> Array:
+    """Σ u_i u_j' of the scores, over each site with itself and perhaps with its neighbours."""
     residuals, slopes = _regression(theta, part)
     scores = np.column_stack([slopes * residuals[:, None], residuals**2 - theta[-1]])
     around = scores + (sum(part.law.weights) > 0) @ scores if with_neighbours else scores

@@ -77,6 +77,7 @@ def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
 
 
 def _piece_size(family: Family) -> int:
+    """How many sites make one piece of work."""
     parameters, rows, classes = family.basis.shape
     return 1 + _PIECE // (parameters * classes + rows)
 

@@ -72,6 +72,7 @@ def _packed(members: list[list[list[int]]]) -> tuple[Array, Array]:
 
 
 def graph_links(matrix: Any, *, cliques: bool) -> Links:
+    """From a weights matrix, in which each unit has a pattern of its own."""
     matrix = sparse.csr_array(matrix).sorted_indices()
     size, starts = matrix.shape[0], matrix.indptr.astype(np.int64)
     members: list[list[list[int]]] = [[]] * size
@@ -99,6 +100,7 @@ class Adjacency(NamedTuple):
     weights: Array
 
     def matrix(self, kind: int | None = None) -> Any:
+        """The sparse weights, of all the interactions or of one."""
         weights = self.weights if kind is None else self.weights * (self.kinds == kind)
         size = len(self.starts) - 1
         return sparse.csr_array((weights, self.others, self.starts), shape=(size, size))

@@ -154,6 +154,7 @@ def _interactions(stencil: Stencil, split: Interactions) -> tuple[list[str], lis
 
 
 def _graph(template: Any, neighbourhood: Any, symmetric: bool) -> Any:
+    """The weights matrix of a layer's units."""
     if neighbourhood is None and not hasattr(template, "crs"):
         raise InputError("Values without geometry need a libpysal graph as their neighbourhood.")
     matrix = resolve(template, neighbourhood, standardise=not symmetric).matrix

@@ -31,11 +31,13 @@ class DiscreteLaw:
 
     @cached_property
     def _degrees(self) -> Array:
+        """Each site's weights, summed by kind."""
         kinds = range(len(self.sites.interactions))
         return np.column_stack([self.sites.adjacency.matrix(k).sum(axis=1) for k in kinds])
 
     @cached_property
     def _pattern_shares(self) -> Array:
+        """The share of the sites that have each pattern of links."""
         return np.bincount(self.sites.links.pattern) / self.sites.size
 
     def feasible(self, theta: Array) -> Array:

@@ -45,6 +45,7 @@ class NormalLaw:
 
     @cached_property
     def _arranged(self) -> tuple[Pattern, list[Array]]:
+        """The precision's pattern, and each W_t's entries in it."""
         pattern = Pattern(sum(self.weights))
         return pattern, [pattern.arrange(weights)[1] for weights in self.weights]
 

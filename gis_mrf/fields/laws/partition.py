@@ -104,6 +104,7 @@ def _recursion(
 
 
 def _is_plain_ising_torus(sites: Sites, family: Family) -> bool:
+    """Whether Kaufman's formula applies: one interaction of rook neighbours, and nothing else."""
     rook = sites.stencil and np.array_equal(sites.stencil.offsets, Stencil.named("rook").offsets)
     if not (rook and sites.torus and family.layout.classes == 2):
         return False

@@ -41,6 +41,7 @@ class EvidenceLayout:
         return np.repeat([1, 2, 3, 4], sizes)[:, None]
 
     def _table(self, start: int, block: Array) -> Array:
+        """Zeros, but for a block of rows from `start` on."""
         table = np.zeros((len(self.members), self.classes))
         table[start : start + len(block)] = block
         return table
@@ -50,6 +51,7 @@ class EvidenceLayout:
         return self._table(column, scores[None])
 
     def pair(self, kind: int, matrix: Array) -> Array:
+        """`matrix` scores each two classes at neighbours of this kind."""
         return self._table(self.first_pair + kind * self.classes, matrix)
 
     def clique(self, size: int) -> Array:
@@ -101,6 +103,7 @@ class Family:
         return np.einsum("rek,pek->rp", self.tallies(states), self.basis)
 
     def evidence(self, state: Array, sites: Array) -> Array:
+        """For each of the sites, the row whose product with a table scores its classes."""
         return _evidence(self.links, self.frame, state, sites)
 
 

@@ -53,7 +53,8 @@ class Specification(ABC):
         """The model's classes, given the sorted ones in the data, if any. None if it has none."""
 
     @abstractmethod
-    def _law(self, sites: Sites, classes: list[Any]) -> Law: ...
+    def _law(self, sites: Sites, classes: list[Any]) -> Law:
+        """The model on these sites."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,7 @@ class Setting:
     def law(
         self, template: Any, present: Array, covariates: Any, place: Place | None = None
     ) -> Law:
+        """The model on the `present` sites of a template; `place` is where a tile lies."""
         model = self.model
         sites = make_sites(
             template,

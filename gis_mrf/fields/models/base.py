@@ -28,6 +28,8 @@ from gis_mrf.fields.markov_field import MarkovField
 
 
 class _FitOptions(TypedDict, total=False):
+    """What the overloads of `fit` share."""
+
     field: str | None
     covariates: CovariatesLike | None
     edges: Edges

@@ -41,6 +41,7 @@ class _Discrete(Model):
     def _family(
         self, sites: Sites, classes: list[Any], base: Array | None = None
     ) -> tuple[list[str], Family]:
+        """The parameters' names and their tables. `base` is each class's fixed log weight."""
         layout = EvidenceLayout(
             len(sites.covariates), len(sites.interactions), len(classes), self._has_cliques
         )
@@ -219,6 +220,7 @@ class _Unordered(_Discrete):
         return found
 
     def _weight_terms(self, layout: EvidenceLayout, sites: Sites, classes: list[Any]) -> Terms:
+        """With an intercept, a weight for each class but the first."""
         if sites.covariates:
             raise InputError(f"The {self.name} model takes no covariates or trend.")
         units = np.eye(len(classes))

@@ -32,6 +32,7 @@ def _lane_fields(fields: Array) -> Array:
 
 
 def _with_spares(runs: Array) -> Array:
+    """Flat bytes with a spare one at each end, as `Lanes` holds them."""
     return np.pad(runs.astype(np.int8, copy=False).ravel(), 1)
 
 
@@ -104,6 +105,7 @@ class StripChain:
         return rows.reshape(-1, self._width)[:, : self._shape[1]]
 
     def _to_lanes(self, values: Array, hole: int) -> Array:
+        """Values by cell as runs x lanes, with `hole` in the padding."""
         line = np.full(LANES * self._length, hole, values.dtype)
         self._line(line)[:] = values.reshape(self._shape)
         return line.reshape(LANES, -1).T

@@ -51,6 +51,8 @@ def sweep_lanes(lanes: Lanes, runs: range, streams: Array, sweeps: int) -> None:
 
 @_intrinsic
 def _as_float(context: Any, bits: Any) -> Any:
+    """The float32 that has these bits."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float32))
 
@@ -91,6 +93,7 @@ def _uniform(streams: Array, lane: int) -> Any:
 
 @inlined
 def _store(state: Array, free: Array, run: int, chosen: Array) -> None:
+    """Write the chosen labels into a run's free lanes, without a branch."""
     own = np.uint64(1 + run * LANES)
     for lane in range(LANES):
         chosen[lane] = (state[own + np.uint64(lane)] ^ chosen[lane]) & -free[own + np.uint64(lane)]

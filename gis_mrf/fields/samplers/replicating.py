@@ -91,6 +91,8 @@ def replicator_of(data: Observed, rng: np.random.Generator) -> Replicator:
 
 
 class _NormalReplicator(Replicator[NormalLaw]):
+    """Draws exactly."""
+
     def schedule(self, theta: Array) -> Schedule:
         return Schedule(1, "exact", cost=2000)
 
@@ -114,6 +116,8 @@ class _NormalReplicator(Replicator[NormalLaw]):
 
 
 class _DiscreteReplicator(Replicator[DiscreteLaw]):
+    """Runs a Markov chain for each draw; many at once in lanes, where they fit."""
+
     def schedule(self, theta: Array) -> Schedule:
         """Double a stretch until the statistics before and after it are nearly unrelated."""
         sampler, reduce = suitable_sampler(self.law, theta), self.law.statistics(theta)
@@ -139,6 +143,7 @@ class _DiscreteReplicator(Replicator[DiscreteLaw]):
         return LaneBatch(self.law.sites)
 
     def _in_lanes(self, theta: Array) -> bool:
+        """Whether the law at θ is a Potts field, and small and weak enough for lanes."""
         if (form := self.law.form(theta[None])) is None:
             return False
         small = len(self.state) * form.fields.shape[-1] <= _MOST_IN_LANES

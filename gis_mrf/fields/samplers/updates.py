@@ -109,6 +109,7 @@ def spin_exchange(
 
 @inlined
 def _root(parents: Array, site: int) -> int:
+    """The site that stands for a site's cluster. It shortens the path on the way."""
     while parents[site] != site:
         parents[site] = parents[parents[site]]
         site = parents[site]

@@ -35,6 +35,7 @@ class KrigingSettings:
     neighbours: int | Literal["all"] | None
 
     def variogram(self, coordinates: Array, values: Array) -> VariogramModel:
+        """As given if it is complete, or else fitted to the values."""
         if isinstance(self.model, VariogramModel):
             return self.model
         needed = {"partial_sill", "range", "nugget", *["shape"] * (self.model in SHAPES)}

@@ -265,6 +265,8 @@ def _at_targets(rows: Array, at: Any, names: Sequence[str]) -> pd.DataFrame:
 def _on_grid(
     predict: Callable[[Array], Array], grid: Raster, crs: Any, known: Measurements, bands: int
 ) -> Raster:
+    """A band for each row that `predict` gives; lazy if the grid is large."""
+
     def centres(window: Window) -> Array:
         return cell_places(grid, window, crs, known.crs)
 

@@ -63,6 +63,7 @@ class KrigingSystem:
 
     @cached_property
     def _places(self) -> Array:
+        """The sites in the plane in which the range is 1."""
         return self.coordinates @ self.model._plane
 
     @cached_property
@@ -109,6 +110,7 @@ class KrigingSystem:
         return inverse * np.outer(scale, scale)
 
     def _from_all(self, places: Array, drift: Array) -> Array:
+        """One system, with all the sites, serves every place."""
         wanted = np.hstack([self._covariances(places, np.zeros(1, int)), drift])
         weights = wanted @ self._inverse
         variances = self.sills[:, 0, 0].sum() - np.einsum("ti,ti->t", weights, wanted)

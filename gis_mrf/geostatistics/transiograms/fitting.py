@@ -70,6 +70,7 @@ def _estimate_anisotropy(pairs: Pairs, edges: Array) -> Anisotropy:
 
 
 def _fit_ellipse(directions: list[Lags], current: Anisotropy, sill: float) -> Anisotropy:
+    """One round of `_estimate_anisotropy`, from lags that were counted in the `current` plane."""
     angles = np.radians([lags.azimuth or 0.0 for lags in directions for _ in lags.distances])
     distances = np.concatenate([lags.distances for lags in directions])
     vectors = np.linalg.solve(current.matrix, distances * [np.sin(angles), np.cos(angles)])

@@ -118,6 +118,7 @@ class VariogramModel:
 
     @cached_property
     def _curve(self) -> Curve:
+        """The model as kernels take it."""
         table = rise(self.name, np.exp(_LOGS), self.shape) if self.name == "matern" else _LOGS[:0]
         density = 1 / (_LOGS[1] - _LOGS[0])
         return Curve(MODELS.index(self.name), float(self.shape or 1), table, _LOGS[0], density)

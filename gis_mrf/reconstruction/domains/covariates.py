@@ -51,6 +51,7 @@ class Covariates:
         return np.column_stack([values.take(cells) for values in self.numbers])
 
     def part(self, index: Any) -> Self:
+        """With every band cut by the index."""
         return replace(self, bands=[np.ascontiguousarray(band[index]) for band in self.bands])
 
     def missing_shares(self, cells: Array) -> list[float]:

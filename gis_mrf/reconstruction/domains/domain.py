@@ -83,7 +83,8 @@ class Domain(ABC):
 
     @property
     @abstractmethod
-    def pairs(self) -> Pairs: ...
+    def pairs(self) -> Pairs:
+        """The known sites, for counting transitions."""
 
     @property
     @abstractmethod

@@ -28,6 +28,7 @@ OUTSIDE, GAP, KNOWN = np.arange(3, dtype=np.uint8)
 
 
 def roles_of(known: Array, gaps: Array) -> Raster:
+    """KNOWN, GAP or OUTSIDE for each cell."""
     return Raster(known * KNOWN + gaps * GAP)
 
 
@@ -60,6 +61,7 @@ class GappyMap:
 
     @property
     def side(self) -> int:
+        """Of the tiles to fill it by."""
         return min(tile_side(len(self.codes)), demands(self._rasters)[0])
 
     @property
@@ -96,6 +98,7 @@ class GappyMap:
 
 
 def _aligned(name: str, covariate: RasterLike, grid: Raster) -> Raster:
+    """A covariate on the grid, as `Covariates.of` takes it."""
     raster, convert = raster_covariate(name, covariate)
     floats = on_grid(f"The covariate {name!r}", raster, grid)
     return mapped(lambda own: Raster(convert(own.bands)), floats)
@@ -106,6 +109,8 @@ def _covered(roles: Raster, *layers: Raster) -> Array:
 
 
 def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
+    """A sparse table of the known cells, with a row for each zone."""
+
     def keys(own: Raster, zone: Raster) -> Raster:
         labels = label_cells(own.values, ~own.missing, codes)
         return Raster(zone.values.astype(np.int32) * MAX_CLASSES + labels, mask=labels < 0)
@@ -116,6 +121,8 @@ def _counts_by_zone(known: Raster, codes: Array, zones: Raster) -> Any:
 
 
 def _with_donors(roles: Raster, zones: Raster, served: Array) -> Raster:
+    """The roles, with the gaps outside the `served` zones left out and reported."""
+
     def left(role: Raster, zone: Raster) -> Array:
         return (role.values == GAP) & ~np.isin(zone.values, served, kind="table")
 

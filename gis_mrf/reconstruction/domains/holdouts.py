@@ -46,6 +46,7 @@ def depths(domain: Domain, cells: Array) -> Array:
 
 
 def sample(cells: Array, most: int, rng: np.random.Generator) -> Array:
+    """Up to `most` of the cells, at random and in order."""
     return cells if len(cells) <= most else np.sort(rng.choice(cells, most, replace=False))
 
 
@@ -76,6 +77,7 @@ class GapSample:
 
 
 def gap_sample(domain: Domain) -> GapSample:
+    """Drawn once for each domain."""
     return domain.remember("gap sample", lambda: GapSample(domain))
 
 

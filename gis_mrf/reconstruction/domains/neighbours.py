@@ -128,6 +128,7 @@ def _index(labels: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _search(rows: _Rows, cells: Array, count: int, found: Neighbours) -> None:
+    """Fill `found`, going through the rows outwards from each cell's own."""
     labels, scale, starts, columns, before = rows
     sizes, classes, offsets, squares, sites = found
     height, width = labels.shape
@@ -180,6 +181,7 @@ def _search(rows: _Rows, cells: Array, count: int, found: Neighbours) -> None:
 
 @kernel
 def _search_quadrants(rows: _Rows, cells: Array, bounds: Array, found: Neighbours) -> None:
+    """Fill `found` with each quadrant's nearest known cell within the squared distance in `bounds`."""
     labels, scale, starts, columns, before = rows
     sizes, classes, offsets, squares, sites = found
     height, width = labels.shape

@@ -113,6 +113,7 @@ class Survey:
         )
 
     def _layers(self, targets: Array, table: gpd.GeoDataFrame | None) -> dict[str, Array]:
+        """Each covariate's bands, at the points and then at the targets."""
         return {
             name: self._field(layer, table) if isinstance(layer, str) else layer(targets)
             for name, layer in self._covariates.items()
@@ -133,6 +134,7 @@ class Survey:
 
 
 def _sampling(name: str, covariate: RasterLike, points: ClassPoints) -> Callable[[Array], Array]:
+    """From targets to a raster covariate's bands, at the points and then at the targets."""
     raster, convert = raster_covariate(name, covariate)
     sample = alignment.sampler(f"The covariate {name!r}", raster, points.crs)
     own = sample(points.coordinates)

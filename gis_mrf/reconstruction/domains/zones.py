@@ -34,6 +34,7 @@ def reachable(known: Array, zones: Array | None) -> Array:
 
 
 def report_unserved(left: int, site: str) -> None:
+    """Warn of the sites that are `left` because their zone has no known one."""
     if left:
         warn(f"Left {count(left, site)} without a class, in zones where none is known.")
 

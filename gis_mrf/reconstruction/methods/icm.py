@@ -113,6 +113,7 @@ def _voted_labels(domain: Domain) -> Array:
 
 @kernel
 def _vote(sizes: Array, labels: Array, squares: Array, class_count: int) -> Array:
+    """The winner in each row of neighbours, weighted by inverse distance cubed."""
     winners = np.empty(len(sizes), np.int16)
     votes = np.zeros(class_count)
     for n in range(len(sizes)):

@@ -167,6 +167,7 @@ def _sweep(
     beta: float,
     log_weights: Array,
 ) -> int:
+    """Move the `pending` cells of some rows, mark the neighbours of those that moved, and count them."""
     height, width = labels.shape
     counts = np.zeros(log_weights.shape[1])
     moves = 0

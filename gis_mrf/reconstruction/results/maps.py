@@ -42,6 +42,7 @@ class Maps:
         return cls(template, domain.labels, domain.gaps, domain, domain.gap_cells, posterior)
 
     def whole(self) -> Self:
+        """These maps are in memory already, unlike `TiledMaps`."""
         return self
 
     def given(self) -> Raster:

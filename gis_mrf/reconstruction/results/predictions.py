@@ -171,7 +171,8 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         return sections
 
     @abstractmethod
-    def _own_values(self) -> dict[str, Any]: ...
+    def _own_values(self) -> dict[str, Any]:
+        """What this kind of result adds to `to_dict`."""
 
     def _detail_sections(self) -> list[Section]:
         """What follows the opening section of a report."""
@@ -182,6 +183,7 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         return sections
 
     def _how_well(self, site: str, hidden: str) -> list[str]:
+        """The summary's lines on the method and its validation. `hidden` says how sites were hidden."""
         check = self.validation
         tried = len(check.candidates) if check else 1
         chosen = f", the most accurate of {tried} tried" if tried > 1 else ""

@@ -30,6 +30,7 @@ def remoteness(domain: GridDomain, cells: Array) -> Array:
 
 
 def _overview_weight(moves: Array) -> Array:
+    """From the moves to the nearest known cell."""
     return np.clip(moves / np.float32(FAR) - 1, 0, 1)
 
 

@@ -45,6 +45,7 @@ class Agreement:
         return self._shares(self.confusion.sum(axis=0))
 
     def _shares(self, totals: Array) -> Array:
+        """The diagonal over the totals; NaN where a total is 0."""
         return np.diag(self.confusion) / np.where(totals > 0, totals, np.nan)
 
     @property

@@ -27,6 +27,7 @@ class Calibration:
 
     @classmethod
     def fit(cls, claimed: Array, depth: Array, right: Array, weights: Array) -> Self:
+        """By Newton's method, from what was `claimed` at hidden sites and whether it was `right`."""
         low, high = np.quantile(depth[weights > 0], [0.01, 0.99]).tolist()
         result = cls(_UNCHANGED, (low, high))
         terms, found = result._terms(claimed, depth), np.zeros(3)
@@ -63,6 +64,7 @@ class Calibration:
         return Posterior(probabilities, posterior.parameters, shortcut=posterior.likeliest)
 
     def _terms(self, claimed: Array, depth: Array) -> Array:
+        """The regression's design."""
         claimed = np.clip(claimed.astype(float), _SUREST, 1 - _SUREST)
         low, high = self.depth_range
         relative = np.log(depth.clip(low, high) / np.sqrt(low * high))

@@ -94,6 +94,7 @@ def cross_validate(domain: Domain, methods: Sequence[Method]) -> Validation | No
 
 
 def _holdouts(domain: Domain) -> list[Holdout]:
+    """As many as validation needs, or can afford."""
     found: list[Holdout] = []
     for number in range(FOLDS):
         found += filter(None, [hold_out(domain, number, _ENOUGH_SITES // 4)])

@@ -48,7 +48,8 @@ class Subject(ABC):
         """The weights, and their description."""
 
     @abstractmethod
-    def usual_alternatives(self) -> list[Neighbourhood]: ...
+    def usual_alternatives(self) -> list[Neighbourhood]:
+        """The other weights to compare with, unless the user says."""
 
     @abstractmethod
     def placed(self, fields: Mapping[str, Array]) -> Any:
@@ -68,6 +69,8 @@ class Subject(ABC):
 
 
 class LayerSubject(Subject):
+    """A field of a layer."""
+
     site, draws = "unit", 9_999
 
     def __init__(self, layer: pd.DataFrame, field: str | None, kind: ValueKind) -> None:
@@ -100,6 +103,8 @@ class LayerSubject(Subject):
 
 
 class RasterSubject(Subject):
+    """The cells of one band that are not missing."""
+
     site, draws, name = "cell", 999_999, "The raster"
 
     def __init__(self, raster: Raster, kind: ValueKind) -> None:

@@ -23,6 +23,8 @@ from gis_mrf.regression.dependence.subjects import LayerSubject, RasterSubject, 
 
 
 class _Options(TypedDict, total=False):
+    """What the overloads of `autocorrelation` share."""
+
     kind: ValueKind
     weights: NeighbourhoodLike | None
     alternatives: NeighbourhoodLike | Sequence[NeighbourhoodLike] | None

@@ -38,6 +38,7 @@ def labelled(strips: Strips, codes: Array) -> Strips:
 
 
 def written(strips: Strips, codes: Array) -> str:
+    """The text that `parse_rule` reads."""
     return " | ".join(" ".join(map(str, codes[list(strip)])) for strip in strips)
 
 

@@ -70,6 +70,7 @@ class GLMM(Method):
         return self.learn(domain)
 
     def _fit(self, domain: Domain) -> tuple[float, float]:
+        """The standard deviation and the range that best predict hidden sites."""
         holdouts = (hold_out(domain, FIRST_LEARNING_HOLDOUT + n, 150) for n in range(FOLDS))
         cases = [
             (*surroundings(h.domain, h.cells, self.neighbours), h.truth) for h in holdouts if h

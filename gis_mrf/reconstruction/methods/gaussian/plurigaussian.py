@@ -92,6 +92,7 @@ class Plurigaussian(Method):
         return domain.remember(self, lambda: self._fit(domain)).simulate
 
     def _fit(self, domain: Domain) -> _LatentFields:
+        """The rule first, unless it is given, and then each field's correlation."""
         shares = domain.proportions
         ellipse, lags = measure_round(domain.pairs, self.anisotropy)
         if self.rule is None:
@@ -158,6 +159,7 @@ class _LatentFields:
 
     @property
     def _fields(self) -> list[tuple[Array, float, float]]:
+        """The bounds, the range and the power of each field."""
         ranges, powers = self.parameters["ranges"], self.parameters["powers"]
         return list(zip(self.bounds, ranges, powers, strict=True))
 

@@ -114,6 +114,7 @@ class Features:
 
 
 def features_of(domain: Domain) -> Features:
+    """Measured once for each domain."""
     return domain.remember("features", lambda: Features(domain))
 
 

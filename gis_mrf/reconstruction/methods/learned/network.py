@@ -54,12 +54,14 @@ class Network(NamedTuple):
             weights[0] -= mean @ weights
 
     def probabilities(self, features: Array, exhaustive: bool) -> Array:
+        """Of each site's candidates and, last, of the rest."""
         rows = features.reshape(-1, features.shape[-1])
         # In pieces that stay in the cache.
         scores = [self.forward(rows[piece])[0] for piece in chunks(len(rows), 1024)]
         return choice_probabilities(np.concatenate(scores).reshape(len(features), -1), exhaustive)
 
     def forward(self, rows: Array) -> tuple[Array, Array, Array]:
+        """Each row's score, and its values in the two hidden layers."""
         lower = rows @ self.first
         np.maximum(lower, 0, out=lower)
         upper = lower @ self.second

@@ -34,6 +34,7 @@ _PATHS = np.rint(
 
 @inlined
 def _label(labels: Array, row: int, column: int) -> int:
+    """-1 beyond the grid."""
     inside = 0 <= row < labels.shape[0] and 0 <= column < labels.shape[1]
     return labels[np.uint32(row), np.uint32(column)] if inside else -1
 

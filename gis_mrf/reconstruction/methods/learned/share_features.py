@@ -30,6 +30,7 @@ def local_shares(domain: GridDomain, cells: Array, block: int, wider: Array) -> 
 
 @kernel
 def _count(labels: Array, block: int, counts: Array) -> None:
+    """Add the known cells to `counts`, by block and class."""
     for row in range(labels.shape[0]):
         for place in range(counts.shape[1]):
             own = counts[row // block, place]
@@ -40,6 +41,7 @@ def _count(labels: Array, block: int, counts: Array) -> None:
 
 @vector_kernel
 def _add_interpolated(counts: Array, block: int, width: int, cells: Array, shares: Array) -> None:
+    """Add the blocks' counts, interpolated at each cell, to `shares`, and normalise those."""
     rows, columns, classes = counts.shape
     for n in range(len(cells)):
         row, column = divmod(cells[n], width)

@@ -70,6 +70,7 @@ def place_in(table: TransitionTable, first: float, second: float) -> tuple[int, 
 
 @inlined
 def transition(table: TransitionTable, below: int, weight: float, tail: int, head: int) -> float:
+    """The probability from class `tail` to class `head`, at a place from `place_in`."""
     low = table.matrices[below, tail, head]
     return low + weight * (table.matrices[below + 1, tail, head] - low)
 
@@ -115,7 +116,8 @@ class TransitionMethod(Method):
             raise InputError("fit and anisotropy do not apply to a model that is already fitted.")
 
     @abstractmethod
-    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array: ...
+    def _probabilities(self, transitions: Transitions, domain: Domain, cells: Array) -> Array:
+        """A row of class probabilities for each of the cells."""
 
     def _bound(self, transitions: Transitions, domain: Domain) -> Callable[[Array], Array]:
         """From some of the domain's sites to their probabilities."""
