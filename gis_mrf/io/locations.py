@@ -12,9 +12,16 @@ SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
 LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".parquet", *SPREADSHEET_SUFFIXES)
 _CONTAINERS = (".gpkg", ".sqlite", ".gdb", ".zip", ".xlsx", ".xls", ".ods", ".nc")
 #: What follows a file's whole name, and what replaces its ending, in the names of its companions.
-_APPENDED = dict.fromkeys(RASTER_SUFFIXES, (".aux.xml", ".ovr", ".msk", ".vat.dbf", ".vat.cpg"))
-_APPENDED_TO_DATABASES = ("-wal", "-shm", "-journal")
-_OF_SHAPEFILES = (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx")
+_APPENDED = {
+    **dict.fromkeys(RASTER_SUFFIXES, (".aux.xml", ".ovr", ".msk", ".vat.dbf", ".vat.cpg")),
+    ".gpkg": ("-wal", "-shm", "-journal"),
+}
+_IN_PLACE_OF = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx"),
+    ".tab": (".dat", ".map", ".id", ".ind"),
+    ".mif": (".mid",),
+    ".gml": (".xsd", ".gfs"),
+}
 
 
 def split_layer(location: PathLike) -> tuple[Path, str | None]:
@@ -42,11 +49,9 @@ def names_layer(location: PathLike) -> bool:
 
 def companions(file: Path, suffix: str) -> list[Path]:
     """The files that belong to one in the format of `suffix`, whether they exist or not."""
-    suffix = suffix.lower()
-    if suffix == ".shp":
-        return [file.with_suffix(own) for end in _OF_SHAPEFILES for own in (end, end.upper())]
-    endings = _APPENDED_TO_DATABASES if suffix == ".gpkg" else _APPENDED.get(suffix, ())
-    return [file.with_name(file.name + ending) for ending in endings]
+    appended, others = (own.get(suffix.lower(), ()) for own in (_APPENDED, _IN_PLACE_OF))
+    siblings = [file.with_suffix(own) for ending in others for own in (ending, ending.upper())]
+    return [*siblings, *(file.with_name(file.name + ending) for ending in appended)]
 
 
 def same_file(first: Path, second: Path) -> bool:

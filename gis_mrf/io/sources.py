@@ -33,6 +33,8 @@ def existing_file(location: PathLike) -> tuple[Path, str | None]:
     path, layer = split_layer(location)
     if not os.path.exists(path):  # noqa: PTH110 (Path raises for a name that is too long)
         raise InputError(f"{path} does not exist.")
+    if layer and (is_parquet(path) or (is_table(path) and path.suffix.lower() in _TEXT_TABLES)):
+        raise InputError(f"{path} has no layers or sheets; name it without ':{layer}'.")
     protect([path, *companions(path, path.suffix)], layer)
     return path, layer
 

@@ -92,7 +92,12 @@ def test_signs_in_a_path_mean_nothing(ending):
     assert len(read_layer(f"maps/a.{ending}")) == 3
 
 
-def test_nor_in_a_rasters(cli):
+def test_a_layer_that_cannot_be_there_is_not_ignored(cli):
+    for name in ("a.csv", "a.parquet"):
+        assert "has no layers" in cli.error(*copying(f"{written(name)}:plots", "out.csv"))
+
+
+def test_signs_in_a_rasters_path_mean_nothing(cli):
     Path("a!b;c").mkdir()
     cli.json(*filling(shutil.move(class_map(), "a!b;c/m!;.tif"), "a!b;c/o!;.tif"))
     assert read_raster("a!b;c/o!;.tif").values.all()

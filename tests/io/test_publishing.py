@@ -216,6 +216,8 @@ def test_no_output_replaces_an_input(cli):
     assert refused(*filling("map.vrt", "map.tif"))
     assert refused(*filling("grid.asc", "out.tif", "--report", "grid.prj"))
     assert refused(*copying("in.shp", "out.csv", "--report", "in.dbf"))
+    plots().to_file("in.tab")
+    assert refused(*copying("in.tab", "out.csv", "--report", "in.dat"))
     assert refused(*copying("in.dbf", "in.shp"))
     assert refused(*copying("in.gpkg", "in.gpkg"))
     assert ".html" in cli.error(
@@ -251,6 +253,7 @@ def test_a_shapefile_takes_the_case_of_its_ending(cli):
         cli.json(*copying("in.gpkg", "OUT.SHP", "--overwrite"))
     assert {"OUT.SHP", "OUT.DBF", "OUT.PRJ"} < contents().keys()
     assert read_layer("OUT.SHP").crs == 32632
+    assert "must end in .shp or .SHP" in cli.error(*copying("in.gpkg", "other.Shp"))
 
 
 def test_an_unwritable_output_is_found_before_the_input_is_read(cli, monkeypatch):

@@ -32,8 +32,10 @@ class Target:
         path, part = split_layer(location)
         container = _CONTAINERS.get(path.suffix.lower())
         chosen = (part or container.default_part(path)) if container else None
-        with naming(path):
+        try:
             return cls(path, Path(os.path.realpath(path)), chosen, part is not None)
+        except (OSError, ValueError) as error:
+            raise OutputError(f"Cannot write {str(path)!r}: {root_cause(error)}.") from error
 
     @property
     def container(self) -> Any:
@@ -57,6 +59,8 @@ class Target:
             raise OutputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
         if file.exists() and not file.is_file():
             raise OutputError(f"{path} is no ordinary file; give another name.")
+        if file.suffix.lower() == ".shp" and file.suffix not in (".shp", ".SHP"):  # GDAL's limit
+            raise OutputError(f"Cannot write {path}: the name must end in .shp or .SHP.")
         if self.part is not None:
             self.container.check_name(self.part)
         added = self.is_added()
