@@ -159,6 +159,13 @@ def test_each_value_comes_back_or_a_warning_names_its_field(source, output):
         assert name not in HOLDS[output] or repr(name) not in said
 
 
+@pytest.mark.parametrize("ending", ["gpkg", "geojson", "parquet"])
+def test_shapes_keep_every_digit_and_their_heights(ending):
+    shapes = [shapely.Point(0.1 + 0.2, 1e-7 / 3), shapely.Point(1 / 3, 2, 3), None]
+    write_layer(f"out.{ending}", gpd.GeoDataFrame({"n": [1, 2, 3]}, geometry=shapes, crs=3035))
+    assert read_layer(f"out.{ending}").geometry.to_wkb().tolist() == list(shapely.to_wkb(shapes))
+
+
 def test_a_primary_key_is_a_field_and_stays_the_key(cli):
     plots(region=range(101, 113)).to_file("in.gpkg", layer_options={"FID": "region"})
     plots(fid=range(7, 19)).to_file("fid.gpkg")
