@@ -251,7 +251,7 @@ def test_a_shapefile_takes_the_case_of_its_ending(cli):
     plots().to_file("in.gpkg")
     for _ in range(2):
         cli.json(*copying("in.gpkg", "OUT.SHP", "--overwrite"))
-    assert {"OUT.SHP", "OUT.DBF", "OUT.PRJ"} < contents().keys()
+    assert all(Path(name).exists() for name in ("OUT.SHP", "OUT.DBF", "OUT.PRJ"))
     assert read_layer("OUT.SHP").crs == 32632
     assert "must end in .shp or .SHP" in cli.error(*copying("in.gpkg", "other.Shp"))
 

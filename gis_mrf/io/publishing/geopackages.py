@@ -191,10 +191,12 @@ def _copy(draft: sqlite3.Connection, database: sqlite3.Connection, layer: str) -
     for table in (name for name in (layer, index) if name and name in statements):
         database.execute(statements[table])
         names = list(_columns(draft, table))
-        rows: Any = draft.execute(f"SELECT * FROM {_quoted(table)}")  # nosec B608
-        if shapes and table == layer and system != shapes["srs_id"]:
-            rows = _in_system(rows, names.index(shapes["column_name"]), system)
-        _insert(database, table, names, rows)
+        # On Windows, a cursor that stays open keeps its file from being deleted.
+        with closing(draft.execute(f"SELECT * FROM {_quoted(table)}")) as cursor:  # nosec B608
+            rows: Any = cursor
+            if shapes and table == layer and system != shapes["srs_id"]:
+                rows = _in_system(cursor, names.index(shapes["column_name"]), system)
+            _insert(database, table, names, rows)
     for register in _registers(draft):
         for row in _rows(draft, register):
             if not _columns(database, register):
