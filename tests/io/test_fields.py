@@ -130,7 +130,7 @@ def agree(old, new):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize(("source", "output"), itertools.product(FORMATS, FORMATS))
+@pytest.mark.parametrize(("source", "output"), list(itertools.product(FORMATS, FORMATS)))
 def test_each_value_comes_back_or_a_warning_names_its_field(source, output):
     rng = np.random.default_rng([FORMATS.index(source), FORMATS.index(output)])
     columns = {
