@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from gis_mrf.cli import execute
 
-collect_ignore = ["plugin/qgis_session.py"]  # a script for another Python
+collect_ignore = ["plugin/qgis_session.py", "user_scripts"]  # for another Python, and for mypy
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -36,6 +36,8 @@ _TOUCHES_FILES = {
         "tofile",
     ),
 }
+#: The report's figures are saved into memory, and Linux gives its limits on memory as files.
+_HARMLESS = {"reporting.html": {"savefig"}, "core.runtime.memory": {"read_text"}}
 
 
 @pytest.fixture(scope="module")
@@ -106,8 +108,7 @@ def file_users(modules):
     return [
         name
         for name, tree in modules.items()
-        # The report's figures are saved into memory.
-        if called(tree) & _TOUCHES_FILES - ({"savefig"} if name == "reporting.html" else set())
+        if called(tree) & _TOUCHES_FILES - _HARMLESS.get(name, set())
         and name.split(".")[0] not in allowed
     ]
 

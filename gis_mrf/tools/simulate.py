@@ -88,7 +88,7 @@ _TASKS = (
         tags=f"{_TAGS}, gaussian, markov, sar, car, autologistic, noise, surface",
         shown=f"model parameter {_GRID} realisations output",
         advanced=[
-            "classes like conditional stencil edges filter covariate_raster",
+            "classes like band nodata conditional stencil edges filter covariate_raster",
             ModelOptions,
             _CHAIN,
         ],
@@ -110,7 +110,7 @@ _TASKS = (
         _SAVED_HELP,
         tags=f"{_TAGS}, saved model, conditional simulation",
         shown=f"model_file {_GRID} realisations output",
-        advanced=["like conditional covariate_raster parameter", _CHAIN],
+        advanced=["like band nodata conditional covariate_raster parameter", _CHAIN],
         changes={**_ON_GRID, **_SAVED, "like": _LIKE},
     ),
     Task(

@@ -1,7 +1,6 @@
 """The algorithms as scripts, models and qgis_process call them."""
 
 import json
-import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -204,6 +203,7 @@ def test_a_model_of_two_steps_passes_layers_and_numbers(qgis, data):
 
 def test_cancelling_is_prompt_and_leaves_nothing(qgis):
     def in_qgis(q, output):
+        import os
         import time
         from pathlib import Path
 
@@ -235,6 +235,7 @@ def test_cancelling_is_prompt_and_leaves_nothing(qgis):
 
 def test_a_wrong_interpreter_or_version_is_reported(qgis, data):
     def in_qgis(q, path, pythons):
+        import os
 
         messages = [q.failure("transiogram", INPUT=path)]
         del os.environ["GIS_MRF_PYTHON"]
