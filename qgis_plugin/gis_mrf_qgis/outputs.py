@@ -35,7 +35,11 @@ class Outputs:
         for declared in self._declared:
             if declared["kind"] == "data_output":
                 self._check_pair(declared)
+        # The worker reads a class map from its own file, and decides whether it may be updated.
+        updates = any(p["name"] == "output" and p["style"] == "input" for p in self._declared)
         for definition in self._algorithm.destinationParameterDefinitions():
+            if updates and definition.name() == "OUTPUT":
+                continue
             # A layer that is added to a GeoPackage is named by more than a path, and is safe.
             place = Path(self._place(definition.name()).split("|")[0])
             for layer in inputs:

@@ -9,6 +9,7 @@ import stat
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pyogrio
 import pytest
@@ -219,12 +220,23 @@ def test_no_output_replaces_an_input(cli):
     plots().to_file("in.tab")
     assert refused(*copying("in.tab", "out.csv", "--report", "in.dat"))
     assert refused(*copying("in.dbf", "in.shp"))
-    assert refused(*copying("in.gpkg", "in.gpkg"))
+    assert refused(*copying("in.gpkg", "./in.gpkg"))
+    assert refused("autocorrelation", "map.tif", "--output", "map.tif")
     assert ".html" in cli.error(
         *filling("map.tif", "out.tif", "--report", "map.tif", "--overwrite")
     )
     shutil.copy("in.shp", "model.json")
     assert refused("fit", "model.json", "--model", "potts", "--save", "model.json")
+
+
+@pytest.mark.parametrize("name", ["in.gpkg", "in.shp"])
+def test_a_layer_gains_its_fields_in_place_when_asked(cli, name):
+    plots().to_file(name)
+    before = gpd.read_file(name)
+    assert "already exists" in cli.error(*copying(name, name))
+    cli.json(*copying(name, name, "--overwrite"))
+    after = gpd.read_file(name)
+    assert "fitted" in after and after[before.columns].equals(before)
 
 
 @posix

@@ -86,7 +86,7 @@ def test_reports_stand_alone_and_keep_text_as_text(cli, gappy, command):
     ("arguments", "message"),
     [
         (["absent.tif", "out.tif"], "absent.tif does not exist"),
-        (["in.tif", "in.tif"], "would replace the input in.tif"),
+        (["in.tif", "in.tif"], "in.tif already exists"),
         (["in.tif", "out.png"], "must end in .tif"),
         (["in.tif", "no/out.tif"], "the folder no does not exist"),
         (["in.tif", "out.tif", "--entropy", "out.tif"], "Two outputs"),

@@ -5,7 +5,6 @@ Each file is written in a hidden folder beside its target, and published when th
 
 import os
 import platform
-import secrets
 import shutil
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -31,13 +30,15 @@ class Job:
     folders: dict[Target, Path] = field(default_factory=dict)
     written: list[Target] = field(default_factory=list)
     inputs: list[tuple[Path, str | None]] = field(default_factory=list)
+    #: The output that is a new version of an input, and was asked to take its place.
+    update: Target | None = None
 
     def claim(self, target: Target) -> None:
         """Make sure that an output can be written, before there is anything to write."""
         if any(target.clashes(other) for other in self.folders):
             raise OutputError(f"Two outputs are both called {target.path}; give each its own name.")
         with naming(target.path):
-            _spare(self.inputs, [target])
+            self.spare(self.inputs, [target])
             target.check(overwrite=self.overwrite)
             self.folders[target] = _new_folder(target.file.parent)
             self.draft(target).touch()
@@ -45,6 +46,15 @@ class Job:
 
     def draft(self, target: Target) -> Path:
         return self.folders[target] / target.file.name
+
+    def spare(self, inputs: list[tuple[Path, str | None]], targets: Iterable[Target]) -> None:
+        for target in targets:
+            for file, part in inputs:
+                if target != self.update and target.replaces(file, part):
+                    lost = f"{file}:{part}" if part else file
+                    raise OutputError(
+                        f"Writing {target.path} would replace the input {lost}. Choose another name."
+                    )
 
 
 _current: ContextVar[Job | None] = ContextVar("job", default=None)
@@ -86,18 +96,8 @@ def protect(files: Iterable[Path], part: str | None = None) -> None:
     """Tell the job that it reads these files, or this layer or sheet of them."""
     if job := _current.get():
         inputs = [(file, part) for file in files]
-        _spare(inputs, job.folders)
+        job.spare(inputs, job.folders)
         job.inputs += inputs
-
-
-def _spare(inputs: list[tuple[Path, str | None]], targets: Iterable[Target]) -> None:
-    for target in targets:
-        for file, part in inputs:
-            if target.replaces(file, part):
-                lost = f"{file}:{part}" if part else file
-                raise OutputError(
-                    f"Writing {target.path} would replace the input {lost}. Choose another name."
-                )
 
 
 def _new_folder(parent: Path) -> Path:
@@ -111,7 +111,7 @@ def _new_folder(parent: Path) -> Path:
         dead = process.isdecimal() and not psutil.pid_exists(int(process))
         if dead and not old.name.endswith(OLD):  # those are the user's
             shutil.rmtree(old, ignore_errors=True)
-    folder = parent / f"{prefix}{os.getpid()}-{secrets.token_hex(4)}"
+    folder = parent / f"{prefix}{os.getpid()}-{os.urandom(4).hex()}"
     folder.mkdir()
     return folder
 

@@ -105,6 +105,10 @@ def _claim(job: Job, tool: Tool, arguments: Mapping[str, Any], outputs: Mapping[
                 protect([file], layer)
     for parameter in (own for own in tool.parameters if own.name in outputs):
         target = Target.of(outputs[parameter.name])
+        if parameter.name == "output" and outputs["output"] == str(arguments.get(parameter.parent)):
+            # A filled or cleaned map, or a layer with more fields, may take its input's place.
+            kept = parameter.style == "input" or target.path.suffix.lower() in LAYER_SUFFIXES
+            job.update = target if kept else None
         if parameter.kind in _SUFFIXES:
             check_suffix(target.path, _SUFFIXES[parameter.kind])
         elif target.path.suffix.lower() in _SUFFIXES["data_output"]:  # a page in the place of data
