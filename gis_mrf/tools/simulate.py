@@ -1,6 +1,6 @@
 """The tool that simulates random fields."""
 
-import secrets
+import random
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any
@@ -236,7 +236,7 @@ def simulate(
         raise InputError(
             "--like gives the sites and their known values; --extent and its cells make a new grid."
         )
-    seed = secrets.randbelow(2**31) if seed is None else seed
+    seed = random.SystemRandom().randrange(2**31) if seed is None else seed
     where = (
         sites.read(like)
         if like
