@@ -105,7 +105,8 @@ def _claim(job: Job, tool: Tool, arguments: Mapping[str, Any], outputs: Mapping[
                 protect([file], layer)
     for parameter in (own for own in tool.parameters if own.name in outputs):
         target = Target.of(outputs[parameter.name])
-        if parameter.name == "output" and outputs["output"] == str(arguments.get(parameter.parent)):
+        parent = str(arguments.get(parameter.parent or ""))
+        if parameter.name == "output" and outputs["output"] == parent:
             # A filled or cleaned map, or a layer with more fields, may take its input's place.
             kept = parameter.style == "input" or target.path.suffix.lower() in LAYER_SUFFIXES
             job.update = target if kept else None
