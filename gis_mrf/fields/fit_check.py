@@ -115,7 +115,7 @@ class FitCheck(Summarised):
 
 def check_fit(replicator: Replicator, theta: Array, simulations: int) -> FitCheck:
     """Simulate at θ, and describe the data and each simulation by the same features."""
-    replicator.check_size("check")
+    replicator.check_size("The check", "Leave it out")
     law = replicator.law
     describe = (_number_features if isinstance(law, NormalLaw) else _class_features)(law.sites)
     actual, schedule = describe(replicator.state), replicator.schedule(theta)

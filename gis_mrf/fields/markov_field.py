@@ -17,10 +17,10 @@ from gis_mrf.core.rasters.conversion import DataArray, RasterLike
 from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Shape
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.text import Summarised, attributes, count, listing, parameter_table, plain, table
+from gis_mrf.core.text import Summarised, attributes, count, listing, plain, show_p
 from gis_mrf.core.weights.neighbourhoods import Graph
 from gis_mrf.core.weights.rules import graph_ids
-from gis_mrf.fields.estimators.methods import FitMethod
+from gis_mrf.fields.estimators.methods import FitMethod, p_values
 from gis_mrf.fields.fit_check import FitCheck, check_fit
 from gis_mrf.fields.lattice.covariates import CovariatesLike
 from gis_mrf.fields.lattice.sites import (
@@ -98,7 +98,8 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         The number of sites that were fitted.
     details : mapping
         For "amle", the accepted `sample` with a column for each parameter, the `box`, `tolerance`,
-        `simulations` and `sweeps`. For Monte Carlo "mle", the last two.
+        `simulations` and `sweeps`. For Monte Carlo "mle", the last two. After a `bootstrap`, the number
+        of its estimates.
 
     Examples
     --------
@@ -135,6 +136,15 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
             raise InputError(f"classes must all differ; got {listing(given)}.")
         object.__setattr__(self, "classes", self.model._classes(given and sorted(given)))
 
+    @property
+    def p_values(self) -> dict[str, float]:
+        """Two-sided, for each parameter's being zero. `variance` has none."""
+        names = [name for name in self.parameters if name in self.standard_errors]
+        if self.classes is None and "variance" in names:
+            names.remove("variance")
+        pairs = [[each[name] for name in names] for each in (self.parameters, self.standard_errors)]
+        return dict(zip(names, p_values(*np.array(pairs, float)).tolist(), strict=True))
+
     def summary(self) -> str:
         """Describe the result in text.
 
@@ -143,7 +153,7 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         str
             The model, how it was fitted, and its parameters.
         """
-        return f"{self._description()}\n{table(*parameter_table(self))}"
+        return f"{self._description()}\n{self._table()}"
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result in JSON's types, with None for numbers that are not finite.
@@ -156,7 +166,7 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         model, coding = self.model, getattr(self.model, "coding", None)
         fit = ("method", "classes", "edges", "site_count", "parameters", "standard_errors")
         values = {"model": model.name, "options": asdict(model), "coding": coding}
-        values |= attributes(self, *fit, "log_likelihood")
+        values |= attributes(self, *fit, "p_values", "log_likelihood")
         details = {name: x for name, x in self.details.items() if name != "sample"}
         return plain({**values, "details": details})
 
@@ -169,7 +179,7 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
             The parameters, the maps if there are data, and for "amle" the accepted sample.
         """
         maps = [self.plot()] if self._observed and self._observed.law.sites.has_geometry else []
-        sections = [Section("Fit", [self._description(), Table(*parameter_table(self)), *maps])]
+        sections = [Section("Fit", [self._description(), self._table(), *maps])]
         if "sample" in self.details:
             draws = dict(zip(self.parameters, self.details["sample"].T, strict=True))
             text = "The accepted parameter values. The estimate is the mode of their joint kernel density."
@@ -428,6 +438,14 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
         check_number("The sum of the proportions", total, minimum=0.99, maximum=1.01)
         return {classes.index(name): share for name, share in proportions.items()}
 
+    def _table(self) -> Table:
+        errors, tests = self.standard_errors, self.p_values
+        rows = [
+            (name, float(x), errors.get(name), show_p(tests.get(name, np.nan)))
+            for name, x in self.parameters.items()
+        ]
+        return Table(("Parameter", "Estimate", "Standard error", "p"), rows)
+
     def _description(self) -> str:
         rule, details = self.neighbourhood, self.details
         name = rule if isinstance(rule, str) else getattr(rule, "name", None)
@@ -444,6 +462,10 @@ class MarkovField(Summarised, Generic[ModelKind, Values]):
             if self.log_likelihood is not None:
                 text += f"; log-likelihood {self.log_likelihood:,.3f}"
             text += "."
+            if "bootstrap" in details:
+                text += f"\nThe errors are from {details['bootstrap']:,} simulated maps, and assume the model."
+            elif self.method != "mple":
+                text += "\nThe errors assume that the model is true."
         law = self._observed and self._observed.law
         share = law.criticality(self._theta(law)) if isinstance(law, DiscreteLaw) else 0
         if share > NEAR_CRITICAL:

@@ -16,8 +16,8 @@ from gis_mrf.tools.options.fields import (
 from gis_mrf.tools.options.weights import WeightsOptions
 
 _HELP = (
-    "Estimates how strongly neighbours depend on each other, with standard errors. Missing values are "
-    "holes in the lattice. Save the model to simulate from it."
+    "Estimates how strongly neighbours depend on each other, with standard errors and p-values. "
+    "Missing values are holes in the lattice. Save the model to simulate from it."
 )
 _TAGS = "markov random field, mrf, potts, ising, autologistic, car, gibbs, pseudo-likelihood, mple"
 _AMLE = "tolerance sample sweeps"
@@ -32,7 +32,7 @@ _TASKS = (
         _HELP,
         tags=_TAGS,
         shown="input model method check conditional save",
-        advanced=["threshold", _ON_GRID, ModelOptions, _AMLE],
+        advanced=["threshold", _ON_GRID, ModelOptions, "bootstrap", _AMLE],
         changes={"input": _RASTER, "model": {"default": "potts"}, "conditional": shared.TO_RASTER},
     ),
     Task(
@@ -41,7 +41,13 @@ _TASKS = (
         _HELP,
         tags=_TAGS,
         shown="input field covariate model method check conditional save",
-        advanced=["threshold intercept stencil edges", ModelOptions, _AMLE, WeightsOptions],
+        advanced=[
+            "threshold intercept stencil edges",
+            ModelOptions,
+            "bootstrap",
+            _AMLE,
+            WeightsOptions,
+        ],
         changes={
             "input": shared.AS_SHAPES,
             "field": {"required": True, "help": _VALUES},
@@ -134,6 +140,15 @@ def fit(
             "Sweeps", "For AMLE, the length of a simulation. Measured unless given.", advanced=True
         ),
     ] = None,
+    bootstrap: Annotated[
+        int | None,
+        Parameter(
+            "Bootstrap maps",
+            "For MPLE, take the standard errors from so many simulated maps, such as 500. They then "
+            "assume that the model is true; the usual ones do not.",
+            advanced=True,
+        ),
+    ] = None,
     check: Annotated[
         bool, Parameter("Check the fit", "Compare the data with simulations of the model.")
     ] = False,
@@ -174,6 +189,7 @@ def fit(
             tolerance=tolerance,
             sample=sample,
             sweeps=sweeps,
+            bootstrap=bootstrap,
             rng=seed,
         )
         comparison = result.check(rng=seed) if check else None

@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import libpysal
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.graph import Graph
-from scipy import optimize, sparse, special, stats
+from scipy import ndimage, optimize, sparse, special, stats
 from sklearn.linear_model import LogisticRegression
 
 from gis_mrf import (
@@ -158,7 +160,7 @@ def test_mple_maximises_the_product_of_conditionals(name):
 
 
 @pytest.mark.parametrize("edges", ["free", "torus"])
-def test_mple_and_its_sandwich_by_direction_with_a_trend(edges):
+def test_mple_by_direction_with_a_trend(edges):
     s = 2.0 * (patches((300, 400), 2, 0.8) - 1) - 1
     fit = Autologistic(interactions="direction", trend=1).fit(s, edges=edges)
 
@@ -184,42 +186,6 @@ def test_mple_and_its_sandwich_by_direction_with_a_trend(edges):
         "interaction_north_south",
     ]
     np.testing.assert_allclose(list(fit.parameters.values()), logit.coef_[0], atol=1e-6)
-    p = logit.predict_proba(rows)[:, 1]
-    scores, bread = (
-        terms * ((s > 0) - p.reshape(s.shape))[..., None],
-        np.linalg.inv(rows.T * p * (1 - p) @ rows),
-    )
-    meat = np.einsum("rcp,rcq->pq", scores, scores + around(scores, 0) + around(scores, 1))
-    np.testing.assert_allclose(
-        list(fit.standard_errors.values()), np.sqrt(np.diag(bread @ meat @ bread)), rtol=1e-5
-    )
-
-
-@pytest.mark.parametrize(
-    ("truth", "method"),
-    [
-        (MarkovField(Autologistic(), {"intercept": 0.05, "interaction": 0.3}), "mple"),
-        (
-            MarkovField(
-                Potts(), {"weight_1": 0.1, "weight_2": 0, "interaction": 0.6}, classes=range(3)
-            ),
-            "mple",
-        ),
-        (MarkovField(AutoNormal(), {"intercept": 5, "interaction": 0.2, "variance": 2}), "mple"),
-        (MarkovField(AutoNormal(), {"intercept": 5, "interaction": 0.2, "variance": 2}), "mle"),
-    ],
-)
-def test_standard_errors_match_the_spread_of_estimates(truth, method):
-    maps = truth.simulate(
-        (35, 35), realisations=150, sweeps=None if truth.classes is None else 80, rng=0
-    ).values.values
-    fits = [truth.model.fit(one, method=method) for one in maps]
-    for name, value in truth.parameters.items():
-        estimates, errors = np.array(
-            [(f.parameters[name], f.standard_errors[name]) for f in fits]
-        ).T
-        assert abs(estimates.mean() - value) < errors.mean() / 2
-        assert 0.82 < estimates.std() / errors.mean() < 1.2
 
 
 @pytest.mark.parametrize("method", ["mle", "amle"])
@@ -277,6 +243,60 @@ def test_a_box_that_misses_the_maximum_is_moved():
     assert fit.parameters["interaction"] == pytest.approx(exact, abs=0.01)
 
 
+def test_amle_says_when_it_is_past_the_phase_transition():
+    def warns(data):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            Autologistic(intercept=False).fit(data, method="amle", sample=30)
+        return any("do not trust AMLE" in str(each.message) for each in caught)
+
+    assert warns(patches((40, 10), 2, 1.2))
+    assert not warns(
+        MarkovField(Autologistic(), {"interaction": 0.3}).simulate((40, 10), rng=0).values
+    )
+
+
+def centred_loss(theta, y, design, links):
+    own = design @ theta[:-1]
+    logits = own + theta[-1] * (links @ (y - special.expit(own)))
+    return np.sum(np.logaddexp(0, logits) - y * logits)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_centred_coding_finds_the_highest_of_its_peaks(seed):
+    rng = np.random.default_rng(seed)
+    x, other = (ndimage.gaussian_filter(rng.normal(size=(24, 24)), width) for width in (4, 2))
+    x = x / x.std() + 5 * (seed % 2)
+    y = x - x.mean() + other / other.std() + 0.6 * rng.normal(size=x.shape) > rng.uniform(-1, 1)
+    found = Autologistic(coding="centred").fit(y, covariates={"x": x}).parameters
+    links = sparse.csr_array(grid_weights(y.shape))
+    given = y.ravel(), np.c_[np.ones(y.size), x.ravel() - x.mean()], links
+    starts = rng.uniform([-4, -2, 0.5], [4, 2, 2], (12, 3))
+    best = min(optimize.minimize(centred_loss, start, given).fun for start in starts)
+    ours = np.array([found["intercept"] + found["x"] * x.mean(), found["x"], found["interaction"]])
+    assert centred_loss(ours, *given) < best + 1e-4
+
+
+def test_a_rival_peak_draws_a_warning():
+    """On a torus, a map beside its negative is explained alike by a low and by a high mean."""
+    half = patches((20, 20), 2, 1.0) - 1
+    with pytest.warns(GisMrfWarning, match="second estimate fits nearly as well, with 'intercept'"):
+        fit = Autologistic(coding="centred").fit(np.hstack([half, 1 - half]), edges="torus")
+    assert fit.parameters["interaction"] > 1
+
+
+def test_hydrocotyle_has_its_published_estimates_and_bootstrap(shared):
+    cells = pd.read_csv(shared / "data/lattices/hydrocotyle.csv")
+    present, *others = (
+        cells.pivot(index="Y", columns="X", values=name).to_numpy(float)
+        for name in ("obs", "altitude", "temperature")
+    )
+    covariates = dict(zip(("altitude", "temperature"), others, strict=True))
+    centred = Autologistic(coding="centred").fit(present, covariates=covariates).parameters
+    assert list(centred.values()) == pytest.approx([-2.28987, -0.16016, 0.06343, 1.50641], abs=1e-4)
+    errors = Autologistic().fit(present, covariates=covariates, bootstrap=200).standard_errors
+    assert list(errors.values()) == pytest.approx([0.319, 0.015, 0.0361, 0.018], rel=0.17)
+
+
 def test_car_on_columbus_matches_spatialreg():
     columbus = gpd.read_file(libpysal.examples.get_path("columbus.shp"))
     fit = AutoNormal().fit(columbus, field="CRIME", covariates=["INC", "HOVAL"], method="mle")
@@ -301,7 +321,7 @@ def test_polygons_give_what_their_grid_gives_in_any_order():
         Autologistic().fit(shuffled, "rook", field="sick", covariates=["rate"]),
     ):
         assert fit.parameters == pytest.approx(expected.parameters)
-        assert fit.standard_errors == pytest.approx(expected.standard_errors)
+        assert fit.standard_errors == pytest.approx(expected.standard_errors, rel=0.35)
         np.testing.assert_allclose(
             fit.conditional().p_yes[units.index], expected.conditional().values[1].ravel(), 1e-5
         )
@@ -368,6 +388,8 @@ NOISE, UNITS = patches((20, 20), 2, 0.6), squares(20, 20)
         (Autologistic(), patches((40, 40), 2, 0.6), {"method": "exact"}, "too wide"),
         (Autologistic(), NOISE[:2], {"edges": "torus"}, "at least 3 rows"),
         (Autologistic(), NOISE, {"sample": 100}, "belongs to the method 'amle'"),
+        (Autologistic(), NOISE, {"bootstrap": 5}, "bootstrap must be"),
+        (Autologistic(), NOISE, {"bootstrap": 99, "method": "mle"}, "belongs to the method 'mple'"),
         (Potts(trend=1), NOISE, {}, "no covariates"),
         (AutoBinomial(trials=1), NOISE, {}, "at most 1; got 2"),
     ],

@@ -10,6 +10,8 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.estimators.estimate import Estimate, invert_information
 from gis_mrf.fields.estimators.monte_carlo import likelihood_fit
 from gis_mrf.fields.estimators.pseudo import pseudo_fit
+from gis_mrf.fields.estimators.standard_errors import refitted
+from gis_mrf.fields.laws.discrete import DiscreteLaw
 from gis_mrf.fields.samplers.replicating import Replicator, Schedule
 
 PILOT_SIMULATIONS = 100
@@ -20,36 +22,15 @@ _BUDGET = 1.5e10
 _PATIENCE = 2000
 
 
-def bootstrap(replicator: Replicator, theta: Array, schedule: Schedule) -> tuple[Array, Array]:
-    """The MPLEs that exist, and the statistics, of simulations at θ."""
-    statistics = replicator.law.statistics(theta)
-
-    def refit(one: Array) -> Array:
-        try:
-            return pseudo_fit(replicator.law, one, errors=False).theta
-        except InputError:
-            return np.full(len(theta), np.nan)
-
-    def reduce(states: Array) -> Array:
-        return np.hstack([[refit(one) for one in states], statistics(states)])
-
-    fits, simulated = np.hsplit(replicator.repeat(theta, PILOT_SIMULATIONS, schedule, reduce), 2)
-    fits = fits[np.isfinite(fits).all(axis=1)]
-    if len(fits) < PILOT_SIMULATIONS / 4:
-        raise InputError(
-            "Most simulations of the fitted model are constant or separated; there is too little data."
-        )
-    return fits, simulated
-
-
 def amle_fit(
-    replicator: Replicator, *, tolerance: float | None, sample: int | None, sweeps: int | None
+    replicator: Replicator, tolerance: float | None, sample: int | None, sweeps: int | None
 ) -> Estimate:
     """Draw θ from a box round the MPLE, keep those whose simulation is like the data, take the mode."""
-    replicator.check_size("amle")
+    replicator.check_size("The method 'amle'")
     law, size = replicator.law, len(replicator.law.names)
     with stage("Finding the box", 0.0, 0.2):
-        centre, half, precision, schedule = _box(replicator, sweeps)
+        start = law.feasible(pseudo_fit(law, replicator.state).theta)
+        centre, half, precision, schedule = _box(replicator, start, sweeps)
     reduce, units = law.statistics(centre), law.count_units()
     observed = reduce(replicator.state[None])
     metric = precision if tolerance is None or units is None else np.diag(units**-2.0)
@@ -87,6 +68,13 @@ def amle_fit(
         "box": np.array([centre - half, centre + half]),
     }
     mode = law.feasible(kernel_mode(draws))
+    strength = max(map(law.criticality, (start, mode))) if isinstance(law, DiscreteLaw) else 0
+    if strength > 1:
+        warn(
+            f"The map is past the phase transition: its interaction is about {strength:.0%} of the "
+            "critical one. Simulations there seldom resemble the data, so do not trust AMLE's estimates "
+            "or errors. Use the method 'mple'."
+        )
     if (off := _errors_from_peak(replicator.excess(mode, 128, schedule))) > 1 + np.sqrt(size):
         warn(
             f"Simulations at the estimate miss the data by {off:.1f} standard errors. Prefer the method 'mle'."
@@ -100,13 +88,14 @@ def _errors_from_peak(excess: Array) -> float:
     return float(np.sqrt(mean @ np.linalg.pinv(np.atleast_2d(np.cov(excess.T))) @ mean))
 
 
-def _box(replicator: Replicator, sweeps: int | None) -> tuple[Array, Array, Array, Schedule]:
+def _box(
+    replicator: Replicator, centre: Array, sweeps: int | None
+) -> tuple[Array, Array, Array, Schedule]:
     """Its centre and half widths, the precision of the statistics there, and how to simulate."""
     law, state = replicator.law, replicator.state
-    centre = law.feasible(pseudo_fit(law, state, errors=False).theta)
     for moved in (False, True):
         needed = Schedule(sweeps) if sweeps else replicator.schedule(centre)
-        fits, simulated = bootstrap(replicator, centre, needed)
+        fits, simulated = refitted(replicator, centre, PILOT_SIMULATIONS, needed)
         half = _BOX * fits.std(axis=0, ddof=1)
         precision = invert_information(np.atleast_2d(np.cov(simulated.T)), law.names)
         # One Newton step says where the likelihood peaks, and how wide the peak is.

@@ -1,5 +1,6 @@
 """What every estimator gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,9 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
+
+#: From some sites to their `scores`, `roots` and `shifts`, as `BlockSums.of` takes them.
+SiteTerms = Callable[[Array], tuple[Array, Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,13 @@ class Estimate:
     covariance: Array
     log_likelihood: float | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    #: The value of whatever was maximised, to compare a curved law's peaks.
+    height: float = 0.0
+
+    @property
+    def errors(self) -> Array:
+        variances = np.diag(self.covariance)
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
 def invert_information(information: Array, names: list[str]) -> Array:

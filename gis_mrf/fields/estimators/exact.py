@@ -1,6 +1,7 @@
 """Maximum likelihood without simulation."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,14 +9,15 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.fields.estimators.estimate import Estimate
-from gis_mrf.fields.estimators.pseudo import pseudo_fit
+from gis_mrf.fields.estimators.parts import whole
+from gis_mrf.fields.estimators.pseudo import peaks, pseudo_fit
 from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.laws.partition import log_partition
 from gis_mrf.fields.laws.specification import Law
 
 
 def exact_fit(law: Law, state: Array) -> Estimate:
-    """Climb from the maximum of the pseudo-likelihood."""
+    """Climb from each peak of the pseudo-likelihood."""
     if isinstance(law, NormalLaw):
         return _normal_fit(law, state)
     log_total = log_partition(law.sites, law.family_at(np.zeros(len(law.names))))
@@ -25,8 +27,12 @@ def exact_fit(law: Law, state: Array) -> Estimate:
         table = family.tables(theta)
         return float(np.sum(family.tallies(state[None]) * table)) - log_total(family, table)
 
-    start = pseudo_fit(law, state, errors=False)
-    return _newton(log_likelihood, start.theta, start.covariance)
+    starts, found = peaks(law, whole(law, state)), list[Estimate]()
+    for index, start in enumerate(starts):
+        share, errors = np.array([index, index + 1]) / len(starts), [InputError] * bool(found)
+        with stage(None, *share), suppress(*errors):
+            found.append(_newton(log_likelihood, start.theta, start.covariance))
+    return max(found, key=lambda peak: peak.height)
 
 
 def _normal_fit(law: NormalLaw, state: Array) -> Estimate:
@@ -47,7 +53,7 @@ def _normal_fit(law: NormalLaw, state: Array) -> Estimate:
         spread = count * (np.log(2 * np.pi * profile(beta)[0][-1]) + 1)
         return float(factor.log_determinant() - spread) / 2
 
-    start = pseudo_fit(law, state, errors=False)
+    start = pseudo_fit(law, state)
     peak = _newton(log_likelihood, law.feasible(start.theta)[free], start.covariance[free, free])
     theta, inverse = profile(peak.theta)
     # The others' covariance at a known β, and what they inherit from its uncertainty.
@@ -85,7 +91,7 @@ def _newton(log_likelihood: Callable[[Array], float], start: Array, covariance: 
         covariance, slope = axes.T @ inverse @ axes, (up - down) / 2
         step = axes.T @ inverse @ slope
         if slope @ inverse @ slope < 1e-7:
-            return Estimate(theta + step, covariance, value)
+            return Estimate(theta + step, covariance, value, height=value)
         while (reached := log_likelihood(theta + step)) < value - 1e-9:
             step /= 2
         theta, value = theta + step, reached

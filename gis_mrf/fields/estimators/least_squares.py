@@ -7,15 +7,15 @@ import numpy as np
 import scipy
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.fields.estimators.estimate import Estimate, invert_information
+from gis_mrf.fields.estimators.estimate import Estimate, SiteTerms, invert_information
 from gis_mrf.fields.estimators.parts import EachPart, summed
 from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.laws.specification import Observed
 
 
-def least_squares_fit(law: NormalLaw, parts: EachPart, *, errors: bool) -> Estimate:
+def least_squares_fit(law: NormalLaw, parts: EachPart) -> Estimate:
     """Least squares of each site on its conditional mean, by Gauss-Newton."""
     theta, first = np.r_[np.zeros(len(law.names) - 1), 1.0], law.design.shape[1]
 
@@ -36,22 +36,15 @@ def least_squares_fit(law: NormalLaw, parts: EachPart, *, errors: bool) -> Estim
         step, theta[-1] = inverse @ pull, squares / count
         if step @ pull < 1e-14 * theta[-1] * max(1, count / 1e4):
             break
-        with stage(None, 0.8 - 0.5 * 0.7**turn, 0.8 - 0.5 * 0.7 ** (turn + 1)):
+        with stage(None, 1 - 0.7 ** (turn + 1), 1 - 0.7 ** (turn + 2)):
             while (reached := moments(theta + np.r_[step, 0]))[2] > squares * (1 + 1e-12):
                 step /= 2
         theta[:-1] += step
         products, pull, squares, _ = reached
     if squares <= 1e-20 * total:
         raise InputError("The values are constant, or their neighbours explain them exactly.")
-    scale = scipy.linalg.block_diag(inverse, 1 / count)
-    with stage(None, 0.8, 1.0):
-        spread = sum(parts(partial(_score_products, theta, with_neighbours=errors)))
-    reach = np.abs(theta[first:-1]) @ [w.sum(axis=1).max() for w in law.weights]
-    if errors and reach >= 1 and not law.factor(*law.split(theta)[1]):
-        warn(
-            "The interaction is too strong for a joint distribution to exist. Use the method 'mle'."
-        )
-    return Estimate(theta, scale @ spread @ scale)
+    variance = theta[-1]
+    return Estimate(theta, scipy.linalg.block_diag(variance * inverse, 2 * variance**2 / count))
 
 
 def _regression(theta: Array, part: Observed[NormalLaw]) -> tuple[Array, Array]:
@@ -69,9 +62,16 @@ def _moments(theta: Array, part: Observed[NormalLaw]) -> tuple[Any, ...]:
     return slopes.T @ slopes, slopes.T @ residuals, residuals @ residuals, len(residuals)
 
 
-def _score_products(theta: Array, part: Observed[NormalLaw], *, with_neighbours: bool) -> Array:
-    """Σ u_i u_j' of the scores, over each site with itself and perhaps with its neighbours."""
-    residuals, slopes = _regression(theta, part)
-    scores = np.column_stack([slopes * residuals[:, None], residuals**2 - theta[-1]])
-    around = scores + (sum(part.law.weights) > 0) @ scores if with_neighbours else scores
-    return (scores.T * part.counted[part.law.kept]) @ around
+def site_terms(theta: Array, part: Observed[NormalLaw]) -> tuple[SiteTerms, int]:
+    """Those of the conditional normal densities; and how many sites to take at a time."""
+    (residuals, slopes), variance = _regression(theta, part), theta[-1]
+
+    def terms(sites: Array) -> tuple[Array, Array, Array]:
+        rows = np.searchsorted(part.law.kept, sites)
+        own, roots = residuals[rows], np.zeros((len(rows), 2, len(theta)))
+        roots[:, 0, :-1], roots[:, 1, -1] = slopes[rows] / np.sqrt(variance), 0.5**0.5 / variance
+        scores = np.c_[slopes[rows] * own[:, None], (own**2 / variance - 1) / 2] / variance
+        shifts = np.c_[own, np.ones(len(rows)), slopes[rows], np.zeros(len(rows))] / variance
+        return scores, roots, shifts if part.law.sites.covariates else shifts[:, :0]
+
+    return terms, len(residuals)

@@ -28,8 +28,8 @@ def likelihood_fit(replicator: Replicator) -> Estimate:
     law = replicator.law
     if isinstance(law, NormalLaw):
         return exact_fit(law, replicator.state)
-    replicator.check_size("mle")
-    start = pseudo_fit(law, replicator.state, errors=False)
+    replicator.check_size("The method 'mle'")
+    start = pseudo_fit(law, replicator.state)
     precision = np.linalg.inv(start.covariance)
     by_site = precision / np.count_nonzero(law.sites.present)
     # The MPLE of a smooth map lies far past the phase transition, where simulations say little.

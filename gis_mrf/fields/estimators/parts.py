@@ -14,12 +14,17 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.runtime.tasks import map_tasks
 from gis_mrf.fields.lattice.covariates import CovariatesLike, raster_covariates, report_lacking
 from gis_mrf.fields.lattice.states import is_known, raster_state
-from gis_mrf.fields.laws.specification import Observed, Setting
+from gis_mrf.fields.laws.specification import Law, Observed, Setting
 
-#: A site's score involves its neighbours, up to two cells away, and its variance theirs.
-_MARGIN = 4
+#: A site's score involves its neighbours, up to two cells away.
+_MARGIN = 2
 #: Applies a function to each part of the data, and gives the results.
 EachPart = Callable[[Callable[[Observed[Any]], Any]], Iterable[Any]]
+
+
+def whole(law: Law, state: Array) -> EachPart:
+    """Data that are a single part."""
+    return lambda function: [function(Observed(law, state, law.sites.present))]
 
 
 def summed(results: Iterable[Sequence[Any]]) -> list[Array]:
@@ -58,7 +63,7 @@ class TiledData:
         if not counted.any():
             return None
         law = self.setting.law(own, is_known(state), layers, (wide, self.raster.shape))
-        return Observed(law, state, counted)
+        return Observed(law, state, counted, wide.corner)
 
     def each(self, function: Callable[[Observed], Any]) -> Iterator[Any]:
         """An `EachPart`, on threads or on a cluster."""

@@ -1,19 +1,19 @@
 """Maximum pseudo-likelihood (Besag 1975), a piece of the sites at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.runtime.parallel import chunks, kernel, map_chunks
+from gis_mrf.core.runtime.errors import InputError, warn
+from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import listing
-from gis_mrf.fields.estimators.estimate import Estimate, invert_information
+from gis_mrf.core.text import listing, show
+from gis_mrf.fields.estimators.estimate import Estimate, SiteTerms, invert_information
 from gis_mrf.fields.estimators.least_squares import least_squares_fit
-from gis_mrf.fields.estimators.parts import EachPart, summed
-from gis_mrf.fields.lattice.links import Links
+from gis_mrf.fields.estimators.parts import EachPart, summed, whole
 from gis_mrf.fields.laws.discrete import DiscreteLaw
 from gis_mrf.fields.laws.normal import NormalLaw
 from gis_mrf.fields.laws.potentials import Family
@@ -22,42 +22,74 @@ from gis_mrf.fields.pseudo_likelihood import Configurations, distinct, log_condi
 
 #: The numbers that one piece of work holds in its largest array.
 _PIECE = 600_000
+_MOST_STEPS = 60
+#: A second peak this near the first, in log pseudo-likelihood, explains the data about as well.
+_RIVAL = 2.0
 
 
-def pseudo_fit(law: Law, state: Array, *, errors: bool) -> Estimate:
-    """With `errors`, the covariance is the sandwich and not the naive one."""
-    whole = Observed(law, state, law.sites.present)
-    return pseudo_fit_by_parts(law, lambda function: [function(whole)], errors=errors)
+def pseudo_fit(law: Law, state: Array, near: Array | None = None) -> Estimate:
+    """The highest peak, or the one that a climb from `near` reaches."""
+    return peaks(law, whole(law, state), near)[0]
 
 
-def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
-    """The same for data in parts, each with a law like the one given.
+def peaks(law: Law, parts: EachPart, near: Array | None = None) -> list[Estimate]:
+    """The local maxima, the highest first, each with the inverse of the information as its covariance.
 
-    It is Newton's method with step halving. Without covariates, equal configurations count once.
+    Each part of the data has a law like the one given. Only a curved law can have several.
     """
     if isinstance(law, NormalLaw):
-        return least_squares_fit(law, parts, errors=errors)
-    names, theta, merged = law.names, np.zeros(len(law.names)), None
-    if not law.family_at(theta).layout.covariates:
-        with stage(None, 0.0, 0.3):
-            merged = reduce(lambda *two: distinct(two), parts(partial(_distinct_in_part, theta)))
+        return [least_squares_fit(law, parts)]
+    origin, merged = np.zeros(len(law.names)), None
+    if not law.family_at(origin).layout.covariates:  # equal configurations count once
+        with stage(None, 0.0, 0.5):
+            merged = reduce(lambda *two: distinct(two), parts(partial(_distinct_in_part, origin)))
 
     def evaluate(theta: Array) -> list[Array]:
         if not merged:
             return summed(parts(partial(_derivatives_of_part, theta)))
         return _derivatives(law.family_at(theta), theta, merged.take, len(merged.labels))
 
-    with stage(None, 0.3 * bool(merged), 0.3):
+    more = law.other_starts if near is None else None
+    with stage(None, 0.5 * bool(merged), 0.2 if more else 1.0):
+        found = [_climb(evaluate, origin if near is None else near, law.names)]
+    starts = more(found[0].theta) if more else []
+    for index, start in enumerate(starts):
+        share = 0.2 + 0.8 * np.array([index, index + 1]) / len(starts)
+        with stage(None, *share), suppress(InputError, np.linalg.LinAlgError):
+            peak = _climb(evaluate, start, law.names)
+            if all(_errors_apart(peak, other).max() > 0.1 for other in found):
+                found.append(peak)
+    return sorted(found, key=lambda peak: -peak.height)
+
+
+def _errors_apart(one: Estimate, other: Estimate) -> Array:
+    return np.abs(one.theta - other.theta) / np.sqrt(np.diag(other.covariance))
+
+
+def warn_of_rival(found: list[Estimate], names: list[str]) -> None:
+    """Where the highest of some peaks is hardly higher than the next."""
+    if len(found) > 1 and found[0].height - found[1].height < _RIVAL:
+        index = int(_errors_apart(found[1], found[0]).argmax())
+        warn(
+            f"A second estimate fits nearly as well, with {names[index]!r} at "
+            f"{show(found[1].theta[index])} for {show(found[0].theta[index])}. The standard errors do "
+            "not allow for it. The coding 'plus-minus' has only one."
+        )
+
+
+def _climb(evaluate: Callable[[Array], list[Array]], theta: Array, names: list[str]) -> Estimate:
+    """Fisher's scoring with step halving, which for a linear model is Newton's method."""
+    with stage(None, 0.0, 0.1):
         value, gradient, information, count = evaluate(theta)
     covariance = invert_information(information, names)
     # Sizes that compare across parameters: in units of one site's standard error at the start.
     unit = np.sqrt(np.diag(information) / count)
-    for turn in range(60):
+    for turn in range(_MOST_STEPS):
         step = covariance @ gradient
-        if np.abs(step * unit).max() < 1e-9:
+        if np.abs(step * unit).max() < 1e-9 or not np.isfinite(step).all():
             break
-        with stage(None, 0.6 - 0.3 * 0.7**turn, 0.6 - 0.3 * 0.7 ** (turn + 1)):
-            while (reached := evaluate(theta + step))[0] < value - 1e-10 * abs(value):
+        with stage(None, 1 - 0.9 * 0.7**turn, 1 - 0.9 * 0.7 ** (turn + 1)):
+            while not (reached := evaluate(theta + step))[0] >= value - 1e-10 * abs(value):
                 step /= 2
         theta, (value, gradient, information, _) = theta + step, reached
         # Under separation the likelihood flattens out while the steps stay long.
@@ -70,10 +102,7 @@ def pseudo_fit_by_parts(law: Law, parts: EachPart, *, errors: bool) -> Estimate:
                 "simpler model, merge rare classes, or take a larger area."
             )
         covariance = np.linalg.inv(information)
-    if errors:
-        with stage(None, 0.6, 1.0):
-            covariance = covariance @ sum(parts(partial(_score_variance, theta))) @ covariance
-    return Estimate(theta, covariance)
+    return Estimate(theta, covariance, height=float(value))
 
 
 def _piece_size(family: Family) -> int:
@@ -128,44 +157,20 @@ def _centred_terms(family: Family, theta: Array, evidence: Array) -> tuple[Array
     return log_conditionals(evidence @ family.tables(theta), terms.reshape(-1, classes, parameters))
 
 
-def _score_variance(theta: Array, part: Observed[DiscreteLaw]) -> Array:
-    """Σ u_i u_j' over each site with itself and its neighbours; other sites' scores are uncorrelated."""
+def site_terms(theta: Array, part: Observed[DiscreteLaw]) -> tuple[SiteTerms, int]:
+    """Also how many sites to take at a time."""
     family = part.law.family_at(theta)
-    size, offsets, piece = len(part.state), np.abs(family.links.offsets), _piece_size(family)
-    halo = int(np.minimum(offsets, size - offsets).max())
 
-    def scores(sites: Array) -> Array:
-        evidence, labels, _ = _configurations(family, part, sites)
-        return _centred_terms(family, theta, evidence)[1][np.arange(len(sites)), labels]
+    def terms(sites: Array) -> tuple[Array, Array, Array]:
+        logs, roots = _centred_terms(family, theta, family.evidence(part.state, sites))
+        own, shifts = (np.arange(len(sites)), part.state[sites]), np.empty((len(sites), 0))
+        scores, chances = roots[own], np.exp(logs)
+        if part.law.sites.covariates:  # a class's label is then what multiplies them
+            labels = np.arange(family.layout.classes)
+            excess = labels - chances @ labels[:, None]
+            loadings = np.einsum("nk,nkp->np", chances * excess, roots)
+            shifts = np.c_[excess[own], np.sum(chances * excess**2, axis=1), loadings]
+        roots *= np.sqrt(chances)[..., None]
+        return scores, roots, shifts
 
-    def products(span: slice) -> Array:
-        start, stop = span.start, span.stop
-        window = np.arange(start - halo, min(stop + halo, start - halo + size)) % size
-        own = np.concatenate([scores(window[some]) for some in chunks(len(window), piece)])
-        return _neighbour_products(family.links, own, part.counted, int(window[0]), start, stop)
-
-    return np.sum(map_chunks(products, size, max(piece, 8 * halo)), axis=0)
-
-
-@kernel
-def _neighbour_products(
-    links: Links, scores: Array, counted: Array, origin: int, first: int, last: int
-) -> Array:
-    """`scores` starts at the site `origin`, and wraps round past the last site."""
-    size, parameters = len(links.pattern), scores.shape[1]
-    products, around = np.zeros((parameters, parameters)), np.empty(parameters)
-    for site in range(first, last):
-        if not counted[site]:
-            continue
-        own, pattern = (site - origin + size) % size, links.pattern[site]
-        for p in range(parameters):
-            around[p] = scores[own, p]
-        for link in range(links.starts[pattern], links.starts[pattern + 1]):
-            other = site + links.offsets[link] - origin
-            other += size if other < 0 else 0
-            for p in range(parameters):
-                around[p] += scores[other, p]
-        for p in range(parameters):
-            for q in range(parameters):
-                products[p, q] += scores[own, p] * around[q]
-    return products
+    return terms, _piece_size(family)

@@ -21,13 +21,15 @@ NEAR_CRITICAL = 0.9
 class DiscreteLaw:
     """`family_at` gives one and the same family for a linear model, and the tangent of a curved one.
 
-    `stiffness` is how many times stronger than a Potts coupling the pair terms act.
+    `stiffness` is how many times stronger than a Potts coupling the pair terms act. A curved model
+    can have several peaks; `other_starts` gives, from one, the places from which to look for the rest.
     """
 
     sites: Sites
     names: list[str]
     family_at: Callable[[Array], Family]
     stiffness: float = 1
+    other_starts: Callable[[Array], list[Array]] | None = None
 
     @cached_property
     def _degrees(self) -> Array:

@@ -61,10 +61,16 @@ class NormalLaw:
         states[:, self.kept] = columns.T
         return states
 
+    def exists(self, theta: Array) -> bool:
+        """Whether the precision is positive definite. A weak interaction needs no factor to tell."""
+        beta = self.split(theta)[1]
+        reach = np.abs(beta) @ [weights.sum(axis=1).max() for weights in self.weights]
+        return bool(reach < 1 or self.factor(*beta))
+
     def feasible(self, theta: Array) -> Array:
         """θ, with β shrunk until the law exists."""
         theta = theta.copy()
-        while not self.factor(*self.split(theta)[1]):
+        while not self.exists(theta):
             theta[self.design.shape[1] : -1] *= 0.97
         return theta
 

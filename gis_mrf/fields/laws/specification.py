@@ -64,6 +64,8 @@ class Observed(Generic[LawKind]):
     law: LawKind
     state: Array
     counted: Array
+    #: For a tile, the row and column of its first cell in the whole grid.
+    corner: tuple[int, int] = (0, 0)
 
 
 def observe(law: Law, state: Array) -> Observed:

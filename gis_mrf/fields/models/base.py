@@ -17,9 +17,8 @@ from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import count
 from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike
-from gis_mrf.fields.estimators.methods import FitMethod, check_method, estimate
+from gis_mrf.fields.estimators.methods import FitMethod, FitSettings, estimate, robust_fit
 from gis_mrf.fields.estimators.parts import TiledData
-from gis_mrf.fields.estimators.pseudo import pseudo_fit_by_parts
 from gis_mrf.fields.lattice.covariates import CovariatesLike
 from gis_mrf.fields.lattice.sites import Edges, SiteNeighbourhood, Units, as_template
 from gis_mrf.fields.lattice.states import is_known
@@ -37,6 +36,7 @@ class _FitOptions(TypedDict, total=False):
     tolerance: float | None
     sample: int | None
     sweeps: int | None
+    bootstrap: int | None
     rng: Seed
 
 
@@ -77,6 +77,7 @@ class Model(Specification):
         tolerance: float | None = None,
         sample: int | None = None,
         sweeps: int | None = None,
+        bootstrap: int | None = None,
         rng: Seed = 0,
     ) -> MarkovField[Self]:
         """Estimate the parameters, with standard errors. Missing values are holes in the lattice.
@@ -97,8 +98,8 @@ class Model(Specification):
         edges : {"free", "torus"}
             For a grid; "torus" joins opposite edges.
         method : {"mple", "amle", "mle", "exact"}
-            - "mple": maximum pseudo-likelihood, of Π_i P(x_i | neighbours), with sandwich errors.
-              Fast at any size.
+            - "mple": maximum pseudo-likelihood, of Π_i P(x_i | neighbours). Fast at any size,
+              and its errors alone hold where the model is wrong.
             - "amle": approximate maximum likelihood, the mode of those parameters whose simulations
               are like the data. For up to 4 million sites.
             - "mle": Monte Carlo maximum likelihood, for as many; for `AutoNormal`, exact.
@@ -111,6 +112,9 @@ class Model(Specification):
             For "amle": the number of draws to accept, at least 30. By default 100 to 500.
         sweeps : int, optional
             For "amle": the length of each simulation. By default it is measured.
+        bootstrap : int, optional
+            For "mple": take the errors from the estimates of so many simulated maps, at least 30. They
+            then assume that the model is true, as those of the other methods do.
         rng : int or Generator, optional
             The seed of the simulations.
 
@@ -123,6 +127,8 @@ class Model(Specification):
         ----------
         Besag (1975)
             "mple".
+        Conley (1999); Bell and McCaffrey (2002)
+            Its standard errors.
         Bee, Espa and Giuliani (2013)
             "amle".
         Geyer and Thompson (1992)
@@ -138,21 +144,20 @@ class Model(Specification):
         >>> round(fitted.parameters["interaction"], 3)  # the log of 6 like pairs over 3 unlike
         0.693
         """
-        abc = {"tolerance": tolerance, "sample": sample, "sweeps": sweeps}
-        check_method(method, abc)
+        settings = FitSettings(method, tolerance, sample, sweeps, bootstrap)
         template, whole = as_template(data, neighbourhood), None
         on_grid = isinstance(template, Raster)
         if neighbourhood is None and hasattr(template, "crs"):
             neighbourhood = "rook" if on_grid else "queen"  # named, so that it holds on other sites
         setting = Setting(self, neighbourhood, edges)
-        can_tile = on_grid and (method, edges, field) == ("mple", "free", None)
+        can_tile = on_grid and settings.robust and (edges, field) == ("free", None)
         if can_tile and is_large(template.shape):
             with stage("Reading", 0.0, 0.1):
                 setting, whole = setting.for_raster(template), (template, covariates)
                 tiles = TiledData(setting, template, covariates)
                 observed, site_count = tiles.fullest()
             with stage("Fitting", 0.1, 1.0):
-                found = pseudo_fit_by_parts(observed.law, tiles.each, errors=True)
+                found = robust_fit(observed.law, tiles.each, site_count)
         else:
             setting, state = setting.read(template, field)
             known = is_known(state)
@@ -161,16 +166,15 @@ class Model(Specification):
             law = setting.law(template, known, covariates)
             observed, site_count = observe(law, state), int(np.count_nonzero(law.sites.present))
             with stage("Fitting", 0.0, 1.0):
-                found = estimate(observed, method, abc, rng)
-        names, variances = observed.law.names, np.diag(found.covariance)
-        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+                found = estimate(observed, settings, rng)
+        names = observed.law.names
         return MarkovField(
             self,
             dict(zip(names, found.theta.tolist(), strict=True)),
             classes=setting.classes,
             neighbourhood=neighbourhood,
             edges=edges,
-            standard_errors=dict(zip(names, errors.tolist(), strict=True)),
+            standard_errors=dict(zip(names, found.errors.tolist(), strict=True)),
             method=method,
             log_likelihood=found.log_likelihood,
             site_count=site_count,

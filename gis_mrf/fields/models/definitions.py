@@ -146,7 +146,15 @@ class Autologistic(_Discrete):
             )
             return Family(sites.links, layout, columns, layout.site(1, one), basis)
 
-        return DiscreteLaw(sites, names, tangent)
+        def other_starts(peak: Array) -> list[Array]:
+            """Under a strong interaction a site's logit falls with its own term near a mean of ½, and
+            rises with it further out. So each range of the means has a peak, with slopes of its own sign.
+            """
+            gamma, beta = peak[:-kinds], peak[-kinds:]
+            levels = np.outer([-4, -2, 2, 4] * self.intercept, np.arange(len(gamma)) == 0)
+            return [np.r_[start, beta] for start in (*levels, -gamma, 3 * gamma, -3 * gamma)]
+
+        return DiscreteLaw(sites, names, tangent, other_starts=other_starts)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -76,11 +76,11 @@ class Replicator(ABC, Generic[LawKind]):
         unit = 256 if schedule.cost == 1 else 64
         return unit * -(-int(np.clip(draws, least, most)) // unit)
 
-    def check_size(self, method: str) -> None:
+    def check_size(self, what: str, way_out: str = "Use 'mple'") -> None:
         if len(self.state) > _MOST_SITES:
             raise InputError(
-                f"The method {method!r} simulates the whole field many times, and suits up to "
-                f"{_MOST_SITES:,} sites; there are {len(self.state):,}. Use 'mple', or a smaller area."
+                f"{what} simulates the whole field many times, and suits up to {_MOST_SITES:,} sites; "
+                f"there are {len(self.state):,}. {way_out}, or take a smaller area."
             )
 
 
