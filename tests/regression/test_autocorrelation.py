@@ -156,3 +156,11 @@ def test_the_command(cli):
     assert "getis_ord" not in values and read_raster("h.tif").names[2] == "hot"
     assert np.mean(read_raster("s.tif").bands[0]) == pytest.approx(values["moran"], rel=1e-5)
     assert "must be a GeoTIFF" in cli.error("autocorrelation", "in.tif", "--output", "x.gpkg")
+
+
+def test_join_counts_call_their_weights_binary():
+    units = squares(4, 4).assign(side=list("aabb") * 4)
+    for data, field in ((units, "side"), (np.array([[1, 1, 2, 2]] * 4), None)):
+        found = autocorrelation(data, field=field, kind="classes", weights="rook")
+        assert found.statistics["unlike_joins"].value == 4
+        assert "binary rook weights" in found.summary() and "standardised" not in found.summary()

@@ -24,7 +24,7 @@ Local = TypeVar("Local", bound="pd.DataFrame | dict[str, Raster]", default=Any, 
 _TITLES = {
     "moran": "Moran's I",
     "geary": "Geary's C",
-    "getis_ord": "Getis-Ord G",
+    "getis_ord": "Getis-Ord G, binary weights",
     "unlike_joins": "Joins between classes",
 }
 

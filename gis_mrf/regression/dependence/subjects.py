@@ -91,6 +91,8 @@ class LayerSubject(Subject):
 
     def operator(self, weights: NeighbourhoodLike | None) -> tuple[WeightsOperator, str]:
         found = resolve(self.data, weights, standardise=True)
+        if self.classes:  # a join counts once, whatever its weight
+            found = replace(found, name=f"binary {found.name}", standardised=False)
         return MatrixOperator(found.matrix), str(found)
 
     def usual_alternatives(self) -> list[Neighbourhood]:
@@ -121,8 +123,9 @@ class RasterSubject(Subject):
     def operator(self, weights: NeighbourhoodLike | None) -> tuple[WeightsOperator, str]:
         rule = usual_rule(None, weights)
         found = StencilOperator.of(self.data, rule)
-        form = ", row-standardised" * (rule.standardise is not False)
-        return found, f"{rule.name} weights{form}, {found.sizes.max()} neighbours a cell"
+        name = f"{rule.name} weights" + ", row-standardised" * (rule.standardise is not False)
+        name = f"binary {rule.name} weights" if self.classes else name
+        return found, f"{name}, {found.sizes.max()} neighbours a cell"
 
     def usual_alternatives(self) -> list[Neighbourhood]:
         wide = Neighbourhood("distance-band", distance=3 * np.hypot(*cell_steps(self.data).T).max())

@@ -73,8 +73,8 @@ def autocorrelation(
     kind : {"auto", "numbers", "classes"}
         "auto" takes text, and rasters with a legend or patches, for classes.
     weights : str, Neighbourhood or libpysal graph, optional
-        Row-standardised unless it says otherwise. By default what touches, or for points the six
-        nearest. A raster takes "queen", "rook" or "distance-band".
+        Row-standardised unless it says otherwise; join counts and G take them as binary. By default what
+        touches, or for points the six nearest. A raster takes "queen", "rook" or "distance-band".
     alternatives : list, optional
         Other weights to compare with. By default, some usual ones.
     level : float
