@@ -34,20 +34,12 @@ class Profile:
         """ρ and λ; 0 for one that the model lacks."""
         return spatial[0] if self._form.lag else 0.0, spatial[-1] if self._form.errors else 0.0
 
-    def _weighted(self, lam: float, columns: Array, lagged: Array) -> tuple[Array, Array]:
-        """Two arrays L and R for which L'R is the columns' product under the errors' precision."""
-        if self._form.errors == "moving-average":
-            white = self._filter.factor(-lam).solve(columns)
-            return white, white
-        filtered = columns - lam * lagged
-        return columns if self._form.errors == "car" else filtered, filtered
-
     def _solved(self, rho: float, lam: float) -> tuple[Array, Array, float]:
         """The basis's coefficients, the residuals and σ²."""
         columns, lagged = self._data.copy(), self._once.copy()
         columns[:, -1] -= rho * self._once[:, -1]
         lagged[:, -1] -= rho * self._twice
-        left, right = self._weighted(lam, columns, lagged)
+        left, right = weighted(self._problem, self._form, lam, columns, lagged)
         products = left[:, :-1].T @ right
         weights = np.r_[-np.linalg.solve(products[:, :-1], products[:, -1]), 1]
         residuals = right @ weights
@@ -73,7 +65,7 @@ class Profile:
         if self._form.lag:
             trend = self._filter.factor(rho).solve(self._basis @ weights)
             slopes[:, width] = self._problem.lag(trend)
-        left, right = self._weighted(lam, slopes, self._problem.lag(slopes))
+        left, right = weighted(self._problem, self._form, lam, slopes, self._problem.lag(slopes))
         information = left.T @ right / variance
         if self._form.errors in ("car", "moving-average"):  # the observed curvature, as spatialreg
             step = 2e-3 * (1 / self._filter.radius - abs(lam))
@@ -110,6 +102,17 @@ class Profile:
             mixed[[0, 1], [1, 0]] = second.mean() if close else (first[0] - first[1]) / (rho - lam)
         symmetric = 2 * (mixed - np.outer(first, first) / len(self._data))
         return symmetric + _asymmetry(self._filter, points, self._problem.response)
+
+
+def weighted(
+    problem: RegressionProblem, form: ModelForm, lam: float, columns: Array, lagged: Array
+) -> tuple[Array, Array]:
+    """Two arrays L and R for which L'R is the columns' product under the errors' precision."""
+    if form.errors == "moving-average":
+        white = problem.filter.factor(-lam).solve(columns)
+        return white, white
+    filtered = columns - lam * lagged
+    return columns if form.errors == "car" else filtered, filtered
 
 
 #: For each error process, log|Jacobian| is `power` times log|I - sign λW|.

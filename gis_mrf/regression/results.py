@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ import scipy
 
 from gis_mrf import reporting
 from gis_mrf.core.deferred import matplotlib, pd
-from gis_mrf.core.text import Summarised, attributes, count, plain, show, show_p
+from gis_mrf.core.text import Summarised, attributes, count, listing, plain, show, show_p
 from gis_mrf.core.weights.neighbourhoods import Weights
 from gis_mrf.regression.diagnostics import TITLES, Diagnostic
 from gis_mrf.regression.effects import KINDS
 from gis_mrf.regression.problem import RegressionFit
+from gis_mrf.regression.robust import coefficient_errors
 from gis_mrf.reporting.sections import Section, Table
 
 _METHODS = {"ml": "maximum likelihood", "gmm": "instruments and moments", "ols": "least squares"}
@@ -33,7 +35,9 @@ class Regression(Summarised):
     decisions : list of str
         If the model was chosen, a sentence for each step.
     parameters, standard_errors, p_values : dict of str to float
-        By parameter.
+        By parameter. The errors assume that the model is true.
+    robust_standard_errors : dict of str to float
+        By coefficient. They also allow for unequal variances, and for dependence that the model misses.
     variance, r_squared : float
         σ², and the squared correlation of the response with the trend.
     log_likelihood, aic : float or None
@@ -83,6 +87,12 @@ class Regression(Summarised):
         errors = np.sqrt(np.abs(np.diag(self._fit.covariance)))
         return dict(zip(self._fit.names, errors.tolist(), strict=True))
 
+    @cached_property
+    def robust_standard_errors(self) -> dict[str, float]:
+        """By coefficient, and never below the usual ones. 1.96 of them each way make a 95% interval."""
+        errors = coefficient_errors(self._fit, self._layer)
+        return dict(zip(self._fit.problem.names, errors.tolist(), strict=True))
+
     @property
     def p_values(self) -> dict[str, float]:
         """Two-sided, for each parameter's being zero."""
@@ -119,17 +129,31 @@ class Regression(Summarised):
         figures: dict[str, Any] = {"R² of the trend": self.r_squared, "variance": self.variance}
         if self.log_likelihood is not None and self.aic is not None:
             figures |= {"log-likelihood": f"{self.log_likelihood:.2f}", "AIC": f"{self.aic:.2f}"}
+        estimates, p = self.parameters, self.p_values
+        fragile = listing(
+            name
+            for name, error in list(self.robust_standard_errors.items())[1:]
+            if p[name] < 0.05 and abs(estimates[name]) < 1.96 * error
+        )
+        caution = (
+            f"The significance of {fragile} rests on the model's being exactly true: the robust error "
+            "does not confirm it."
+        )
         return [
             *self.decisions,
             f"Model {self.model} for {self._response}, by {_METHODS[self.method]}.",
             f"{count(len(self.table), 'unit')}; {self._weights}.",
             ", ".join(f"{name} {show(value)}" for name, value in figures.items()) + ".",
+            *[caution] * bool(fragile),
         ]
 
     def _tables(self) -> list[Table]:
-        errors, p = self.standard_errors, self.p_values
-        rows = [(name, x, errors[name], show_p(p[name])) for name, x in self.parameters.items()]
-        tables = [Table(("Parameter", "Estimate", "Standard error", "p"), rows)]
+        errors, p, robust = self.standard_errors, self.p_values, self.robust_standard_errors
+        rows = [
+            (name, x, errors[name], show_p(p[name]), robust.get(name))
+            for name, x in self.parameters.items()
+        ]
+        tables = [Table(("Parameter", "Estimate", "Standard error", "p", "Robust error"), rows)]
         if self.effects["indirect"].any():
             cells = [
                 (name, *(f"{show(row[k])} ± {show(row[f'{k}_standard_error'])}" for k in KINDS))
@@ -163,7 +187,7 @@ class Regression(Summarised):
             What ``gis-mrf regress --json`` prints, which leaves out `table`.
         """
         names = ("model", "method", "decisions", "parameters", "standard_errors", "p_values")
-        figures = ("variance", "log_likelihood", "aic", "r_squared")
+        figures = ("robust_standard_errors", "variance", "log_likelihood", "aic", "r_squared")
         parts = {
             "tests": {name: asdict(test) for name, test in self.tests.items()},
             "effects": self.effects.to_dict("index"),

@@ -241,3 +241,24 @@ def test_the_command(cli, columbus):
     columbus.drop(columns="geometry").to_csv("points.csv")
     values = cli.json("regress", "points.csv", "--response", "CRIME", *covariates)
     assert values["weights"]["kind"] == "nearest"
+
+
+@pytest.mark.parametrize("model", ["ols", "lag", "error", "car", "moving-average"])
+def test_robust_errors_follow_unequal_variances(model):
+    """Where the noise grows with the covariate, the slope's true error is about 1.7 times the usual."""
+    units, rng, rows = squares(15, 15), np.random.default_rng(0), []
+    weights = Neighbourhood("rook").graph(units).sparse
+    for x, noise in rng.normal(size=(25, 2, 225)):
+        table = units[["name"]].assign(x=1e6 * x, y=x * noise)
+        fit = regress(table, response="y", covariates="x", model=model, weights=weights)
+        rows.append((fit.standard_errors["x"], fit.robust_standard_errors["x"]))
+    usual, robust = np.mean(rows, axis=0) / (1e-6 * np.sqrt(3 / 225))
+    assert usual < 0.65 and 0.9 < robust < 1.3
+
+
+def test_the_summary_names_a_covariate_that_only_the_usual_error_finds():
+    """Nor is HOVAL significant by R's stsls with robust = TRUE, whose error is 0.174."""
+    fit = regress(gpd.read_file(COLUMBUS), **CRIME, model="lag")
+    assert fit.p_values["HOVAL"] < 0.01 and "'HOVAL' rests on the model" in fit.summary()
+    assert 0.174 < fit.robust_standard_errors["HOVAL"] < 2 * 0.174
+    assert fit.to_dict()["robust_standard_errors"] == fit.robust_standard_errors
