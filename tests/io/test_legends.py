@@ -120,3 +120,11 @@ def test_attributes_come_back_as_written(tmp_path_factory, names, attributes):
     write_raster(path, replace(MAP, names=names, attributes=attributes))
     back = read_raster(path)
     assert (back.names, back.attributes) == (names, attributes)
+
+
+def test_classes_without_a_name_are_told_apart_in_the_table_and_stay_nameless(tmp_path):
+    write_raster(tmp_path / "map.tif", Raster(np.array([[1, 2, 3]], np.uint8), names={1: "wood"}))
+    rows = ElementTree.parse(tmp_path / "map.tif.aux.xml").iter("Row")
+    assert [row[1].text for row in rows] == ["wood", "2", "3"]
+    again = read_raster(tmp_path / "map.tif")
+    assert again.names == {1: "wood"} and not again.attributes

@@ -41,10 +41,10 @@ def _add_legend(root: Any, raster: Raster, present: Set[int], *, paletted: bool)
     QGIS from 3.30 draws a raster by its table alone, so that has colours, and a row for each class
     that is `present`.
     """
-    names, columns = raster.names, _columns(raster)
-    listed = {code for *_, cells in columns for code in cells}
+    names = raster.names
+    listed = {code for cells in (names, *raster.attributes.values()) for code in cells}
     codes = sorted({*listed, *present, *(() if paletted else raster.colours)})
-    columns += _colour_columns(raster, codes, sorted(present))
+    columns = _columns(raster, codes) + _colour_columns(raster, codes, sorted(present))
     band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
     if names and min(names) >= 0 and max(names) < 2**16:
         categories = ElementTree.SubElement(band, "CategoryNames")
@@ -65,7 +65,8 @@ def _add_legend(root: Any, raster: Raster, present: Set[int], *, paletted: bool)
             ElementTree.SubElement(row, "F").text = text
 
 
-def _columns(raster: Raster) -> list[_Column]:
+def _columns(raster: Raster, codes: list[int]) -> list[_Column]:
+    """A class without a name is called by its code, since QGIS draws all blank ones in one colour."""
     attributes, names = raster.attributes, raster.names
     naming = next((title for title, cells in attributes.items() if cells == names), None)
     columns: list[_Column] = [
@@ -73,7 +74,8 @@ def _columns(raster: Raster) -> list[_Column]:
         for title, cells in attributes.items()
     ]
     if naming is None and names:
-        columns.insert(0, (_unused(legends.NAME_TITLE, raster), legends.NAME, names))
+        labels = {code: names.get(code, str(code)) for code in codes}
+        columns.insert(0, (_unused(legends.NAME_TITLE, raster), legends.NAME, labels))
     return columns
 
 

@@ -58,12 +58,13 @@ def read_legend(dataset: Any, band: int, file: Path) -> dict[str, Any]:
 
     labels = [c for c in columns if c.role == NAME and c.is_text]
     labels += [c for c in columns if c.role == GENERIC and c.is_text]
-    names = labels[0].by_code(codes) if labels else {}
+    tabled = labels[0].by_code(codes) if labels else {}
+    names = {code: name for code, name in tabled.items() if name != str(code)}
     categories = enumerate(element.iterfind("CategoryNames/Category"))
     names |= {code: category.text for code, category in categories if category.text}
     # Counts of cells are left behind, because they would be wrong for any output.
     attributes = {c.title: c.by_code(codes) for c in columns if c.role in (GENERIC, NAME)}
-    if attributes.get(NAME_TITLE) == names:
+    if attributes.get(NAME_TITLE) in (names, tabled):
         del attributes[NAME_TITLE]
     paletted = dataset.colorinterp[band - 1] == ColorInterp.palette
     return {
