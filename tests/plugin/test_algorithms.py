@@ -1,7 +1,6 @@
 """The algorithms as scripts, models and qgis_process call them."""
 
 import json
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -254,8 +253,20 @@ def test_a_wrong_interpreter_or_version_is_reported(qgis, data):
     assert "not fully installed" in bare and "Cannot start" in absent
 
 
+def test_a_filled_map_can_replace_its_input_and_its_uncertainty_cannot(qgis, data):
+    def in_qgis(q, path):
+        given = {"INPUT": path, "METHOD": "nearest"}
+        refusal = q.failure("reconstruct", **given, OUTPUT="TEMPORARY_OUTPUT", ENTROPY=path)
+        q.run("reconstruct", **given, OUTPUT=path)
+        return refusal
+
+    assert "would replace" in qgis(in_qgis, here("map.tif"))
+    assert not gis_mrf.read_raster("map.tif").missing.any()
+
+
 def test_qgis_process(qgis, data):
-    program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian's wrapper is broken
+    beside = Path(qgis.python).with_name("qgis_process.bin")  # Debian's wrapper is broken
+    program = beside if beside.exists() else "qgis_process"
     answer = qgis.start(
         program,
         "--json",
