@@ -14,6 +14,7 @@ from gis_mrf import MarkovChain, Raster, transiogram
 from gis_mrf.geostatistics.transiograms import fitting
 from gis_mrf.geostatistics.transiograms.models import SHAPES, PairCurves
 from gis_mrf.geostatistics.transiograms.pairs import GridPairs, Lags, PointPairs
+from gis_mrf.io.layers.reading import read_points
 from tests.synthetic import patches, small_maps
 
 SHARES = np.array([0.5, 0.3, 0.2])
@@ -116,6 +117,22 @@ def test_the_six_curves_follow_their_formulas_and_are_recovered(shape):
     fitted = fitting._fit_curves(exact_lags(curves, distances), SHARES, shape)
     np.testing.assert_allclose(fitted.ranges, 10, rtol=0.02)
     np.testing.assert_allclose(fitted.wavelengths, wavelength, rtol=0.02)
+
+
+def test_waves_fit_as_closely_as_a_dense_search_on_jura(shared):
+    points = read_points(shared / "data/points/jura_prediction.csv", x="Xloc", y="Yloc", crs=None)
+    pairs = PointPairs(points.Rock.factorize()[0], 5, points.get_coordinates().to_numpy())
+    fitted, lags = fitting.fit_model(pairs, "cosine-exponential")
+    h, start = lags.distances[:, None, None], np.eye(5)
+
+    def errors(range_, wavelength):
+        left = np.exp(-3 * h / range_) * np.cos(2 * np.pi * h / wavelength)
+        curves = fitted.proportions + (start - fitted.proportions) * left
+        return np.sum(fitting._weights(lags) * (curves - np.nan_to_num(lags.probabilities)) ** 2, 0)
+
+    grid = itertools.product(np.geomspace(0.1, 20, 25), np.geomspace(4 * h.min(), 40, 200))
+    best = np.min([errors(*node) for node in grid], axis=0)
+    assert errors(fitted.ranges, fitted.wavelengths).sum() < 1.001 * best.sum()
 
 
 @pytest.mark.parametrize("model", fitting.MODELS)

@@ -198,10 +198,19 @@ def _fit_curves(lags: Lags, proportions: Array, shape: str) -> PairCurves:
         for kept, new in ((best[0], range_), (best[1], wavelength), (lowest, error)):
             np.copyto(kept, new, where=better)
 
-    waves = shape.startswith("cosine")
-    for wavelength in np.geomspace(4 * shortest, 40 * longest, 60) if waves else [np.inf]:
-        for range_ in np.geomspace(shortest / 2, 20 * longest, 40):
-            consider(range_, wavelength)
+    ranges, wavelengths = np.geomspace(shortest / 2, 20 * longest, 40), np.array([np.inf])
+    if shape.startswith("cosine"):  # a short wave must be in phase at the last lag too
+        turns = np.linspace(1, longest / shortest / 4, int(min(3 * longest / shortest, 600)))
+        wavelengths = np.geomspace(4 * shortest, 40 * longest, 60)
+        wavelengths = np.r_[wavelengths, np.maximum(longest / turns, 4 * shortest)]
+    squares, products = (
+        (proportions - start) ** 2 * weights,
+        (proportions - start) * weights * target,
+    )
+    for wavelength in wavelengths:
+        risen = rise(shape, lags.distances, ranges[:, None], wavelength)
+        errors = np.tensordot(risen**2, squares, 1) - 2 * np.tensordot(risen, products, 1)
+        consider(ranges[errors.argmin(axis=0)], wavelength)
     for step in 1.2 ** (0.75 ** np.arange(30)):
         for factor in (step, 1 / step):
             consider(best[0] * factor, best[1].copy())
