@@ -74,7 +74,11 @@ _TASKS = (
     group=shared.MEASUREMENTS,
     page="kriging",
     tasks=_TASKS,
-    numbers={"validation.rmse": "Cross-validation error", **MODEL_NUMBERS},
+    numbers={
+        "validation.rmse": "Cross-validation error",
+        **MODEL_NUMBERS,
+        "validation.target_rmse": "Expected error at the targets",
+    },
     scalable=True,
 )
 def krige(
@@ -168,7 +172,12 @@ def krige(
         ),
     ] = None,
     validate: Annotated[
-        bool, Parameter("Validate", "Predict each point from the others.", advanced=True)
+        bool,
+        Parameter(
+            "Validate",
+            "Predict each point from the others, and check the intervals.",
+            advanced=True,
+        ),
     ] = True,
 ) -> Outcome:
     """Predict a measurement on a grid, or at other points, with the variance of its error.

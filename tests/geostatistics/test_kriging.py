@@ -1,5 +1,7 @@
 """Variograms and kriging, against R's gstat 2.1-0, the textbook equations and known truths."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,11 +9,16 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import null_space
 from scipy.spatial.distance import cdist, pdist
+from scipy.stats import multivariate_normal
 
 import gis_mrf
 from gis_mrf import GisMrfWarning, InputError, Raster, VariogramModel, krige, read_raster, variogram
 from gis_mrf.geostatistics.kriging.systems import KrigingSystem
+from gis_mrf.geostatistics.searching import lowest
+from gis_mrf.geostatistics.variograms.coregionalising import coregionalise
+from gis_mrf.geostatistics.variograms.likelihood import _Chain
 from gis_mrf.geostatistics.variograms.models import MODELS, SHAPES
 from gis_mrf.io.layers.reading import read_points
 from tests.synthetic import UTM
@@ -167,6 +174,254 @@ def test_cross_validation_is_kriging_without_each_point(neighbours):
         assert [check.estimate[index], check.variance[index]] == pytest.approx(
             [alone.estimate[index], alone.variance[index]]
         )
+
+
+@pytest.mark.parametrize("neighbours", ["all", 8])
+@pytest.mark.parametrize("supplied", [False, True])
+def test_a_hidden_point_keeps_only_the_secondary_values_that_targets_have(neighbours, supplied):
+    places, z = field(model(), 60, columns=2)
+    points = layer(places, z=z[:, 0], other=z @ [1, 0.2])
+    targets = points[:5] if supplied else layer(places[:5] + 0.01)
+    options = {"field": "z", "secondary": "other", "variogram": model(), "neighbours": neighbours}
+    result = krige(points, at=targets, **options)
+    system, check = result._model.system, result.validation
+    for index in (0, 17):
+        kept = np.delete(np.arange(120), [index] if supplied else [index, 60 + index])
+        parts = ("coordinates", "variables", "values", "drift")
+        rest = replace(system, **{name: getattr(system, name)[kept] for name in parts})
+        expected = rest.predict(places[[index]], system.drift[:1]).ravel()
+        assert [check.estimate[index], check.variance[index]] == pytest.approx(expected)
+    assert (check.rmse < 0.4 * z[:, 0].std()) == supplied
+
+
+def test_cokriging_and_its_validation_agree_with_gstat_on_meuse(shared):
+    points, grid = (
+        read_points(shared / f"data/points/{name}.csv", x="x", y="y", crs=None)
+        for name in ("meuse", "meuse_grid")
+    )
+    points = points.assign(z=np.log(points.zinc), other=np.log(points.lead))
+    options = {"field": "z", "secondary": "other", "variogram": "spherical", "range": 900}
+    mapped, supplied = (krige(points, at=at, **options) for at in (grid, points))
+    assert mapped.estimate.iloc[[0, 499]].tolist() == pytest.approx([6.50222469, 6.45522053])
+    assert mapped.validation.rmse == pytest.approx(0.39544809)  # gstat.cv, remove.all = TRUE
+    assert supplied.validation.rmse == pytest.approx(0.13868144)
+
+
+@pytest.mark.parametrize("options", [{"method": "simple"}, {"thresholds": [-3, 4]}])
+def test_a_hidden_value_leaves_the_mean_and_the_distribution_too(options):
+    places, z = field(model(), 30)
+    points, options = layer(places, z=z), {"field": "z", "variogram": model(), **options}
+    check, index = krige(points, at=points, **options).validation, z.argmax()
+    alone = krige(points.drop(index), at=points.iloc[[index]], **options)
+    assert [check.estimate[index], check.variance[index]] == pytest.approx(
+        [alone.estimate[index], alone.variance[index]]
+    )
+
+
+@pytest.mark.parametrize("neighbours", ["all", 8])
+def test_hiding_several_sites_is_kriging_without_them(neighbours):
+    places, z = field(model(), 30)
+    points, options = layer(places, z=z), {"field": "z", "variogram": model(), "trend": 1}
+    fitted = krige(points, at=points, neighbours=neighbours, **options)._model
+    hidden = np.array([[4, 9, 2, 20], [7, -1, 3, -1]])
+    for row, found in zip(hidden, fitted.cross_validate(hidden).T, strict=True):
+        rest = points.drop(row[row >= 0])
+        alone = krige(rest, at=points.iloc[row[:1]], neighbours=neighbours, **options)
+        assert found == pytest.approx([alone.estimate.item(), alone.variance.item()])
+
+
+@pytest.mark.parametrize("neighbours", ["all", 16])
+def test_clustered_points_state_the_error_at_the_targets(neighbours):
+    places, z = field(model("exponential", 1, 1, 0.3), 550)
+    copies = places[:150].repeat(3, axis=0) + np.random.default_rng(0).normal(0, 1e-3, (450, 2))
+    points, targets = layer(copies, z=z[:150].repeat(3)), layer(places[150:])
+    with pytest.warns(GisMrfWarning, match="closer to each other"):
+        result = krige(points, field="z", at=targets, neighbours=neighbours)
+    errors, check = result.estimate - z[150:], result.validation
+    assert check.rmse < 0.5 * errors.std()
+    assert check.target_rmse == pytest.approx(errors.std(), rel=0.15)
+    assert np.mean(errors**2 < 1.645**2 * result.variance) > 0.8
+
+
+def test_a_rare_class_as_a_covariate_spoils_neither_validation_nor_far_targets():
+    places, z = field(model(), 60)
+    rare, options = np.arange(60) == 0, {"field": "z", "covariates": "rare", "variogram": model()}
+    points = layer(places, z=z + 100 * rare, rare=1.0 * rare)
+    check = krige(points, at=points, **options).validation
+    assert np.isnan(check.estimate).tolist() == rare.tolist() and check.rmse < 10
+    far = points.iloc[[cdist(places[:1], places).argmax()]].assign(rare=1.0)
+    assert (krige(points, at=far, neighbours=8, **options).estimate - far.z).item() > 80
+
+
+def smooth_readings(count, seed):
+    rng = np.random.default_rng(seed)
+    places = rng.random((count, 2))
+    surface = np.exp(places[:, 0]) * np.sin(5 * places[:, 1])
+    return layer(places, z=surface + rng.normal(0, 0.05, count))
+
+
+@pytest.mark.parametrize("name", ["auto", "matern"])
+def test_noise_on_a_smooth_surface_becomes_the_nugget(name):
+    targets, held, nuggets = smooth_readings(400, 99), [], []
+    for seed in range(4):
+        result = krige(smooth_readings(80, seed), field="z", at=targets, variogram=name)
+        held.append(np.mean((result.estimate - targets.z) ** 2 < 1.645**2 * result.variance))
+        nuggets.append(result.variogram.nugget)
+    assert min(held) > 0.8 and np.mean(held) == pytest.approx(0.9, abs=0.04)
+    assert np.mean(nuggets) == pytest.approx(0.05**2, rel=0.3)
+
+
+@pytest.mark.parametrize("name", ["exponential", "power"])
+def test_the_chain_of_errors_is_the_restricted_likelihood(name):
+    """With so few points each has all the earlier ones, and the two differ by a constant."""
+    places, z = field(model(), 15)
+    drift = np.c_[np.ones(15), places[:, 0]]
+    chain, differences = _Chain.of(places, z, drift), []
+    basis = null_space(chain.drift.T)
+    for nugget, range_ in [(1, 1), (30, 2), (5, 9)]:
+        own = model(name, 70, range_, nugget, shape=1.3 if name == "power" else None)
+        law = multivariate_normal(cov=-basis.T @ own(cdist(chain.places, chain.places)) @ basis)
+        losses = chain.losses(own, {"nugget": nugget})[0]
+        differences.append(losses.sum() + law.logpdf(basis.T @ chain.values))
+    assert np.ptp(differences) < 1e-8
+
+
+@pytest.mark.parametrize("shape", [1.5, 2.5])
+@pytest.mark.parametrize("neighbours", ["all", 12])
+def test_the_short_forms_of_matern_are_the_general_one(shape, neighbours):
+    places, z = field(model(), 30)
+    options = {"field": "z", "at": layer(places + 0.3), "neighbours": neighbours}
+    short, general = (
+        krige(layer(places, z=z), variogram=model("matern", shape=own), **options).estimate
+        for own in (shape, shape + 1e-9)
+    )
+    np.testing.assert_allclose(short, general, atol=1e-6)
+
+
+def test_the_automatic_sill_stays_near_the_variance_on_meuse(shared):
+    """The likelihood alone takes six times that."""
+    points = read_points(shared / "data/points/meuse.csv", x="x", y="y", crs=None)
+    found = variogram(points.assign(z=np.log(points.zinc)), field="z")
+    assert found.model(1500) < 2 * np.log(points.zinc).var() and found.misfit < 0.25
+
+
+def test_the_automatic_model_ignores_row_order_and_units_and_is_that_of_variogram():
+    places, z = field(model(), 90)
+    points = layer(np.r_[places, places[:5]], z=np.r_[z, z[:5] + 1])
+    found = krige(points, field="z", at=points).variogram
+    assert variogram(points[::-1], field="z").parameters == pytest.approx(found.parameters)
+    moved = points.assign(z=1e-6 * points.z + 1, geometry=points.scale(1e3, 1e3, origin=(-50, 9)))
+    other = variogram(moved, field="z").model
+    assert 1e12 * other([500, 2000]) == pytest.approx(found([0.5, 2]), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "fixed"),
+    [
+        ("matern", {"nugget": 0}),
+        ("matern", {"nugget": 7, "range": 0.5}),
+        ("spherical", {"partial_sill": 60}),
+        ("gaussian", {"partial_sill": 60, "nugget": 9, "range": 1}),
+        ("power", {}),
+        ("linear", {}),
+    ],
+)
+def test_the_likelihood_holds_what_is_given(name, fixed):
+    places, z = field(model(range=3), 60)
+    points = layer(places, z=z)
+    result = krige(points, field="z", at=points, variogram=name, anisotropy=True, **fixed)
+    assert result.variogram.name == name and fixed.items() <= result.parameters.items()
+    assert result.validation.rmse < z.std()
+
+
+@pytest.mark.parametrize("secondary", [(), "copy"])
+def test_a_surface_without_any_noise_stays_solvable(secondary):
+    places = np.random.default_rng(0).random((200, 2))
+    z = places @ [1, 2]
+    points = layer(places, z=z, copy=2 * z + 1)
+    result = krige(points, field="z", at=layer(places[:3] + 0.01), secondary=secondary)
+    np.testing.assert_allclose(result.estimate, z[:3] + 0.03, atol=1e-3)
+
+
+def test_an_ellipse_is_seldom_found_where_there_is_none():
+    places, z = field(model("exponential", 1, 1, 0.1), 80, columns=10)
+    results = [variogram(layer(places, z=own), field="z", anisotropy=True) for own in z.T]
+    assert sum("No direction stands out" in result.summary() for result in results) >= 8
+
+
+def test_the_search_finds_a_narrow_minimum_beside_a_wide_one():
+    def loss(x):
+        return -np.exp(-((x[0] - 2) ** 2)) - 2 * np.exp(-((x[0] - 7.3) ** 2) / 0.05)
+
+    assert lowest(loss, [np.arange(11)], 1e-6)[0] == pytest.approx([7.3], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["auto", "spherical"])
+def test_a_secondary_field_without_noise_does_not_explain_the_noise(name):
+    places, common = field(model("matern", 1, 1, 1e-8, shape=2.5), 500)
+    z = common + np.random.default_rng(1).normal(0, 0.5, 500)
+    points = layer(places, z=z, other=common)
+    result = krige(points[:150], field="z", at=points[150:], secondary="other", variogram=name)
+    errors = result.estimate - z[150:]
+    assert errors.std() < 0.56
+    assert np.mean(errors**2 < 1.645**2 * result.variance) == pytest.approx(0.9, abs=0.06)
+
+
+def test_the_likeliest_sills_recover_the_truth_from_fields_with_gaps():
+    places, structured = field(model("exponential", 1, 1, 0), 700, columns=3)
+    rng, mixed = np.random.default_rng(1), np.array([[1, 0, 0], [0.8, 0.6, 0], [-0.5, 0, 0.9]])
+    noisy = 0.6 * np.array([[1, 0, 0], [-0.6, 0.8, 0], [0, 0.6, 0.8]])
+    values = structured @ mixed.T + rng.normal(size=(700, 3)) @ noisy.T
+    values[rng.random((700, 3)) < 0.1] = np.nan
+    nugget, sill = coregionalise(places, values, model("exponential", 1, 1, 0.36), True)
+    np.testing.assert_allclose(nugget, noisy @ noisy.T, atol=0.1)
+    np.testing.assert_allclose(sill, mixed @ mixed.T, atol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("scale", "skewed", "message"),
+    [
+        (1, False, None),
+        (0.3, False, "too small: in"),
+        (4, False, "too wide"),
+        (1, True, "are high"),
+    ],
+)
+def test_intervals_that_validation_contradicts_bring_a_warning(scale, skewed, message, recwarn):
+    places, z = field(model(range=4), 400)
+    own = "auto" if skewed else model("spherical", 70 * scale, 4, 10 * scale)
+    east = places[:, 0] > 7.5
+    points = layer(places, z=z + skewed * east * np.random.default_rng(1).normal(60, 12, 400))
+    krige(points[:300], field="z", at=points[300:], variogram=own)
+    assert [message in str(w.message) for w in recwarn] == [True] * bool(message)
+
+
+def test_a_polygon_target_is_said_to_be_one_point():
+    places, z = field(model(), 60)
+    targets = gpd.GeoSeries([shapely.box(2, 2, 6, 6), shapely.Point(4, 4), None])
+    with pytest.warns(GisMrfWarning) as caught:
+        result = krige(layer(places, z=z), field="z", at=targets, variogram=model())
+    assert result.variance[0] == result.variance[1]
+    assert "1 target with an area" in str(caught[-1].message)
+
+
+def test_summaries_say_what_was_used():
+    places, z = field(model(), 60, columns=2)
+    points = layer(places, z=np.where(np.arange(60) < 50, z[:, 0], np.nan), other=z.sum(axis=1))
+    targets = layer(places[:3] + 0.1, other=[1, None, 2])
+    for options, parts in [
+        ({"neighbours": 99}, ["from all 50 points", "Variogram, as given"]),
+        ({"trend": 2}, ["degree 2", "Variogram of the residuals"]),
+        ({"thresholds": [-1, 0, 1]}, ["Thresholds: -1, 0, 1.", "of being below 0,"]),
+        ({"secondary": "other"}, ["'other' in 62 places; 2 of 3 targets supply"]),
+        ({"variogram": "linear"}, ["by least squares", "never levels off"]),
+    ]:
+        text = krige(points, field="z", at=targets, **{"variogram": model()} | options).summary()
+        assert all(part in text for part in parts), text
+    twice = variogram(pd.concat([points, points[:4]]), field="other", threshold=0).summary()
+    assert "of being below 0, fitted to 64 points in 60 places by likelihood" in twice
+    cells = np.random.default_rng(0).random((150, 150))
+    assert "a random 20,000 of 22,500 cells" in variogram(cells, max_distance=4).summary()
 
 
 def test_the_variogram_is_half_the_mean_squared_difference():

@@ -58,12 +58,11 @@ def prepared(
     coordinates, table = coordinates[complete], table[complete]
     if twins := len(coordinates) - len(np.unique(coordinates, axis=0)):
         warn(f"Averaged {count(twins, 'point')} with others in the same place.")
+    also = ""
     if secondary:
         shared = [
             name for name in secondary if hasattr(at, "columns") and matching_columns(at, name)
         ]
-        also = f"; the targets have {listing(shared)} too" * bool(shared)
-        notes.append(f"Secondary fields: {listing(secondary)}{also}.")
         if shared:
             extra = np.full((len(places), table.shape[1]), np.nan)
             for name in shared:
@@ -71,9 +70,17 @@ def prepared(
                     at, name, "The target layer", allow_missing=True
                 )
             placed = np.isfinite(places).all(axis=1)
+            if supplied := int(np.isfinite(extra[placed]).any(axis=1).sum()):
+                also = f"; {supplied:,} of {count(len(places), 'target')} supply values"
             coordinates = np.concatenate([coordinates, places[placed]])
             table = np.concatenate([table, extra[placed]])
     coordinates, table = averaged(coordinates, table)
+    if secondary:
+        counts = np.isfinite(table[:, 1 : 1 + len(secondary)]).sum(axis=0)
+        each = [
+            f"{name!r} in {count(n, 'place')}" for name, n in zip(secondary, counts, strict=True)
+        ]
+        notes.append(f"Secondary fields: {', '.join(each)}{also}.")
     if (usable := int(np.isfinite(table[:, 0]).sum())) < 3:
         raise InputError(f"Kriging needs values in at least 3 places; got {usable}.")
     width = known.values.shape[1]

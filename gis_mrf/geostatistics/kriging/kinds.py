@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing, show
 from gis_mrf.core.vectors.design import INTERCEPT, check_independent
 from gis_mrf.geostatistics.kriging.systems import KrigingSystem
-from gis_mrf.geostatistics.variograms.fitting import coregionalise, fit_variogram
+from gis_mrf.geostatistics.variograms.coregionalising import coregionalise
+from gis_mrf.geostatistics.variograms.fitting import fit_variogram, needs_likelihood
 from gis_mrf.geostatistics.variograms.models import SHAPES, UNBOUNDED, VariogramModel, VariogramName
 from gis_mrf.geostatistics.variograms.semivariances import (
     DEFAULT_LAGS,
@@ -34,15 +35,26 @@ class KrigingSettings:
     anisotropy: bool
     neighbours: int | Literal["all"] | None
 
-    def variogram(self, coordinates: Array, values: Array) -> VariogramModel:
-        """As given if it is complete, or else fitted to the values."""
+    @property
+    def basis(self) -> Literal["likelihood", "least squares"] | None:
+        """What the variogram is fitted by; None if it is given."""
+        if isinstance(self.model, VariogramModel):
+            return None
+        if needs_likelihood(self.model, self.fixed, self.anisotropy):
+            return "likelihood"
+        needed = {"partial_sill", "range", "nugget", *["shape"] * (self.model in SHAPES)}
+        return None if needed <= set(self.fixed) else "least squares"
+
+    def variogram(self, coordinates: Array, values: Array, drift: Array) -> VariogramModel:
+        """As given if it is complete, or else fitted to the values. Without terms, the mean is constant."""
         if isinstance(self.model, VariogramModel):
             return self.model
-        needed = {"partial_sill", "range", "nugget", *["shape"] * (self.model in SHAPES)}
-        if self.model != "auto" and needed <= set(self.fixed) and not self.anisotropy:
+        if self.model != "auto" and not self.basis:
             return VariogramModel(self.model, **self.fixed)
         edges = lag_edges(coordinates, DEFAULT_LAGS, None)
-        return fit_variogram(coordinates, values, edges, self.model, self.fixed, self.anisotropy)[0]
+        drift = drift if drift.size else np.ones((len(values), 1))
+        options = self.model, self.fixed, self.anisotropy
+        return fit_variogram(coordinates, values, drift, edges, *options)
 
     def count(self, sites: int, variables: int = 1) -> int | None:
         """How many neighbours of each variable a target uses; None for all."""
@@ -57,23 +69,25 @@ class KrigingSettings:
 
 @dataclass(frozen=True, eq=False)
 class KrigingModel:
-    """`predict` takes targets and their covariates. It and `cross_validate` give a row for each name.
+    """`predict` takes targets and their covariates, and gives a row for each name.
 
-    `residuals` are the values that the variogram of `system` describes.
+    `cross_validate` does so for sites that are hidden as in `KrigingSystem`. For the summary, `notes` are
+    its lines, and `subject` says what the variogram of `system` describes.
     """
 
     system: KrigingSystem
-    residuals: Array
     predict: Callable[[Array, Array], Array]
-    cross_validate: Callable[[], Array]
+    cross_validate: Callable[[Array], Array]
     names: Sequence[str] = ("estimate", "variance")
+    notes: Sequence[str] = ()
+    subject: str = ""
 
 
 def _system(
-    settings: KrigingSettings, coordinates: Array, values: Array, drift: Array, residuals: Array
+    settings: KrigingSettings, coordinates: Array, values: Array, drift: Array
 ) -> KrigingSystem:
-    """For one variable, with the variogram of its `residuals`."""
-    model = settings.variogram(coordinates, residuals)
+    """For one variable."""
+    model = settings.variogram(coordinates, values, drift)
     sills = np.array([model.nugget, model.partial_sill], float)[:, None, None]
     variables, count = np.zeros(len(values), np.int64), settings.count(len(values))
     return KrigingSystem(model, sills, coordinates, variables, values, drift, count)
@@ -84,18 +98,28 @@ def simple(
 ) -> KrigingModel:
     """Around a known mean, by default that of the values."""
     centre = np.array([[values.mean() if mean is None else mean], [0]])
-    system = _system(settings, coordinates, values - centre[0], coordinates[:, :0], values)
+    system = _system(settings, coordinates, values - centre[0], coordinates[:, :0])
     if system.model.name in UNBOUNDED:
-        if settings.model == "auto":
-            return simple(replace(settings, model="exponential"), coordinates, values, mean)
         raise InputError(
             f"Simple kriging needs a variogram with a sill; got {system.model.name!r}."
         )
+
+    def cross_validate(hidden: Array) -> Array:
+        found = centre + system.cross_validate(hidden)
+        if mean is None:  # the hidden values leave the mean too
+            rest = len(values) - np.sum(hidden >= 0, axis=1)
+            shift = -np.sum(system.values[hidden], axis=1, where=hidden >= 0) / rest
+            weights = replace(system, values=np.ones(len(values))).cross_validate(hidden)[0]
+            found[0] += shift * (1 - weights)
+        return found
+
     return KrigingModel(
         system,
-        values,
         lambda targets, _: centre + system.predict(targets, targets[:, :0]),
-        lambda: centre + system.cross_validate(),
+        cross_validate,
+        notes=[
+            f"Mean: {show(centre[0, 0])}, {'that of the points' if mean is None else 'as given'}."
+        ],
     )
 
 
@@ -106,7 +130,11 @@ def universal(
     trend: int,
     covariates: Mapping[str, Array],
 ) -> KrigingModel:
-    """Ordinary kriging if there are no terms. The variogram is that of the least-squares residuals."""
+    """Ordinary kriging if there are no terms.
+
+    It kriges the least-squares residuals, which changes nothing unless a term is constant among a target's
+    neighbours: that term then keeps its slope over all the points.
+    """
     powers = (0, 2, 5)[trend]
     middle, span = coordinates.mean(axis=0), np.ptp(coordinates, axis=0).max()
 
@@ -124,22 +152,31 @@ def universal(
     check_independent(drift, names)
     centre, scale = np.r_[0, drift[:, 1:].mean(axis=0)], np.r_[1, drift[:, 1:].std(axis=0)]
     drift = (drift - centre) / scale
-    residuals = values - drift[:, 1:] @ np.linalg.lstsq(drift, values)[0][1:]
-    system = _system(settings, coordinates, values, drift, residuals)
+    slopes = np.r_[0, np.linalg.lstsq(drift, values)[0][1:]]
+    system = _system(settings, coordinates, values - drift @ slopes, drift)
+
+    def restored(found: Array, drift: Array) -> Array:
+        found[0] += drift @ slopes
+        return found
+
+    def predict(targets: Array, others: Array) -> Array:
+        own = (terms(targets, others) - centre) / scale
+        return restored(system.predict(targets, own), own)
+
     return KrigingModel(
         system,
-        residuals,
-        lambda targets, others: system.predict(targets, (terms(targets, others) - centre) / scale),
-        system.cross_validate,
+        predict,
+        lambda hidden: restored(system.cross_validate(hidden), drift[hidden[:, 0]]),
+        notes=[f"Trend: of degree {trend} in the position."] * bool(trend),
+        subject=" of the residuals" * (len(names) > 1),
     )
 
 
 def cokriging(settings: KrigingSettings, coordinates: Array, columns: Array) -> KrigingModel:
     """The first column is predicted. Each has its own unknown mean, and NaN where it was not measured."""
     first = np.isfinite(columns[:, 0])
-    model = settings.variogram(coordinates[first], columns[first, 0])
-    edges = lag_edges(coordinates[first], DEFAULT_LAGS, None)
-    sills = coregionalise(coordinates, columns, model, edges)
+    model = settings.variogram(coordinates[first], columns[first, 0], np.empty(0))
+    sills = coregionalise(coordinates, columns, model, settings.basis == "likelihood")
     variables, rows = np.nonzero(np.isfinite(columns.T))
     drift, count = np.eye(columns.shape[1]), settings.count(len(rows), columns.shape[1])
     values = columns[rows, variables]
@@ -148,9 +185,9 @@ def cokriging(settings: KrigingSettings, coordinates: Array, columns: Array) -> 
     )
     return KrigingModel(
         system,
-        columns[first, 0],
         lambda targets, _: system.predict(targets, np.tile(drift[0], (len(targets), 1))),
         system.cross_validate,
+        subject=" of the first field",
     )
 
 
@@ -178,23 +215,34 @@ def indicators(
         with stage(None, index / len(levels), (index + 1) / len(levels)):
             parts.append(universal(settings, coordinates, (values < level).astype(float), 0, {}))
     band = np.searchsorted(levels, values, "right")
-    sizes = np.bincount(band, minlength=len(levels) + 1)
-    middles = np.r_[0, (levels[:-1] + levels[1:]) / 2, 0]
-    means = np.where(sizes, np.bincount(band, values, len(sizes)) / np.maximum(sizes, 1), middles)
-    spreads = np.bincount(band, (values - means[band]) ** 2, len(sizes)) / np.maximum(sizes, 1)
+    # Values are taken from a point in their band, which serves as its mean when it is empty.
+    anchors = np.r_[levels[0], (levels[:-1] + levels[1:]) / 2, levels[-1]]
+    powers = (values - anchors[band]) ** np.arange(3)[:, None]
+    totals = np.array([np.bincount(band, own, len(anchors)) for own in powers])[..., None]
 
-    def combined(each: Callable[[KrigingModel], Array]) -> Array:
-        below = np.clip([each(part)[0] for part in parts], 0, 1)
+    def combined(chances: Sequence[Array], sums: Array) -> Array:
+        """`sums` has the count, sum and sum of squares of each band, for all targets or for each."""
+        below = np.clip(chances, 0, 1)
         below = (np.maximum.accumulate(below) + np.minimum.accumulate(below[::-1])[::-1]) / 2
         shares = np.diff(below, axis=0, prepend=0, append=1)
-        mean = means @ shares
-        variance = np.sum(shares * (spreads[:, None] + (means[:, None] - mean) ** 2), axis=0)
-        return np.array([mean, variance, *below])
+        offsets, squares = sums[1:] / np.maximum(sums[0], 1)
+        means, spreads = anchors[:, None] + offsets, np.maximum(squares - offsets**2, 0)
+        mean = np.sum(shares * means, axis=0)
+        return np.array([mean, np.sum(shares * (spreads + (means - mean) ** 2), axis=0), *below])
 
-    middle = parts[len(parts) // 2]
-    return replace(
-        middle,
-        predict=lambda targets, others: combined(lambda part: part.predict(targets, others)),
-        cross_validate=lambda: combined(lambda part: part.cross_validate()),
-        names=("estimate", "variance", *(f"p_below_{level:.10g}" for level in levels)),
+    def cross_validate(hidden: Array) -> Array:
+        rows, sites = np.nonzero(hidden >= 0)[0], hidden[hidden >= 0]
+        sums = np.repeat(totals, len(hidden), axis=2)
+        cells: Any = (slice(None), band[sites], rows)
+        np.subtract.at(sums, cells, powers[:, sites])
+        return combined([part.cross_validate(hidden)[0] for part in parts], sums)
+
+    middle = len(parts) // 2
+    return KrigingModel(
+        parts[middle].system,
+        lambda targets, others: combined([p.predict(targets, others)[0] for p in parts], totals),
+        cross_validate,
+        ("estimate", "variance", *(f"p_below_{level:.10g}" for level in levels)),
+        [f"Thresholds: {', '.join(map(show, levels))}."],
+        f" of being below {show(levels[middle])}",
     )

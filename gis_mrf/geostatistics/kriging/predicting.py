@@ -17,7 +17,7 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.rasters.windows import Window, tile_side
 from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.runtime.progress import stage
-from gis_mrf.core.text import count
+from gis_mrf.core.text import count, listing
 from gis_mrf.core.vectors.design import as_names
 from gis_mrf.core.vectors.points import Measurements, measurements
 from gis_mrf.core.vectors.targets import (
@@ -31,8 +31,10 @@ from gis_mrf.core.vectors.targets import (
 from gis_mrf.geostatistics.kriging import kinds
 from gis_mrf.geostatistics.kriging.inputs import covariate_values, prepared
 from gis_mrf.geostatistics.kriging.kinds import KrigingMethod
-from gis_mrf.geostatistics.kriging.results import CrossValidation, Kriging
-from gis_mrf.geostatistics.variograms.fitting import given_parameters
+from gis_mrf.geostatistics.kriging.results import Kriging
+from gis_mrf.geostatistics.kriging.validating import SAMPLE, validated
+from gis_mrf.geostatistics.variograms.fitting import given_parameters, warn_if_few
+from gis_mrf.geostatistics.variograms.measuring import describe_model
 from gis_mrf.geostatistics.variograms.models import VariogramModel, VariogramName
 
 METHODS = get_args(KrigingMethod)
@@ -116,13 +118,14 @@ def krige(
         A GeoDataFrame of points, and its field of numbers. Points in degrees are measured in metres.
     resolution, like, at
         Give one: the side of a cell, in the unit of the points' CRS; a raster whose grid to use; or a
-        layer of targets, in which a polygon stands for a point inside it.
+        layer of targets, in which a polygon stands for a point inside it, with a warning.
     method
         "ordinary" has an unknown constant mean, "simple" a known one, and "universal" a linear one.
         "cokriging" also uses other fields, and "indicator" estimates the whole distribution. By default it
         follows from the options below, and is otherwise "ordinary".
     variogram, partial_sill, range, nugget, shape, anisotropy
-        A `VariogramModel`; or a name as in `variogram`, whose parameters are fitted unless given.
+        A `VariogramModel`; or a name as in `variogram`, whose parameters are fitted unless given. An
+        ellipse is kept only if the points favour one.
     neighbours
         How many of the nearest points to use, or "all". By default all of up to 500, and else 32. In
         cokriging it holds for each field, and the fields share the 32, with at least 12 each.
@@ -138,7 +141,8 @@ def krige(
     within
         Polygons, or a raster's non-zero cells, to which the result is clipped. Points outside still count.
     validate
-        Whether to predict each point from the others, to tell the accuracy.
+        Whether to predict each point from the others, to tell the accuracy, and to warn if the intervals
+        do not hold. A point keeps only those secondary values that the targets have.
 
     Returns
     -------
@@ -190,23 +194,44 @@ def krige(
             fitted = kinds.indicators(settings, coordinates, values, thresholds)
         else:
             fitted = kinds.universal(settings, coordinates, values, trend, own)
-    with stage("Validating", 0.2, 0.3):
-        checked = CrossValidation.of(fitted, coordinates, values) if validate else None
+    origin = "as given"
+    if settings.basis:
+        warn_if_few(len(values))
+        origin = f"fitted by {settings.basis}"
+        origin += f" with {listing(settings.fixed)} given" if settings.fixed else ""
+    notes += [
+        *fitted.notes,
+        describe_model(fitted.system.model, fitted.subject, origin, anisotropy),
+    ]
     inside = None if within is None else area_finder(within, known.crs)
 
-    def predict(targets: Array) -> Array:
+    def usable(targets: Array) -> tuple[Array, Array]:
+        """The rows that can be predicted, and the covariates of all."""
         others = look_up(targets)
-        wanted = np.isfinite(np.column_stack([targets, others])).all(axis=1)
-        if inside:
-            wanted[wanted] = inside(targets[wanted]) > 0
+        rows = np.flatnonzero(np.isfinite(np.column_stack([targets, others])).all(axis=1))
+        return rows[inside(targets[rows]) > 0] if inside else rows, others
+
+    def predict(targets: Array) -> Array:
+        rows, others = usable(targets)
         result = np.full((len(fitted.names), len(targets)), np.nan)
-        result[:, wanted] = fitted.predict(targets[wanted], others[wanted])
+        result[:, rows] = fitted.predict(targets[rows], others[rows])
         return result
 
+    some = places
+    if grid is not None:
+        window = Window.whole(grid.shape).thinned(1 + max(grid.shape) // 200)
+        some = cell_places(grid, window, points.crs, known.crs)
+    check_near(coordinates, some)
+    checked = None
+    if validate:
+        with stage("Validating", 0.2, 0.3):
+            rows, others = usable(some)
+            rows = rows[np.lexsort(some[rows].T)]
+            rows = np.random.default_rng(0).permutation(rows)[:SAMPLE]
+            checked = validated(fitted, values, some[rows], others[rows])
     with stage("Kriging", 0.3, 1.0):
         maps: Raster | pd.DataFrame
         if grid is None:
-            check_near(coordinates, places)
             maps = _at_targets(predict(places), at, fitted.names)
         else:
             maps = _on_grid(predict, grid, points.crs, known, len(fitted.names))
@@ -252,13 +277,18 @@ def _settings(
 
 
 def _at_targets(rows: Array, at: Any, names: Sequence[str]) -> pd.DataFrame:
-    """The predictions as a table, with a word on the targets that have none."""
+    """The predictions as a table, with a word on the targets that have none or are no points."""
     table = pd.DataFrame(rows.T, at.index, list(names))
     if left := int(table["estimate"].isna().sum()):
         reason = "outside the area, or without a position or a covariate"
         if left == len(table):
             raise InputError(f"Every target is {reason}. Check the CRS of each input.")
         warn(f"Left {count(left, 'target')} without an estimate: {reason}.")
+    if shapes := int((at.geometry.count_coordinates() > 1).sum()):
+        warn(
+            f"For {count(shapes, 'target')} with an area, a length or several parts, the estimate and "
+            "variance are those of one point within the shape, not of the shape's mean."
+        )
     return table
 
 
@@ -267,14 +297,10 @@ def _on_grid(
 ) -> Raster:
     """A band for each row that `predict` gives; lazy if the grid is large."""
 
-    def centres(window: Window) -> Array:
-        return cell_places(grid, window, crs, known.crs)
-
     def read(window: Window) -> Raster:
-        return Raster(predict(centres(window)).astype(np.float32).reshape(-1, *window.shape))
+        rows = predict(cell_places(grid, window, crs, known.crs))
+        return Raster(rows.astype(np.float32).reshape(-1, *window.shape))
 
-    some = Window.whole(grid.shape).thinned(1 + max(grid.shape) // 200)
-    check_near(known.coordinates, centres(some))
     maps = derived(grid, read, footprint=tile_side(bands) ** 2 * (100 + 50 * bands))
     if not is_lazy(maps) and maps.missing.all():
         raise InputError(

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, Self
+from typing import Any, Generic
 
 import numpy as np
-import scipy
 from typing_extensions import TypeVar
 
 from gis_mrf import reporting
-from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import matplotlib, pd
 from gis_mrf.core.rasters.conversion import Export
 from gis_mrf.core.rasters.lazy import mapped
@@ -19,7 +17,8 @@ from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.core.text import Summarised, attributes, count, show
 from gis_mrf.core.vectors.points import Measurements
 from gis_mrf.geostatistics.kriging.kinds import KrigingMethod, KrigingModel
-from gis_mrf.geostatistics.variograms.measuring import describe_model, plot_variogram
+from gis_mrf.geostatistics.kriging.validating import CrossValidation
+from gis_mrf.geostatistics.variograms.measuring import plot_variogram
 from gis_mrf.geostatistics.variograms.models import VariogramModel
 from gis_mrf.geostatistics.variograms.semivariances import DEFAULT_LAGS, lag_edges, measure
 from gis_mrf.reporting.sections import Section
@@ -27,46 +26,6 @@ from gis_mrf.reporting.sections import Section
 #: The forms of one map and of several: rasters, DataArrays, or a Series and a DataFrame.
 Values = TypeVar("Values", default=Raster)
 Bands = TypeVar("Bands", default=Values)
-
-
-@dataclass(frozen=True, eq=False)
-class CrossValidation:
-    """Each point predicted from the others.
-
-    Attributes
-    ----------
-    observed, estimate, variance
-        For each point: its value, and what the others give.
-    baseline
-        The root mean square error of taking the nearest other point's value.
-    """
-
-    observed: Array
-    estimate: Array
-    variance: Array
-    baseline: float
-
-    @classmethod
-    def of(cls, fitted: KrigingModel, coordinates: Array, values: Array) -> Self:
-        nearest = scipy.spatial.KDTree(coordinates).query(coordinates, [2])[1][:, 0]
-        estimate, variance = fitted.cross_validate()[:2]
-        baseline = float(np.sqrt(np.mean((values[nearest] - values) ** 2)))
-        return cls(values, estimate, variance, baseline)
-
-    @property
-    def rmse(self) -> float:
-        """The root mean square error."""
-        return float(np.sqrt(np.mean((self.estimate - self.observed) ** 2)))
-
-    @property
-    def bias(self) -> float:
-        """The mean of the estimates less the values."""
-        return float(np.mean(self.estimate - self.observed))
-
-    @property
-    def coverage(self) -> float:
-        """The share of the points within their normal 90% interval."""
-        return float(np.mean((self.estimate - self.observed) ** 2 <= 1.6449**2 * self.variance))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +42,8 @@ class Kriging(Summarised, Generic[Values, Bands]):
         The kind of kriging, and the points of each field that a target used; None for all.
     validation
         By leaving out each point: `rmse`, `bias`, `coverage` of the 90% intervals, the nearest point's
-        error as `baseline`, and the arrays `observed`, `estimate` and `variance`. None if it was not
+        error as `baseline`, and the arrays `observed`, `estimate` and `variance`. Then, at the distances
+        that the targets have from the points: `target_rmse` and `target_coverage`. None if it was not
         asked for.
 
     Examples
@@ -148,19 +108,25 @@ class Kriging(Summarised, Generic[Values, Bands]):
         str
             The method, the variogram and the cross-validation.
         """
-        used = "all" if self.neighbours is None else f"the nearest {self.neighbours} of"
+        points = len(self._points.values)
+        used = (
+            "all" if (self.neighbours or points) >= points else f"the nearest {self.neighbours} of"
+        )
         name = "Cokriging" if self.method == "cokriging" else f"{self.method.capitalize()} kriging"
         lines = [
-            f"{name} from {used} {count(len(self._model.residuals), 'point')}; "
-            f"unit of distance: {self._points.unit}.",
+            f"{name} from {used} {count(points, 'point')}; unit of distance: {self._points.unit}.",
             *self._notes,
-            describe_model(self.variogram),
         ]
         if check := self.validation:
             lines.append(
                 f"Leaving out each point: root mean square error {show(check.rmse)} (nearest point: "
                 f"{show(check.baseline)}), bias {show(check.bias)}; "
                 f"{check.coverage:.0%} lie in their 90% interval."
+            )
+        if check and np.isfinite(check.target_rmse):
+            lines.append(
+                f"At the targets' distances from the points: expected error {show(check.target_rmse)}; "
+                f"{check.target_coverage:.0%} lie in their 90% interval."
             )
         return "\n".join(lines)
 
@@ -184,7 +150,13 @@ class Kriging(Summarised, Generic[Values, Bands]):
             `validation`.
         """
         scores = self.validation and attributes(
-            self.validation, "rmse", "bias", "coverage", "baseline"
+            self.validation,
+            "rmse",
+            "bias",
+            "coverage",
+            "baseline",
+            "target_rmse",
+            "target_coverage",
         )
         names = {"method": self.method, "variogram": self.variogram.name}
         return names | attributes(self, "parameters", "neighbours") | {"validation": scores}
@@ -197,7 +169,8 @@ class Kriging(Summarised, Generic[Values, Bands]):
         list of Section
             The maps, the variogram and any cross-validation.
         """
-        places, values, model = self._points.coordinates, self._model.residuals, self.variogram
+        places, model = self._points.coordinates, self.variogram
+        values = self._model.system.values[: len(places)]
         axes = [None] if model.ratio == 1 else [round(model.azimuth + t) % 180 for t in (0, 90)]
         edges = lag_edges(places, DEFAULT_LAGS, None)
         curves = [measure(places, values, values, edges, azimuth) for azimuth in axes]

@@ -14,13 +14,10 @@ import numpy as np
 import scipy
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.core.linalg.dense import eliminate
 from gis_mrf.core.runtime.errors import InputError
-from gis_mrf.core.runtime.parallel import inlined, map_chunks, one_blas_thread, vector_kernel
-from gis_mrf.geostatistics.variograms.models import Curve, VariogramModel, rise
-
-#: Targets whose systems are solved side by side, so that the arithmetic vectorises.
-_LANES = 16
+from gis_mrf.core.runtime.parallel import map_chunks, one_blas_thread
+from gis_mrf.geostatistics.variograms.models import VariogramModel, rise
+from gis_mrf.geostatistics.variograms.nearby import first_allowed, krige_nearby
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +46,31 @@ class KrigingSystem:
         found[1] = np.maximum(found[1], 0)
         return found
 
-    def cross_validate(self) -> Array:
-        """The same at each site of variable 0, without that site."""
-        own = np.flatnonzero(self.variables == 0)
+    def cross_validate(self, hidden: Array) -> Array:
+        """The same at the first site in each row of `hidden`, without that row's sites; -1 is no site.
+
+        It is NaN where the other sites cannot tell a term of the mean.
+        """
         if self.neighbours is None:
-            precisions = np.maximum(np.diag(self._inverse)[own], 1e-300)
-            errors = self._inverse[own, : len(self.values)] @ self.values / precisions
-            return np.array([self.values[own] - errors, 1 / precisions])
+            return self._without(hidden)
         _ = self._trees
-        places, drift = self._places, self.drift
-        parts = map_chunks(lambda p: self._from_nearest(places[p], drift[p], 1), len(own), 2048)
+        places, drift = self._places[hidden[:, 0]], self.drift[hidden[:, 0]]
+        parts = map_chunks(
+            lambda p: self._from_nearest(places[p], drift[p], hidden[p]), len(hidden), 2048
+        )
         return np.concatenate(parts, axis=1)
+
+    def _without(self, hidden: Array) -> Array:
+        """The errors' covariance is the inverse of the hidden sites' block of the inverse."""
+        duals = self._inverse[:, : len(self.values)] @ self.values
+        basis, found = np.linalg.qr(self.drift)[0], np.full((2, len(hidden)), np.nan)
+        with one_blas_thread():
+            for index, row in enumerate(hidden):
+                own = row[row >= 0]
+                if np.sum(basis[own] ** 2) < 0.99 or np.linalg.norm(basis[own], 2) < 1 - 1e-9:
+                    first = np.linalg.solve(self._inverse[own[:, None], own], own == own[0])
+                    found[:, index] = self.values[own[0]] - first @ duals[own], first[0]
+        return found
 
     @cached_property
     def _places(self) -> Array:
@@ -72,15 +83,18 @@ class KrigingSystem:
         groups = [np.flatnonzero(self.variables == v) for v in range(self.sills.shape[1])]
         return [(group[0], scipy.spatial.KDTree(self._places[group])) for group in groups]
 
-    def _from_nearest(self, places: Array, drift: Array, skipped: int = 0) -> Array:
-        """A system for each place. The `skipped` nearest sites of variable 0 are left out."""
-        sites = []
+    def _from_nearest(self, places: Array, drift: Array, hidden: Array | None = None) -> Array:
+        """A system for each place, without its row of `hidden` sites."""
+        sites, wanted = [], self.neighbours or 0
         for first, tree in self._trees:
-            ranks = range(1 + skipped, 1 + min(tree.n, skipped + (self.neighbours or 0)))
-            sites.append(first + tree.query(places, ranks)[1])
-            skipped = 0
+            spare = 0 if hidden is None else hidden.shape[1]
+            near = first + tree.query(places, range(1, 1 + min(tree.n, wanted + spare)))[1]
+            if hidden is not None:
+                rows = np.arange(len(places))[:, None] * (len(self.values) + 1)
+                near = first_allowed(near, ~np.isin(rows + near, rows + hidden), wanted)
+            sites.append(near)
         data = (self._places, self.variables, self.values, self.drift)
-        return _solve(self.model._curve, self.sills, *data, np.hstack(sites), places, drift)
+        return krige_nearby(self.model._curve, self.sills, *data, np.hstack(sites), places, drift)
 
     def _covariances(self, places: Array, variables: Array) -> Array:
         """With every site. For a model without a sill they are generalised covariances."""
@@ -115,92 +129,3 @@ class KrigingSystem:
         weights = wanted @ self._inverse
         variances = self.sills[:, 0, 0].sum() - np.einsum("ti,ti->t", weights, wanted)
         return np.array([weights[:, : len(self.values)] @ self.values, variances])
-
-
-@inlined
-def _rise(curve: Curve, t: Array) -> None:
-    """In place. The kinds are the places in MODELS."""
-    if curve.kind == 0:
-        for n in range(_LANES):
-            x = min(t[n], 1.0)
-            t[n] = x * (1.5 - 0.5 * x * x)
-    elif curve.kind <= 2:
-        for n in range(_LANES):
-            t[n] = 1 - np.exp(-t[n] if curve.kind == 1 else -t[n] * t[n])
-    elif curve.kind == 3:
-        for n in range(_LANES):  # cubic interpolation
-            x = (np.log(t[n] + 1e-300) - curve.start) * curve.density
-            x = min(max(x, 1.0), len(curve.table) - 3.0)
-            at = int(x)
-            x -= at
-            a, b = curve.table[at - 1], curve.table[at]
-            c, d = curve.table[at + 1], curve.table[at + 2]
-            value = (
-                x * (x - 1) * (d * (x + 1) - a * (x - 2)) / 3
-                + (x + 1) * (x - 2) * (b * (x - 1) - c * x)
-            ) / 2
-            t[n] = value if t[n] > 0 else 0.0
-    elif curve.kind == 5:
-        for n in range(_LANES):
-            t[n] = t[n] ** curve.shape
-
-
-@vector_kernel
-def _solve(
-    curve: Curve,
-    sills: Array,
-    places: Array,
-    variables: Array,
-    values: Array,
-    drift: Array,
-    sites: Array,
-    targets: Array,
-    target_drift: Array,
-) -> Array:
-    """The rows are the neighbours, the drift's terms, the target and the values.
-
-    Once the first two groups are eliminated, what is left holds the variance and minus the estimate. A
-    pivot that vanishes, as for a covariate that is constant nearby, drops its row.
-    """
-    count, terms = sites.shape[1], drift.shape[1]
-    size = count + terms
-    result = np.empty((2, len(targets)))
-    matrix = np.empty((size + 2, size + 2, _LANES))
-    x, y = np.empty((count + 1, _LANES)), np.empty((count + 1, _LANES))
-    t, same, level = np.empty(_LANES), np.empty(_LANES), np.zeros((count + 1, _LANES))
-    for start in range(0, len(targets), _LANES):
-        for n in range(_LANES):
-            own = min(start + n, len(targets) - 1)
-            x[count, n], y[count, n] = targets[own, 0], targets[own, 1]
-            for i in range(count):
-                site = sites[own, i]
-                x[i, n], y[i, n] = places[site, 0], places[site, 1]
-                matrix[size + 1, i, n] = values[site]
-                for j in range(terms):
-                    matrix[count + j, i, n] = drift[site, j]
-            for j in range(terms):
-                for i in range(j + 1):
-                    matrix[count + j, count + i, n] = 0
-                matrix[size, count + j, n], matrix[size + 1, count + j, n] = target_drift[own, j], 0
-            matrix[size + 1, size, n] = matrix[size + 1, size + 1, n] = 0
-        for i in range(count + 1):
-            a, row = (variables[sites[start, i]], i) if i < count else (0, size)
-            for j in range(i + 1):
-                b, col = (variables[sites[start, j]], j) if j < count else (0, size)
-                nugget, sill = sills[0, a, b], sills[1, a, b]
-                for n in range(_LANES):
-                    t[n] = np.sqrt((x[i, n] - x[j, n]) ** 2 + (y[i, n] - y[j, n]) ** 2)
-                    same[n] = t[n] < 1e-12
-                _rise(curve, t)
-                if j == 0 and curve.kind >= 4:
-                    for n in range(_LANES):
-                        level[i, n] = t[n]
-                for n in range(_LANES):
-                    matrix[row, col, n] = nugget * same[n] + sill * (
-                        1 + level[i, n] + level[j, n] - t[n]
-                    )
-        eliminate(matrix, size, size + 2, 1e-11, False)
-        for n in range(min(_LANES, len(targets) - start)):
-            result[0, start + n] = -matrix[size + 1, size, n]
-            result[1, start + n] = matrix[size, size, n]
-    return result

@@ -1,4 +1,4 @@
-"""Fitting variogram models to the semivariances of one variable or several."""
+"""Fitting a variogram model: to the semivariances as gstat does, or else by `likelihood`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -13,6 +13,8 @@ from gis_mrf.core.runtime.errors import InputError, warn
 from gis_mrf.core.text import listing
 from gis_mrf.geostatistics.anisotropy import Anisotropy
 from gis_mrf.geostatistics.lags import AZIMUTHS, TOLERANCE
+from gis_mrf.geostatistics.searching import lowest
+from gis_mrf.geostatistics.variograms.likelihood import most_likely
 from gis_mrf.geostatistics.variograms.models import (
     MODELS,
     SHAPES,
@@ -24,10 +26,11 @@ from gis_mrf.geostatistics.variograms.models import (
 from gis_mrf.geostatistics.variograms.semivariances import Semivariances, measure
 
 #: With fewer points than this, a fit is rough.
-_FEW = 30
+_FEW = 50
+_CONSTANT = "The values are constant, so they have no variogram."
 #: The angles over which a model is averaged to compare it with one direction's pairs.
 _SECTOR = TOLERANCE * np.linspace(-0.8, 0.8, 5)
-#: What "auto" tries. Gaussian curves make kriging unstable, and Matérn's come close enough to them.
+#: What "auto" tries on a raster. Gaussian curves make kriging unstable, and Matérn's come close enough to them.
 _USUAL: tuple[VariogramName, ...] = ("spherical", "exponential", "matern", "power")
 
 
@@ -44,62 +47,103 @@ def given_parameters(model: str, **parameters: float | None) -> dict[str, float]
     return given
 
 
+def needs_likelihood(name: str, fixed: Mapping[str, float], anisotropy: bool) -> bool:
+    """Whether there is a family, a smoothness or an ellipse to choose, which semivariances do badly."""
+    return anisotropy or name == "auto" or (name == "matern" and "shape" not in fixed)
+
+
+def warn_if_few(sites: int) -> None:
+    if sites < _FEW:
+        warn(
+            f"A variogram from only {sites} places is rough, and so is any variance or interval from it."
+        )
+
+
 def fit_variogram(
     coordinates: Array,
     values: Array,
+    drift: Array,
     edges: Array,
     name: VariogramName | Literal["auto"],
     fixed: Mapping[str, float],
     anisotropy: bool,
-) -> tuple[VariogramModel, float, list[Semivariances]]:
-    """The model by least squares with weights N / h², and its weighted misfit over the mean semivariance.
+) -> VariogramModel:
+    """For points. `fixed` holds the parameters that are given, and `drift` the terms of the mean."""
+    if not needs_likelihood(name, fixed, anisotropy):
+        return closest(directions(coordinates, values, edges, False), name, fixed)
+    if not np.ptp(values):
+        raise InputError(_CONSTANT)
+    return most_likely(coordinates, values, drift, name, fixed, anisotropy)
 
-    Last come the curves that it was fitted to. `fixed` holds the parameters that are given.
-    """
+
+def directions(
+    coordinates: Array, values: Array, edges: Array, anisotropy: bool
+) -> list[Semivariances]:
+    """The curves that a model is compared with: four for an ellipse, or else one."""
     azimuths = AZIMUTHS if anisotropy else [None]
-    curves = [measure(coordinates, values, values, edges, azimuth) for azimuth in azimuths]
+    return [measure(coordinates, values, values, edges, azimuth) for azimuth in azimuths]
+
+
+def closest(
+    curves: Sequence[Semivariances],
+    name: VariogramName | Literal["auto"],
+    fixed: Mapping[str, float],
+) -> VariogramModel:
+    """By least squares with weights N / h²."""
     if sum(len(curve.distances) for curve in curves) < 3:
         raise InputError(
             "There are too few pairs of points to fit a variogram. Give all its parameters, or a "
             "longer maximum distance."
         )
     if not any(curve.semivariances.any() for curve in curves):
-        raise InputError("The values are constant, so they have no variogram.")
-    if len(values) < _FEW:
-        warn(
-            f"A variogram from only {len(values)} points is rough, and so is any variance from it."
-        )
-    names = [name] if name != "auto" else _USUAL[: 2 if len(values) < _FEW else None]
-    fits = [_fit(curves, own, fixed) for own in names]
+        raise InputError(_CONSTANT)
+    models = [_fit(curves, own, fixed) for own in ([name] if name != "auto" else _USUAL)]
     # A shape must earn its place.
-    return *min(fits, key=lambda fit: fit[1] * (1.15 if fit[0].name in SHAPES else 1)), curves
+    return min(models, key=lambda own: misfit(own, curves) * (1.15 if own.name in SHAPES else 1))
 
 
-def _fit(
-    curves: Sequence[Semivariances], name: VariogramName, fixed: Mapping[str, float]
-) -> tuple[VariogramModel, float]:
-    """The sills are linear, so only the range, the shape and the ellipse are searched for."""
+def misfit(model: VariogramModel, curves: Sequence[Semivariances]) -> float:
+    """The weighted root mean square error over the mean semivariance; NaN if there is none."""
+    if sum(len(curve.distances) for curve in curves) < 2 or not any(
+        curve.semivariances.any() for curve in curves
+    ):
+        return np.nan
+    vectors, gamma, roots = _lags(curves)
+    fitted = model(np.linalg.norm(vectors @ model._plane, axis=2) * model.range).mean(axis=0)
+    return float(np.linalg.norm(roots * (gamma - fitted)))
+
+
+def _lags(curves: Sequence[Semivariances]) -> tuple[Array, Array, Array]:
+    """For each lag: vectors across its sector, its semivariance, and the root of its weight."""
     h, gamma, counts = (
         np.concatenate([getattr(c, k) for c in curves])
         for k in ("distances", "semivariances", "counts")
     )
     angles = np.radians([c.azimuth or 0.0 for c in curves for _ in c.distances])
     angles = angles + np.radians(_SECTOR if len(curves) > 1 else [0])[:, None]
-    vectors = h[:, None] * np.dstack([np.sin(angles), np.cos(angles)])
     roots = np.sqrt(counts) / h.clip(np.sort(h)[1] / 8)
     roots /= np.linalg.norm(roots) * gamma.mean()
+    return h[:, None] * np.dstack([np.sin(angles), np.cos(angles)]), gamma, roots
+
+
+def _fit(
+    curves: Sequence[Semivariances], name: VariogramName, fixed: Mapping[str, float]
+) -> VariogramModel:
+    """The sills are linear, so only the range, the shape and the ellipse are searched for."""
+    vectors, gamma, roots = _lags(curves)
+    h = np.concatenate([curve.distances for curve in curves])
     held: dict[str, Any] = {"range": h.max()} if name in UNBOUNDED else {}
     held |= fixed
-    bounds = {"range": np.log([h.min() / 3, 10 * h.max()])}
+    axes = {"range": np.log(np.geomspace(h.min() / 3, 10 * h.max(), 14))}
     if name in SHAPES:
-        bounds["shape"] = np.log(np.minimum(SHAPES[name], 2.5))
+        axes["shape"] = np.log(np.geomspace(SHAPES[name][0], min(SHAPES[name][1], 2.5), 5))
     if len(curves) > 1:
-        bounds |= {"along": np.array([-2.0, 2.0]), "across": np.array([-2.0, 2.0])}
-    bounds = {key: ends for key, ends in bounds.items() if key not in held}
+        axes |= dict.fromkeys(["along", "across"], np.linspace(-2, 2, 5))
+    axes = {key: axis for key, axis in axes.items() if key not in held}
     free = [key for key in ("nugget", "partial_sill") if key not in held]
 
     def solve(x: Array) -> tuple[dict[str, Any], float]:
-        trial = dict(zip(bounds, x, strict=True))
+        trial = dict(zip(axes, x, strict=True))
         found = {key: np.exp(trial[key]) for key in ("range", "shape") if key in trial} | held
         ellipse = Anisotropy.of(trial.get("along", 0), trial.get("across", 0))
         found |= asdict(ellipse)
@@ -112,59 +156,14 @@ def _fit(
         if not free:
             return found, float(np.linalg.norm(rest))
         design = np.column_stack([roots * terms[key] for key in free])
-        sills, misfit = scipy.optimize.nnls(design, rest)
-        return found | dict(zip(free, sills, strict=True)), float(misfit)
+        sills, error = scipy.optimize.nnls(design, rest)
+        return found | dict(zip(free, sills, strict=True)), float(error)
 
-    x = np.empty(0)
-    if bounds:
-        axes = [
-            np.linspace(ends[0], ends[1], 14 if key == "range" else 5)[1:-1]
-            for key, ends in bounds.items()
-        ]
-        x = min(np.stack(np.meshgrid(*axes), -1).reshape(-1, len(axes)), key=lambda x: solve(x)[1])
-        x = scipy.optimize.minimize(
-            lambda x: solve(x)[1] ** 2,
-            x,
-            method="L-BFGS-B",
-            bounds=list(bounds.values()),
-            tol=1e-13,
-        ).x
-    found, misfit = solve(x)
+    found = solve(lowest(lambda x: solve(x)[1] ** 2, list(axes.values()), 1e-9)[0])[0]
     if name in SHAPES and "shape" not in held:
         found["shape"] = np.clip(found["shape"], *SHAPES[name])
     model = VariogramModel(name, **{key: float(value) for key, value in found.items()})
     if "nugget" not in held and (name == "gaussian" or (model.shape or 0) > 1.5):
         # Without a nugget, kriging overshoots.
         model = replace(model, nugget=max(model.nugget, 1e-4 * gamma.mean()))
-    return model, misfit
-
-
-def coregionalise(coordinates: Array, values: Array, model: VariogramModel, edges: Array) -> Array:
-    """The nugget and sill matrices of several columns that share the curve of the first one's model.
-
-    They are fitted entry by entry, made positive definite, and scaled to keep the first one's sills.
-    """
-    count, plane = values.shape[1], coordinates @ model._plane * model.range
-    sills = np.zeros((2, count, count))
-    for i, j in zip(*np.triu_indices(count), strict=True):
-        curve = measure(plane, values[:, i], values[:, j], edges)
-        if len(curve.distances) < 3 or (i == j and not curve.semivariances.any()):
-            raise InputError(
-                "Cokriging needs secondary fields that vary, and enough points with values in each two fields."
-            )
-        roots = np.sqrt(curve.counts) / curve.distances
-        shape = rise(model.name, curve.distances / model.range, model.shape)
-        terms, wanted = np.column_stack([roots, roots * shape]), roots * curve.semivariances
-        solve = scipy.optimize.nnls if i == j else np.linalg.lstsq
-        sills[:, i, j] = sills[:, j, i] = solve(terms, wanted)[0]
-    totals = np.einsum("sii->i", sills)
-    for matrix, own in zip(sills, (model.nugget, model.partial_sill), strict=True):
-        spread = np.sqrt(np.maximum(np.diag(matrix), 1e-6 * totals))
-        correlations = (matrix / np.outer(spread, spread)).clip(-1, 1)
-        np.fill_diagonal(correlations, 1)
-        strengths, axes = np.linalg.eigh(correlations)
-        correlations = (axes * np.maximum(strengths, 0.01)) @ axes.T
-        spread[0] = np.sqrt(own)
-        spread /= np.sqrt(np.diag(correlations))
-        matrix[:] = correlations * np.outer(spread, spread)
-    return sills
+    return model

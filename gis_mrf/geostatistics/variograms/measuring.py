@@ -20,10 +20,10 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import Summarised, attributes, count, plain, show
 from gis_mrf.core.vectors.columns import column, holds_numbers, numeric_column
 from gis_mrf.core.vectors.keys import as_text
-from gis_mrf.core.vectors.points import located, unit_of
+from gis_mrf.core.vectors.points import averaged, located, unit_of
 from gis_mrf.geostatistics.lags import check_lags, direction_label
-from gis_mrf.geostatistics.variograms.fitting import fit_variogram, given_parameters
-from gis_mrf.geostatistics.variograms.models import VariogramModel, VariogramName
+from gis_mrf.geostatistics.variograms import fitting
+from gis_mrf.geostatistics.variograms.models import UNBOUNDED, VariogramModel, VariogramName
 from gis_mrf.geostatistics.variograms.semivariances import (
     DEFAULT_LAGS,
     Semivariances,
@@ -66,6 +66,7 @@ class Variogram(Summarised):
     misfit: float
     unit: str
     site_count: int
+    _description: str
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -80,9 +81,10 @@ class Variogram(Summarised):
         str
             The model, its parameters and its misfit.
         """
+        misfit = f"{self.misfit:.1%}" if np.isfinite(self.misfit) else "unknown"
         return (
-            f"{describe_model(self.model)}\nFitted to {count(self.site_count, 'site')}, with a misfit of "
-            f"{self.misfit:.1%}; unit of distance: {self.unit}."
+            f"{self._description}\nMisfit to the measured semivariances: {misfit}; "
+            f"unit of distance: {self.unit}."
         )
 
     def plot(self) -> matplotlib.figure.Figure:
@@ -138,11 +140,15 @@ def plot_variogram(
     return reporting.plots.variogram_curves(series, f"Distance ({unit})")
 
 
-def describe_model(model: VariogramModel) -> str:
+def describe_model(model: VariogramModel, subject: str, origin: str, anisotropy: bool) -> str:
+    """With what it is a variogram of, where it comes from, and whether an ellipse was asked for."""
     values = ", ".join(
         f"{name.replace('_', ' ')} {show(x)}" for name, x in model.parameters.items()
     )
-    return f"Variogram: {model.name}; {values}."
+    text = f"Variogram{subject}, {origin}: {model.name}; {values}."
+    if model.name in UNBOUNDED:
+        text += " It never levels off: the partial sill is its rise over the range."
+    return text + " No direction stands out, so it is round." * (anisotropy and model.ratio == 1)
 
 
 def variogram(
@@ -159,7 +165,9 @@ def variogram(
 ) -> Variogram:
     """Measure γ(h) = Σ (z_i - z_j)² / 2N over the N pairs at each lag (Matheron 1962), and fit a model.
 
-    The fit is by least squares with weights N / h². A trend makes γ rise without end; `krige` can remove one.
+    A named model is fitted by least squares with weights N / h², and so is any model of a raster. For points,
+    restricted likelihood chooses the family, Matérn's shape and the ellipse, whatever the lags. It serves
+    kriging, and may stray from the longer lags. A trend makes γ rise without end; `krige` can remove one.
 
     Parameters
     ----------
@@ -167,8 +175,8 @@ def variogram(
         A GeoDataFrame of points and its field; or a raster of one band, of which up to 20,000 random
         cells are used.
     model
-        A name as in `VariogramModel`, or "auto" for the best of spherical, exponential, Matérn and power;
-        with fewer than 30 sites, of the first two.
+        A name as in `VariogramModel`, or "auto" for the best of spherical, exponential and Matérn, and for
+        a raster also power.
     threshold, indicator
         For an indicator variogram: z is 1 below the threshold, or in the class named, and else 0.
     azimuths, anisotropy
@@ -193,27 +201,46 @@ def variogram(
     >>> variogram(slope, azimuths=[90], lags=3, max_distance=3.0).empirical[1].semivariances[:2].tolist()
     [0.5, 2.0]
     """
-    given_parameters(model)
+    fitting.given_parameters(model)
     check_lags(lags, azimuths, max_distance, fewest=3)
     if threshold is not None:
         check_number("threshold", threshold)
         if indicator is not None:
             raise InputError("Give a threshold or the class of an indicator; not both.")
-    if hasattr(data, "columns"):
+    if on_points := hasattr(data, "columns"):
         if field is None:
             raise InputError("Name the field with the values.")
         coordinates, values, unit = _points(data, field, indicator)
+        sites = count(len(values), "point")
     elif field is None:
-        coordinates, values, unit = _cells(as_raster(data), indicator)
+        coordinates, values, unit, cells = _cells(as_raster(data), indicator)
+        sites = f"a random {_CELLS:,} of " * (cells > _CELLS) + count(cells, "cell")
     else:
         raise InputError(f"A raster has no fields; got {field!r}.")
+    subject = "" if indicator is None else f" of being in the class {indicator!r}"
     if threshold is not None:
-        values = (values < threshold).astype(float)
+        values, subject = (values < threshold).astype(float), f" of being below {threshold:g}"
     edges = lag_edges(coordinates, lags, max_distance)
-    fitted, misfit, basis = fit_variogram(coordinates, values, edges, model, {}, anisotropy)
-    empirical = [measure(coordinates, values, values, edges)] if anisotropy else basis
+    basis = fitting.directions(coordinates, values, edges, anisotropy)
+    if by_likelihood := on_points and fitting.needs_likelihood(model, {}, anisotropy):
+        places, means = averaged(coordinates, values[:, None])
+        sites += f" in {count(len(places), 'place')}" * (len(places) < len(values))
+        constant = np.ones_like(means)
+        fitted = fitting.fit_variogram(places, means[:, 0], constant, edges, model, {}, anisotropy)
+    else:
+        fitted = fitting.closest(basis, model, {})
+    fitting.warn_if_few(len(np.unique(coordinates, axis=0)))
+    empirical = [measure(coordinates, values, values, edges)] if anisotropy else basis[:]
     empirical += [measure(coordinates, values, values, edges, float(a)) for a in azimuths]
-    return Variogram(empirical, fitted, misfit, unit, len(values))
+    if not len(empirical[0].distances):
+        raise InputError(
+            "No two points are close enough to measure. Give a longer maximum distance."
+        )
+    origin = f"fitted to {sites} by {'likelihood' if by_likelihood else 'least squares'}"
+    description = describe_model(fitted, subject, origin, anisotropy)
+    return Variogram(
+        empirical, fitted, fitting.misfit(fitted, basis), unit, len(values), description
+    )
 
 
 def _points(layer: Any, field: str, indicator: int | str | None) -> tuple[Array, Array, str]:
@@ -233,13 +260,14 @@ def _points(layer: Any, field: str, indicator: int | str | None) -> tuple[Array,
     return geometry.get_coordinates().to_numpy(), numbers[rows], unit_of(geometry)
 
 
-def _cells(raster: Raster, indicator: int | str | None) -> tuple[Array, Array, str]:
-    """The same for the cells that draw the lowest lots, tile by tile."""
+def _cells(raster: Raster, indicator: int | str | None) -> tuple[Array, Array, str, int]:
+    """The same for the cells that draw the lowest lots, tile by tile; and how many cells have a value."""
     if (bands := band_count(raster)) > 1:
         raise InputError(f"The raster has {bands} bands; choose one.")
-    found = np.empty((0, 4))
+    found, cells = np.empty((0, 4)), 0
     for tile, own in scan(lambda own: own, raster):
         rows, columns = np.nonzero(~own.missing)
+        cells += len(rows)
         lots = np.random.default_rng(tile.corner).random(len(rows))
         kept = lots <= (found[:, 0].max() if len(found) == _CELLS else 1)
         new = np.column_stack(
@@ -252,4 +280,4 @@ def _cells(raster: Raster, indicator: int | str | None) -> tuple[Array, Array, s
     values = found[:, 3]
     if indicator is not None:
         values = values == class_named(indicator, np.unique(values).tolist(), raster.names)
-    return found[:, 1:3] @ cell_steps(raster), values.astype(float), distance_unit(raster)
+    return found[:, 1:3] @ cell_steps(raster), values.astype(float), distance_unit(raster), cells

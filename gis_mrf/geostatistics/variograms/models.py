@@ -1,7 +1,7 @@
 """Variogram models: γ(h) = nugget + partial sill · f(h / range), and γ(0) = 0."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -116,12 +116,17 @@ class VariogramModel:
         """Turns rows of (east, north) into a plane in which the range is 1 in all directions."""
         return Anisotropy(self.azimuth, self.ratio).matrix.T / self.range
 
-    @cached_property
+    @property
     def _curve(self) -> Curve:
         """The model as kernels take it."""
-        table = rise(self.name, np.exp(_LOGS), self.shape) if self.name == "matern" else _LOGS[:0]
-        density = 1 / (_LOGS[1] - _LOGS[0])
-        return Curve(MODELS.index(self.name), float(self.shape or 1), table, _LOGS[0], density)
+        return _curve(self.name, self.shape)
+
+
+@lru_cache(16)
+def _curve(name: str, shape: float | None) -> Curve:
+    table = rise(name, np.exp(_LOGS), shape) if name == "matern" else _LOGS[:0]
+    density = 1 / (_LOGS[1] - _LOGS[0])
+    return Curve(MODELS.index(name), float(shape or 1), table, _LOGS[0], density)
 
 
 def rise(name: str, t: Array, shape: float | None) -> Array:
@@ -134,5 +139,8 @@ def rise(name: str, t: Array, shape: float | None) -> Array:
     if name != "matern":
         return -np.expm1(-t if name == "exponential" else -t * t)
     order, x = shape or 0.5, np.clip(t, 1e-25, 600)
-    factor = 2 ** (1 - order) / scipy.special.gamma(order)
-    return np.maximum(1 - factor * x**order * scipy.special.kv(order, x), 0) * (t > 0)
+    if order in (1.5, 2.5):  # far quicker than the Bessel function
+        left = (1 + x + (order == 2.5) * x * x / 3) * np.exp(-x)
+    else:
+        left = 2 ** (1 - order) / scipy.special.gamma(order) * x**order * scipy.special.kv(order, x)
+    return np.maximum(1 - left, 0) * (t > 0)

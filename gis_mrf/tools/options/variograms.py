@@ -15,9 +15,16 @@ _MODELS = {
 }
 Model = Annotated[
     Choice,
-    Parameter("Variogram model", "The curve to fit; by default the closest.", choices=_MODELS),
+    Parameter(
+        "Variogram model",
+        "The curve to fit; by default the one that suits the data best.",
+        choices=_MODELS,
+    ),
 ]
-Anisotropy = Annotated[bool, Parameter("Anisotropy", "Let the range be longer in one direction.")]
+Anisotropy = Annotated[
+    bool,
+    Parameter("Anisotropy", "Let the range be longer in one direction, if the data favour one."),
+]
 
 
 MODEL_NUMBERS = {
