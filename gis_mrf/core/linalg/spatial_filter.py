@@ -1,7 +1,7 @@
 """The matrix I - ρW of spatial autoregressions, and the search for ρ."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -84,8 +84,14 @@ class Peak:
     step: float = 0.0
 
 
-def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: bool = True) -> Peak:
-    """Scan (-limit, limit) for the highest hill, and climb it by Brent's method."""
+def maximise(
+    log_likelihood: Callable[[float], float],
+    limit: float,
+    *,
+    error: bool = True,
+    scan: Sequence[float] = (-0.6, 0, 0.5, 0.85),
+) -> Peak:
+    """Scan (-limit, limit) at these shares of it, and climb each high hill by Brent's method."""
     calls = itertools.count()
 
     def loss(x: float) -> float:
@@ -93,11 +99,16 @@ def maximise(log_likelihood: Callable[[float], float], limit: float, *, error: b
         with stage(None, 1 - 0.9**done, 1 - 0.9 ** (done + 1)):
             return -log_likelihood(x)
 
-    scan = limit * np.array([-1, -0.6, 0, 0.5, 0.85, 1])
-    best = 1 + int(np.argmin([loss(x) for x in scan[1:-1]]))
-    found = scipy.optimize.minimize_scalar(
-        loss, bounds=scan[[best - 1, best + 1]], options={"xatol": 1e-7 * limit}
-    )
+    places = limit * np.array([-1, *scan, 1])
+    losses = np.array([np.inf, *map(loss, places[1:-1]), np.inf])
+    tops = (losses < np.roll(losses, 1)) & (losses <= np.roll(losses, -1))
+    climbs = [
+        scipy.optimize.minimize_scalar(
+            loss, bounds=places[[top - 1, top + 1]], options={"xatol": 1e-7 * limit}
+        )
+        for top in np.flatnonzero(tops & (losses < losses.min() + 3)).tolist() or [1]
+    ]
+    found = min(climbs, key=lambda climb: climb.fun)
     step = min(1e-3 * limit, (limit - abs(found.x)) / 2)
     if step < 1e-5 * limit or not error:
         return Peak(float(found.x))
