@@ -95,8 +95,8 @@ class Robustness(Summarised, Generic[Frame]):
             verdict = "more stable than" if self.p_value <= 0.05 else "no more stable than"
             local = "more" if self.p_value_local <= 0.05 else "no more"
             lines += [
-                f"Unrelated rankings give {low:.3f} to {high:.3f}, so these are {verdict} chance "
-                f"(p = {self.p_value:.3g}).",
+                f"Nine in ten unrelated rankings give {low:.3f} to {high:.3f}; these are {verdict} "
+                f"chance (p = {self.p_value:.3g}).",
                 f"Ranks change hands within an area {local} often than chance would have it "
                 f"(p = {self.p_value_local:.3g}).",
             ]

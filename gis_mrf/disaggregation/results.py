@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, Literal
 
 import numpy as np
 
 from gis_mrf import reporting
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import matplotlib, pd
-from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.errors import InputError, quietly
 from gis_mrf.core.text import Summarised, attributes, count, parameter_table, plain, show, table
 from gis_mrf.core.vectors.columns import Frame, numeric_column, with_fields
 from gis_mrf.core.weights.borders import geometry_of, has_shapes
 from gis_mrf.core.weights.neighbourhoods import Weights
-from gis_mrf.disaggregation.models.problem import RegionalModel, SplitProblem, UnitEstimates
+from gis_mrf.disaggregation.bounds import Limits
+from gis_mrf.disaggregation.finishing import UnitEstimates
+from gis_mrf.disaggregation.models.problem import RegionalModel, SplitProblem
 from gis_mrf.disaggregation.rank_robustness import robustness
 from gis_mrf.disaggregation.regions import FINE
 from gis_mrf.reporting.sections import Section, Table
@@ -36,19 +38,22 @@ class Disaggregation(Summarised, Generic[Frame]):
     fits
         Each model with its weight in the estimate, heaviest first. A model has `method`, `size`,
         `parameters`, `standard_errors`, `r_squared`, `log_likelihood` and `aic`.
+    kind
+        What the figures were taken for: "counts", which includes rates of counts, or "amounts".
     level
         The probability of the intervals.
 
     Examples
     --------
     >>> import pandas, gis_mrf
-    >>> units = pandas.DataFrame({"region": [*"aabb"], "people": [1, 3, 2, 2], "true": [20, 80, 30, 30]})
-    >>> regions = pandas.DataFrame({"region": [*"ab"], "gdp": [100, 60]})
+    >>> units = pandas.DataFrame({"region": [*"abcdefgh"] * 2, "people": [1] * 8 + [3] * 8})
+    >>> regions = pandas.DataFrame({"region": [*"abcdefgh"], "gdp": [100, 60, 80, 72, 88, 96, 64, 40]})
+    >>> units["true"] = [*regions.gdp * 0.2, *regions.gdp * 0.8]
     >>> split = gis_mrf.disaggregate(
     ...     units, regions, key="region", value="gdp", covariates="people", method="pro-rata"
     ... )
     >>> str(split.fits[0][0]), round(split.compare("true")["mae"], 6)
-    ('pro-rata by people', 2.5)
+    ('pro-rata by people', 3.75)
     """
 
     value: str
@@ -58,6 +63,7 @@ class Disaggregation(Summarised, Generic[Frame]):
     _fine: Frame
     _problem: SplitProblem
     _prediction: UnitEstimates
+    _limits: Limits
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -68,6 +74,11 @@ class Disaggregation(Summarised, Generic[Frame]):
     def standard_errors(self) -> dict[str, float]:
         """Those of the heaviest model's parameters."""
         return self.fits[0][0].standard_errors
+
+    @property
+    def kind(self) -> Literal["counts", "amounts"]:
+        """What the figures were taken for."""
+        return "counts" if self._prediction.event else "amounts"
 
     @property
     def estimate(self) -> pd.Series[float]:
@@ -121,9 +132,11 @@ class Disaggregation(Summarised, Generic[Frame]):
         ranks = pd.DataFrame(
             {"true": actual, "estimate": predicted.estimate, "region": self._problem.region}
         )
-        stability = robustness(
-            ranks[used], first="true", second="estimate", group="region", permutations=0
-        )
+        shared &= ~np.isnan(predicted.lower)
+        with quietly():  # its advice is for its own options
+            stability = robustness(
+                ranks[used], first="true", second="estimate", group="region", permutations=0
+            )
         return {
             "units": int(used.sum()),
             "mape": 100 * _mean(errors[not_zero] / np.abs(actual[not_zero])),
@@ -149,10 +162,13 @@ class Disaggregation(Summarised, Generic[Frame]):
             The chief errors of `compare`, in a sentence.
         """
         errors = self.compare(truth)
+        zeros = (self._true_values(truth) == 0).any()
+        held = f"{errors['coverage']:.0%} lie in their {self.level:.0%} intervals; "
         return (
-            f"Against the true values: mean absolute error {show(errors['mae'])}, or {errors['mape']:.2f}% "
-            f"a unit; {errors['coverage']:.0%} lie in their {self.level:.0%} intervals; "
-            f"IRS {errors['irs']:.3f} with {errors['moves']:,} moves."
+            f"Against the true values: mean absolute error {show(errors['mae'])}, or "
+            f"{errors['mape']:.2f}% a unit{' where the truth is not 0' if zeros else ''}; "
+            f"{'' if np.isnan(errors['coverage']) else held}"
+            f"IRS {errors['irs']:.3f} with {count(int(errors['moves']), 'move')}."
         )
 
     def summary(self) -> str:
@@ -202,7 +218,8 @@ class Disaggregation(Summarised, Generic[Frame]):
         dict
             The heaviest model's `parameters`, `standard_errors`, `r_squared`, `log_likelihood` and
             `aic`; the same for all the `models`; the spatial `weights`; the number of `missing`
-            estimates; and `compare` as `comparison`, or None.
+            estimates; the `kind` of figure; `minimum`, `maximum` and `parts_of` as given, and the
+            number of estimates `at_bounds`; and `compare` as `comparison`, or None.
         """
         names = ("parameters", "standard_errors", "r_squared", "log_likelihood", "aic")
         return attributes(self.fits[0][0], *names) | {
@@ -212,6 +229,9 @@ class Disaggregation(Summarised, Generic[Frame]):
             ],
             "weights": plain(self._weights and self._weights.values()),
             "missing": int(np.isnan(self._prediction.estimate).sum()),
+            "kind": self.kind,
+            **attributes(self._limits, "minimum", "maximum", "parts_of"),
+            "at_bounds": self._at_bounds(),
             "comparison": plain(self.compare(truth)) if truth else None,
         }
 
@@ -273,6 +293,7 @@ class Disaggregation(Summarised, Generic[Frame]):
             f"{count(len(problem.figures), 'region')} over {count(units, 'unit')}."
             + (f" Left {count(left, 'unit')} without a regional figure as missing." if left else "")
         ]
+        lines += self._assumptions()
         if len(self.fits) > 1:
             mix = ", ".join(f"{share:.0%} {fit}" for fit, share in self.fits if share)
             lines.append(
@@ -281,10 +302,40 @@ class Disaggregation(Summarised, Generic[Frame]):
         if self._weights and any("rho" in fit.parameters and share for fit, share in self.fits):
             lines.append(f"Neighbourhood: {self._weights}.")
         lines.append(
-            f"Model {best}: R² {show(best.r_squared)}, log-likelihood {best.log_likelihood:,.2f}, "
-            f"AIC {best.aic:,.2f}."
+            f"{'Heaviest model' if len(self.fits) > 1 else 'Model'} {best}: R² {show(best.r_squared)}"
+            f"{'' if best._own_errors else ' in logarithms'}, "
+            f"log-likelihood {best.log_likelihood:,.2f}, AIC {best.aic:,.2f}."
         )
+        if len(self.fits) == 1 and best._own_errors:
+            lines.append(
+                "std_error is by Chow-Lin's formula; lower and upper do not assume its variances."
+            )
         return "\n".join(lines)
+
+    def _assumptions(self) -> list[str]:
+        """What the figures were taken for, and the limits that were kept."""
+        event, limits, lines = self._prediction.event, self._limits, []
+        if event:
+            base = 10 ** int(np.ceil(np.log10(event) - 1e-9))
+            what = "counts" if self._problem.is_sum else f"counts per {base:,}"
+            steps = f" in steps of 1/{round(base / event)}" if round(base / event) > 1 else ""
+            lines.append(f"Taken as {what}{steps}; if they are not, set kind to 'amounts'.")
+        elif self._problem.never_negative:
+            what = "counts" if self._problem.is_sum else "rates of counts"
+            lines.append(f"Taken as amounts; if they are {what}, set kind to 'counts'.")
+        sides = {"at least": limits.minimum, "at most": limits.maximum}
+        if kept := [f"{side} {show(limit)}" for side, limit in sides.items() if limit is not None]:
+            lines.append(
+                f"Each value is {' and '.join(kept)}, with {count(self._at_bounds(), 'estimate')} "
+                "at a bound."
+            )
+        if limits.whole is not None:
+            lines.append(f"In each unit the parts add up to {show(limits.parts_of)}.")
+        return lines
+
+    def _at_bounds(self) -> int:
+        estimate, limits = self._prediction.estimate, self._limits
+        return int(np.sum((estimate == limits.least) | (estimate == limits.greatest)))
 
 
 def _percent(part: Array, whole: Array) -> Array:

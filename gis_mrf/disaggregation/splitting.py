@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -17,7 +18,10 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.columns import Frame, column, numeric_column, row_names
 from gis_mrf.core.vectors.design import as_names, covariate_columns
+from gis_mrf.core.weights.borders import has_shapes
 from gis_mrf.core.weights.neighbourhoods import NeighbourhoodLike, Weights, resolve
+from gis_mrf.disaggregation.bounds import Limits
+from gis_mrf.disaggregation.finishing import finish
 from gis_mrf.disaggregation.models.problem import Size, SplitProblem
 from gis_mrf.disaggregation.regions import COARSE, FINE, Membership, join
 from gis_mrf.disaggregation.results import Disaggregation
@@ -40,6 +44,10 @@ class _SplitOptions(TypedDict, total=False):
     weights: NeighbourhoodLike | None
     unmatched: Literal["error", "skip"]
     level: float
+    kind: Literal["auto", "counts", "amounts"]
+    minimum: float | str | None
+    maximum: float | str | None
+    parts_of: float | str | None
 
 
 @overload
@@ -66,6 +74,10 @@ def disaggregate(
     weights: NeighbourhoodLike | None = None,
     unmatched: Literal["error", "skip"] = "error",
     level: float = 0.9,
+    kind: Literal["auto", "counts", "amounts"] = "auto",
+    minimum: float | str | None = None,
+    maximum: float | str | None = None,
+    parts_of: float | str | None = None,
 ) -> Disaggregation[Frame] | dict[str, Disaggregation[Frame]]:
     """Estimate a figure for small units from its values for regions, so that they add up.
 
@@ -112,6 +124,15 @@ def disaggregate(
         and those whose region has no figure, get missing values.
     level
         The probability that each unit's interval holds its value.
+    kind
+        "counts" of events, or rates of them weighted by `mean_weight`, vary by chance, which widens
+        the intervals of small units; "amounts" do not. "auto" tells them apart by the figures.
+    minimum, maximum
+        The bounds of a unit's value: a number, or a field of `fine`, which may be empty where there
+        is none. If no figure is negative the minimum is 0, unless a negative one is given.
+    parts_of
+        A field of `fine`, or a number, to which the fields in `value` add up in every unit, as age
+        groups do to population.
 
     Returns
     -------
@@ -125,17 +146,24 @@ def disaggregate(
     Examples
     --------
     >>> import pandas as pd
-    >>> provinces = pd.DataFrame({"region": [*"aabb"], "people": [1, 3, 2, 2]})
-    >>> regions = pd.DataFrame({"region": [*"ab"], "gdp": [100, 60]})
+    >>> provinces = pd.DataFrame({"region": [*"abcdefgh"] * 2, "people": [1] * 8 + [3] * 8})
+    >>> regions = pd.DataFrame({"region": [*"abcdefgh"], "gdp": [100, 60, 80, 72, 88, 96, 64, 40]})
     >>> split = disaggregate(
     ...     provinces, regions, key="region", value="gdp", covariates="people", method="pro-rata"
     ... )
-    >>> split.estimate.round(6).tolist()
-    [25.0, 75.0, 30.0, 30.0]
+    >>> split.estimate[provinces.region == "a"].round(6).tolist()
+    [25.0, 75.0]
     """
     check_choice("aggregation", aggregation, ("sum", "mean"))
     check_choice("method", method, METHODS)
     check_choice("unmatched", unmatched, ("error", "skip"))
+    check_choice("kind", kind, ("auto", "counts", "amounts"))
+    for name, table in (("fine", fine), ("coarse", coarse)):
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"{name} must be a GeoDataFrame or a DataFrame; got {type(table).__name__}. To "
+                "split over a raster, turn its cells into points or polygons first."
+            )
     check_number("level", level, above=0, below=1)
     if rho not in ("likelihood", "regional"):
         check_number("rho, unless 'likelihood' or 'regional',", rho)
@@ -149,6 +177,11 @@ def disaggregate(
     values = as_names(value)
     if not values or len(set(values)) < len(values):
         raise InputError(f"value must name one or more different fields; got {values}.")
+    if parts_of is not None and len(values) < 2:
+        raise InputError(
+            "parts_of needs two or more figures to add up. To keep one below a whole, set maximum."
+        )
+    limits = Limits.read(fine, minimum, maximum, parts_of)
     figures = np.column_stack(
         [numeric_column(coarse, name, COARSE, allow_missing=True) for name in values]
     )
@@ -157,14 +190,39 @@ def disaggregate(
     shares = _not_negative(fine, mean_weight) if mean_weight else None
     graph = _neighbourhood(fine, weights, method, rho)
     spatial = SpatialFilter(graph.matrix) if graph else None
-    plan = SplitPlan(method, _not_negative(fine, size) if size else None, shares, rho, spatial)
-    results = {}
-    for index, name in enumerate(values):
-        problem = _problem(name, figures[:, index], membership, columns, aggregation, shares)
-        with stage(f"Splitting {name}", index / len(values), (index + 1) / len(values)):
-            fits, prediction = solve(problem, plan, level)
-        results[name] = Disaggregation(name, fits, level, graph, fine, problem, prediction)
+    whole = _not_negative(fine, parts_of) if isinstance(parts_of, str) else None
+    plan = SplitPlan(
+        method, _not_negative(fine, size) if size else None, shares, whole, rho, spatial
+    )
+    units = _Units(membership, columns, aggregation, shares, _places(fine), limits.allow_negatives)
+    problems = {name: units.problem(name, figures[:, index]) for index, name in enumerate(values)}
+    limits.check(problems)
+    solutions = {}
+    for index, (name, problem) in enumerate(problems.items()):
+        if kind == "counts" and not problem.never_negative:
+            raise InputError(f"{name!r} cannot be counts, since a figure or a bound is negative.")
+        with stage(f"Splitting {name}", 0.8 * index / len(values), 0.8 * (index + 1) / len(values)):
+            solutions[name] = solve(problem, plan)
+    with stage("Finding the intervals", 0.8, 1.0):
+        finished = finish(solutions, limits, kind, level)
+    results = {
+        name: Disaggregation(name, s.fits, level, graph, fine, s.problem, finished[name], limits)
+        for name, s in solutions.items()
+    }
     return results[value] if isinstance(value, str) else results
+
+
+def _places(fine: Any) -> Array | None:
+    """The middles of the units' boxes; on a sphere, if they are in degrees."""
+    if getattr(fine, "active_geometry_name", None) is None or not has_shapes(fine):
+        return None
+    places = fine.geometry.bounds.to_numpy().reshape(-1, 2, 2).mean(axis=1)
+    if not np.isfinite(places).all():
+        return None
+    if fine.crs is None or not fine.crs.is_geographic:
+        return places
+    east, north = np.radians(places.T)
+    return np.column_stack([*(np.cos(north) * [np.cos(east), np.sin(east)]), np.sin(north)])
 
 
 def _not_negative(fine: pd.DataFrame, name: str) -> tuple[str, Array]:
@@ -190,34 +248,50 @@ def _neighbourhood(
     return None if graph and method == "auto" and not graph.matrix.nnz else graph
 
 
-def _problem(
-    name: str,
-    figures: Array,
-    membership: Membership,
-    covariates: dict[str, Array],
-    aggregation: str,
-    shares: Size,
-) -> SplitProblem:
-    """Keep the regions that have both a figure and units."""
-    present = np.unique(membership.region[membership.region >= 0])
-    blank = np.isnan(figures[present])
-    if blank.all():
-        raise InputError(f"No region has a figure for {name!r}.")
-    if blank.any():
-        names = [membership.names[row] for row in present[blank]]
-        warn(f"{name!r} is missing for {listing(names)}; their units get missing values.")
-    kept = present[~blank]
-    names = [membership.names[row] for row in kept]
-    has_figure = np.isin(membership.region, kept)
-    region = np.where(has_figure, np.searchsorted(kept, membership.region), -1)
-    units = np.flatnonzero(region >= 0)
-    entries = np.ones(len(units)) if shares is None else shares[1][units]
-    if aggregation == "mean":
-        totals = np.bincount(region[units], entries)
-        if not totals.all():
-            raise InputError(
-                f"The mean weight is 0 throughout {listing(np.array(names)[totals == 0].tolist())}."
-            )
-        entries = entries / totals[region[units]]
-    aggregator = sparse.csr_array((entries, (region[units], units)), shape=(len(kept), len(region)))
-    return SplitProblem(figures[kept], aggregator, region, names, covariates, aggregation == "sum")
+@dataclass(frozen=True, eq=False)
+class _Units:
+    """What the problems of all the figures share."""
+
+    membership: Membership
+    covariates: dict[str, Array]
+    aggregation: str
+    shares: Size
+    places: Array | None
+    allow_negatives: bool
+
+    def problem(self, name: str, figures: Array) -> SplitProblem:
+        """Keep the regions that have both a figure and units."""
+        present = np.unique(self.membership.region[self.membership.region >= 0])
+        blank = np.isnan(figures[present])
+        if blank.all():
+            raise InputError(f"No region has a figure for {name!r}.")
+        if blank.any():
+            names = [self.membership.names[row] for row in present[blank]]
+            warn(f"{name!r} is missing for {listing(names)}; their units get missing values.")
+        kept = present[~blank]
+        names = [self.membership.names[row] for row in kept]
+        has_figure = np.isin(self.membership.region, kept)
+        region = np.where(has_figure, np.searchsorted(kept, self.membership.region), -1)
+        units = np.flatnonzero(region >= 0)
+        entries = np.ones(len(units)) if self.shares is None else self.shares[1][units]
+        if self.aggregation == "mean":
+            totals = np.bincount(region[units], entries)
+            if not totals.all():
+                raise InputError(
+                    f"The mean weight is 0 throughout {listing(np.array(names)[totals == 0].tolist())}."
+                )
+            entries = entries / totals[region[units]]
+        aggregator = sparse.csr_array(
+            (entries, (region[units], units)), shape=(len(kept), len(region))
+        )
+        return SplitProblem(
+            figures[kept],
+            aggregator,
+            region,
+            names,
+            self.covariates,
+            is_sum=self.aggregation == "sum",
+            exposure=np.ones(len(region)) if self.shares is None else self.shares[1],
+            never_negative=not self.allow_negatives and bool(figures[kept].min() >= 0),
+            places=self.places,
+        )

@@ -26,7 +26,7 @@ _TAGS = (
     "disaggregation, downscaling, areal interpolation, dasymetric, small area, apportion, gdp, nuts"
 )
 _SHOWN = "coarse value fine covariate key aggregation output"
-_SETTINGS = "coarse_key mean_weight truth rho unmatched level"
+_SETTINGS = "coarse_key mean_weight minimum maximum parts_of kind truth rho unmatched level"
 _ADVICE = (
     "The units get the field estimate, with std_error and the 90% interval from lower to upper. Load "
     "a CSV file as delimited text, so that its numbers are numbers."
@@ -172,6 +172,37 @@ def disaggregate(
             "Interval level", "The probability that an interval holds the value.", advanced=True
         ),
     ] = 0.9,
+    minimum: Annotated[
+        str | None,
+        Parameter("Least value", "No unit is below it: a number, or a field of the units."),
+    ] = None,
+    maximum: Annotated[
+        str | None,
+        Parameter(
+            "Greatest value",
+            "No unit is above it: a number such as 100, or a field of the units.",
+        ),
+    ] = None,
+    parts_of: Annotated[
+        str | None,
+        Parameter(
+            "Whole of the parts",
+            "The field of the units, or the number, that the figures add up to in each unit.",
+        ),
+    ] = None,
+    kind: Annotated[
+        Choice,
+        Parameter(
+            "Kind of figures",
+            "Counts vary by chance, which widens the intervals of small units.",
+            choices={
+                "auto": "Recognise it",
+                "counts": "Counts of events, or rates of them",
+                "amounts": "Amounts, such as money",
+            },
+            advanced=True,
+        ),
+    ] = "auto",
     neighbourhood: WeightsOptions,
 ) -> Outcome:
     """Estimate a figure for provinces from its regional values, so that the estimates add up.
@@ -200,6 +231,10 @@ def disaggregate(
             weights=neighbourhood.rule(units),
             unmatched=unmatched,
             level=level,
+            kind=kind,
+            minimum=_field_or_number(units, minimum),
+            maximum=_field_or_number(units, maximum),
+            parts_of=_field_or_number(units, parts_of),
         )
     fields = {
         f"{name}_{field}" if len(results) > 1 else field: values
@@ -208,6 +243,13 @@ def disaggregate(
     }
     io.write_fields(output, units, fields)
     return _outcome(method, list(zip_longest(results.values(), truth)))
+
+
+def _field_or_number(units: Any, text: str | None) -> float | str | None:
+    """A field comes first, since one may be called 2020."""
+    if text in (None, ""):
+        return None
+    return text if text in units.columns else shared.number_or_word(str(text), float)
 
 
 def _outcome(method: str, figures: list[tuple[Any, str | None]]) -> Outcome:

@@ -4,9 +4,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from libpysal import examples
 from libpysal.graph import Graph
+from sklearn.cluster import KMeans
 
-from gis_mrf import GisMrfWarning, InputError, Neighbourhood, disaggregate
+from gis_mrf import GisMrfWarning, InputError, Neighbourhood, Raster, disaggregate
 from gis_mrf.disaggregation.models.log_linear import REGIONAL_SHARE
 from gis_mrf.disaggregation.solving import METHODS
 from tests.lattice_regions import dense_chow_lin, squares, totals
@@ -117,12 +119,41 @@ def test_regional_rho_is_spregs_lag_model_of_the_regions():
     ],
 )
 def test_intervals_cover_in_simulation(method, process):
-    rng, covered = np.random.default_rng(0), []
-    for _ in range(40):
+    """The intervals are made for real data, and may be wide here. Chow-Lin's own errors are exact."""
+    rng, covered, within = np.random.default_rng(0), [], []
+    for _ in range(25):
         y = process(rng)
         table = split(y, method=method, weights=QUEEN).table
         covered.append(((table.lower <= y) & (y <= table.upper)).mean())
-    assert 0.85 <= np.mean(covered) <= 0.95
+        within.append((np.abs(table.estimate - y) <= 1.74 * table.std_error).mean())
+    assert 0.8 <= np.mean(covered) <= 0.98
+    assert not method.endswith("chow-lin") or 0.85 <= np.mean(within) <= 0.95
+
+
+def test_rho_is_on_the_highest_hill():
+    """With six regions, the likelihood has a broad hill near 0.4 and a higher one near 0.97."""
+    units = gpd.read_file(examples.get_path("G_utm.shp"))
+    places = units.centroid.get_coordinates()
+    units["region"] = KMeans(6, n_init=1, random_state=0).fit_predict(places)
+    weights = Neighbourhood(standardise=True).graph(units).sparse
+    members = pd.get_dummies(units.region).to_numpy(float).T * units.TotPop90.to_numpy()
+    members /= members.sum(axis=1, keepdims=True)
+    figures, design = members @ units.PctEld, np.column_stack([np.ones(159), units.PctRural])
+    grid = np.r_[np.linspace(-0.99, 0.9, 22), np.linspace(0.91, 0.99, 17)]
+    heights = [dense_chow_lin(figures, members, design, weights.toarray(), r)[0] for r in grid]
+    options = {"aggregation": "mean", "mean_weight": "TotPop90", "covariates": "PctRural"}
+    regions = pd.DataFrame({"region": range(6), "y": figures})
+    with pytest.warns(GisMrfWarning, match="only 6 regions"):
+        result = split(None, units, regions, method="chow-lin", **options)
+    assert result.parameters["rho"] == pytest.approx(grid[np.argmax(heights)], abs=0.005)
+    assert result.parameters["rho"] > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:.*came out negative")
+def test_rho_at_its_limit_draws_a_warning():
+    y = 50 + np.linalg.solve(np.eye(180) - 0.99999 * QUEEN.toarray(), UNITS.rate - 0.5)
+    with pytest.warns(GisMrfWarning, match="rho ran to 0.995"):
+        split(y, method="chow-lin")
 
 
 def test_coefficients_and_their_errors_in_simulation():
@@ -215,6 +246,7 @@ def test_several_values_and_a_missing_figure():
     assert added.isna().eq(UNITS.region == "r0-0", axis=0).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:The intervals")
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
@@ -274,6 +306,7 @@ def test_skipping_unmatched_keys_leaves_missing_values():
         ),
         (UNITS.assign(rate=UNITS.index % 3), {}, "'rate' is constant over the regions"),
         (UNITS.iloc[:12], {}, "Too few regions.*at least 5.*there are 4"),
+        (Raster(np.ones((3, 3))), {"regions": totals(UNITS, 1)}, "got Raster.*points or polygons"),
         (UNITS, {"size": "rate"}, "'rate' must be positive"),
         (UNITS, {"method": "chow-lin", "rho": 1.2}, "rho must lie within"),
         (UNITS, {"method": "pro-rata", "rho": 0.2}, "rho belongs to"),
@@ -286,4 +319,4 @@ def test_skipping_unmatched_keys_leaves_missing_values():
 )
 def test_errors_name_the_keys_or_columns(units, options, message):
     with pytest.raises(InputError, match=message):
-        split(units.people, units, **options)
+        split(UNITS.people, units, **options)

@@ -10,6 +10,7 @@ from gis_mrf import disaggregate, robustness
 UNITS = pd.DataFrame({"region": [*"aabb"], "people": [1, 3, 2, 2], "true": [20, 80, 30, 30]})
 
 
+@pytest.mark.filterwarnings("ignore:The intervals")
 def test_a_split_gives_its_models_and_errors():
     regions = pd.DataFrame({"region": [*"ab"], "gdp": [100, 60]})
     split = disaggregate(

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+from scipy.special import expit
 
 import gis_mrf
 from tests.lattice_regions import squares, totals
@@ -95,6 +96,21 @@ def test_several_values_with_truth_and_a_report(cli, units):
         error = 100 * np.mean(np.abs(written[f"{name}_estimate"] / units.truth - 1))
         assert values["by_value"][name]["comparison"]["mape"] == pytest.approx(error)
     assert Path("r.html").read_text("utf-8").count("<img") == 6
+
+
+def test_bounds_parts_and_kind_reach_the_method(cli, units):
+    units = units.assign(young=(units.people * expit(units.rate)).round(), **{"2020": units.people})
+    units.drop(columns="geometry").to_csv("units.csv", index=False)
+    parts = units.assign(old=units.people - units.young).groupby("region")[["young", "old"]].sum()
+    parts.to_csv("parts.csv")
+    options = ["--key", "region", "--value", "young", "--value", "old", "--covariate", "rate"]
+    options += ["--parts-of", "people", "--minimum", "20", "--maximum", "2020", "--kind", "amounts"]
+    values = cli.json("disaggregate", "units.csv", "parts.csv", "out.csv", *options)
+    written = pd.read_csv("out.csv")
+    np.testing.assert_allclose(written.young_estimate + written.old_estimate, units.people)
+    assert written.young_lower.min() >= 20
+    given = [values[name] for name in ("kind", "minimum", "maximum", "parts_of")]
+    assert given == ["amounts", 20, "2020", "people"]
 
 
 def test_a_geopackage_keeps_its_other_layers(cli, units):

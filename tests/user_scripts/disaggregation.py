@@ -17,6 +17,7 @@ assert_type(split.fits[0][0].aic, float)
 several = disaggregate(regions, regions, value=["gdp", "jobs"], weights="rook", rho=0.5)
 assert_type(several["gdp"].table, pd.DataFrame)
 disaggregate(provinces, regions, value="gdp", weights=Neighbourhood("nearest", neighbours=4))
+disaggregate(provinces, regions, value=["young", "old"], parts_of="pop", minimum=1, kind="counts")
 disaggregate(provinces, regions, value="gdp", aggregation="total")  # type: ignore[call-overload]
 disaggregate(provinces, regions, value="gdp", covariate="pop")  # type: ignore[call-overload]
 disaggregate("provinces.gpkg", regions, value="gdp")  # type: ignore[call-overload]

@@ -1,12 +1,12 @@
 """The default: several models, weighted by how well each predicts the regions it has not seen."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.disaggregation.models.problem import RegionalModel, SplitProblem, UnitEstimates
+from gis_mrf.disaggregation.models.problem import Prediction, RegionalModel, SplitProblem
 
 #: Regions are alike in ways that no model knows, so their evidence counts only in part.
 _TEMPER = 0.3
@@ -27,25 +27,22 @@ def weigh(problem: SplitProblem, fits: Sequence[RegionalModel]) -> Array:
     return weights / weights.sum()
 
 
-def without_negatives(problem: SplitProblem, prediction: UnitEstimates) -> UnitEstimates:
+def without_negatives(problem: SplitProblem, prediction: Prediction) -> Prediction:
     """Raise estimates to a hundredth of the region's mean or more, and lower the others to match."""
     negative = problem.spread(problem.aggregator @ (prediction.estimate < 0)) > 0
     even = problem.pro_rata(np.ones(len(problem.region)))
     raised = np.where(prediction.estimate < 0, even / 100, prediction.estimate)
     estimate = np.where(negative, problem.pro_rata(np.nan_to_num(raised)), prediction.estimate)
-    estimate = np.maximum(estimate, 0)  # a unit without weight is in no figure
-    lower, upper = np.clip(prediction.lower, 0, estimate), np.maximum(prediction.upper, estimate)
-    return replace(prediction, estimate=estimate, lower=lower, upper=upper)
+    return replace(prediction, estimate=np.maximum(estimate, 0))  # one without weight may be below
 
 
-def average(predictions: Sequence[UnitEstimates], weights: Array) -> UnitEstimates:
-    """The weighted mean. Its errors and intervals are widened by the models' disagreement."""
-    estimates, naive, errors, lower, upper = (
-        np.array([getattr(prediction, name) for prediction in predictions])
-        for name in ("estimate", "naive", "standard_error", "lower", "upper")
+def average(predictions: Sequence[Prediction], weights: Array) -> Prediction:
+    """The weighted mean. Its doubt includes the models' disagreement."""
+    mean = Prediction(
+        *(
+            weights @ np.array([getattr(prediction, field.name) for prediction in predictions])
+            for field in fields(Prediction)
+        )
     )
-    estimate, within = weights @ estimates, weights @ errors**2
-    variance = within + weights @ (estimates - estimate) ** 2
-    widening = np.sqrt(np.divide(variance, within, out=np.ones_like(within), where=within > 0))
-    bounds = (estimate + widening * (weights @ bound - estimate) for bound in (lower, upper))
-    return UnitEstimates(estimate, weights @ naive, np.sqrt(variance), *bounds)
+    apart = np.array([prediction.estimate - mean.estimate for prediction in predictions])
+    return replace(mean, doubt=mean.doubt + weights @ apart**2)

@@ -6,7 +6,7 @@ the figures are N(CZβ, σ²CΣC'), and the best predictor is Zβ + ΣC'(CΣC')�
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -20,10 +20,12 @@ from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.weights.neighbourhoods import row_standardised
 from gis_mrf.disaggregation.models.least_squares import Covariance, LeastSquares, r_squared
-from gis_mrf.disaggregation.models.problem import RegionalModel, Size, SplitProblem, UnitEstimates
+from gis_mrf.disaggregation.models.problem import Prediction, RegionalModel, Size, SplitProblem
 
 #: Regions whose columns of ΣC' are in memory at once, for each thread.
 _BLOCK = 32
+#: The likelihood of few regions is flat and often has a second, narrow hill near an end.
+_FEW_REGIONS, _CLOSE_SCAN = 40, (-0.98, -0.8, -0.45, 0, 0.4, 0.7, 0.88, 0.96)
 
 
 class _Classical:
@@ -52,6 +54,10 @@ class _Classical:
         """Goldberger's projection ΣC'(CΣC')⁻¹ of regional residuals on the units."""
         weights = self.regression.covariance.solve(regional)
         return self.times_sigma(self.problem.aggregator.T @ weights)
+
+    def scale(self) -> Array:
+        """Roughly what the units' errors are in proportion to."""
+        return np.sqrt(self.variances)
 
     def naive(self) -> Array:
         """Zβ."""
@@ -85,6 +91,9 @@ class _Spatial(_Classical):
 
     def times_sigma(self, values: Array) -> Array:
         return self._factor.solve(super().times_sigma(self._factor.solve(values, transposed=True)))
+
+    def scale(self) -> Array:
+        return np.maximum(self._factor.solve(super().scale()), super().scale())
 
     def unexplained(self) -> Array:
         aggregator, size = self.problem.aggregator, len(self.variances)
@@ -136,6 +145,7 @@ def fit_chow_lin(
     estimated = spatial is not None and isinstance(rho, str)
     parameters = dict(zip(names, regression.coefficients.tolist(), strict=True))
     errors = dict(zip(names, np.sqrt(spread).tolist(), strict=True))
+    predict = cache(partial(_predict, model, doubt_from_rho))
     return RegionalModel(
         method,
         size[0] if size else None,
@@ -145,20 +155,20 @@ def fit_chow_lin(
         regression.log_likelihood,
         regression.aic(int(estimated)),
         regression.held_out_scores() - estimated / len(problem.figures),  # ρ has seen them all
-        partial(_predict, model, doubt_from_rho),
+        predict,
+        lambda: np.sqrt(regression.variance * np.maximum(model.unexplained(), 0) + predict().doubt),
     )
 
 
-def _predict(
-    model: _Classical, doubt_from_rho: Callable[[_Quantity], Array | float], level: float
-) -> UnitEstimates:
-    """The errors allow for the disturbances, and for the uncertainty of β and ρ."""
-    regression, estimate = model.regression, model.estimate()
-    variance = regression.variance * np.maximum(model.unexplained(), 0)
-    variance += regression.variance_of(model.design - model.gain(regression.design))
-    error = np.sqrt(variance + doubt_from_rho(_Classical.estimate))
-    margin = regression.quantile(level) * error
-    return UnitEstimates(estimate, model.naive(), error, estimate - margin, estimate + margin)
+def _predict(model: _Classical, doubt_from_rho: Callable[[_Quantity], Array | float]) -> Prediction:
+    problem, regression = model.problem, model.regression
+    doubt = regression.variance_of(model.design - model.gain(regression.design))
+    doubt += doubt_from_rho(_Classical.estimate)
+    scale = model.scale()
+    scale *= (np.abs(problem.figures).sum() or 1) / (problem.aggregator @ scale).sum()
+    misfit = regression.residuals / (problem.aggregator @ scale)
+    freedom = regression.degrees_of_freedom
+    return Prediction(model.estimate(), model.naive(), doubt, scale, misfit, freedom)
 
 
 def _find_rho(
@@ -171,7 +181,7 @@ def _find_rho(
     if spatial is None:
         return Peak(0.0)
     if rho == "likelihood":
-        return maximise(likelihood, spatial.limit)
+        return _peak(problem, likelihood, spatial)
     peak = _regional_rho(problem, spatial) if isinstance(rho, str) else Peak(float(rho))
     if abs(peak.at) > spatial.limit:
         raise InputError(
@@ -198,4 +208,12 @@ def _regional_rho(problem: SplitProblem, spatial: SpatialFilter) -> Peak:
         filtered = LeastSquares(figures - rho * (regional.weights @ figures), design, equal)
         return filtered.log_likelihood + regional.factor(rho).log_determinant()
 
-    return maximise(log_likelihood, regional.limit)
+    return _peak(problem, log_likelihood, regional)
+
+
+def _peak(
+    problem: SplitProblem, likelihood: Callable[[float], float], spatial: SpatialFilter
+) -> Peak:
+    if len(problem.figures) > _FEW_REGIONS:
+        return maximise(likelihood, spatial.limit)
+    return maximise(likelihood, spatial.limit, scan=_CLOSE_SCAN)

@@ -14,7 +14,7 @@ from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.design import INTERCEPT
 from gis_mrf.disaggregation.models.least_squares import Covariance, LeastSquares, r_squared
-from gis_mrf.disaggregation.models.problem import RegionalModel, Size, SplitProblem, UnitEstimates
+from gis_mrf.disaggregation.models.problem import Prediction, RegionalModel, Size, SplitProblem
 
 #: The variance of u over that of ε. A region's figure cannot tell the two apart.
 REGIONAL_SHARE = 0.3
@@ -65,7 +65,7 @@ def fit_log_linear(problem: SplitProblem, method: str, size: Size) -> RegionalMo
         regression.log_likelihood - logs.sum(),
         regression.aic() + 2 * logs.sum(),
         scores,
-        partial(_predict, problem, means, design, regression),
+        partial(_predict, problem, sizes, means, design, regression),
     )
 
 
@@ -98,20 +98,33 @@ def _standardise(
     return raw @ to_terms, to_terms, prior
 
 
+def within_over_between(problem: SplitProblem, size: Size) -> Array:
+    """For each covariate, its variance within regions over that between them."""
+    used = problem.region >= 0
+    units = problem.totals(used)
+    if len(units) < 3 or used.sum() == len(units):
+        return np.empty(0)
+    ratios = []
+    for x in _standardise(_terms(problem, size), size[0] if size else None, len(used))[0].T[1:]:
+        means = problem.totals(x) / units
+        within = np.square(x - problem.spread(means))[used].sum() / (used.sum() - len(units))
+        if within + means.var() > 1e-12:
+            ratios.append(within / max(means.var(ddof=1), 1e-12))
+    return np.array(ratios)
+
+
 def _predict(
-    problem: SplitProblem, means: Array, design: Array, regression: LeastSquares, level: float
-) -> UnitEstimates:
-    """Benchmarking removes u, and the share-weighted mean of ε and of the error in β."""
-    estimate = problem.pro_rata(means)
-    totals = problem.aggregator @ means
-    shares = problem.coefficients * means / problem.spread(np.where(totals > 0, totals, 1))
-    members = (problem.aggregator > 0).astype(float)
-    known = np.nan_to_num(shares)
-    variance = regression.variance * np.maximum(
-        1 - 2 * shares + problem.spread(members @ known**2), 0
-    )
-    variance += regression.variance_of(design - problem.spread(members @ (known[:, None] * design)))
-    factor = np.exp(np.minimum(regression.quantile(level) * np.sqrt(variance), 50))
-    lower, upper = np.sort([estimate / factor, estimate * factor], axis=0)
-    naive = means * np.sign(problem.spread(problem.figures))
-    return UnitEstimates(estimate, naive, np.abs(estimate) * np.sqrt(variance), lower, upper)
+    problem: SplitProblem, sizes: Array, means: Array, design: Array, regression: LeastSquares
+) -> Prediction:
+    """Benchmarking removes the share-weighted mean of the error in β."""
+    estimate, figures, fitted = problem.pro_rata(means), problem.figures, problem.aggregator @ means
+    typical = problem.aggregator @ (means[:, None] * design) / np.maximum(fitted, 1e-300)[:, None]
+    doubt = estimate**2 * regression.variance_of(design - problem.spread(typical))
+    naive, freedom = means * np.sign(problem.spread(figures)), regression.degrees_of_freedom
+    if not problem.never_negative:  # values that pass through 0 are not exact there
+        misfit = figures / np.maximum(problem.aggregator @ sizes, 1e-300)
+        return Prediction(estimate, naive, doubt, sizes, misfit, freedom)
+    # Near the logarithm of their ratio, and defined at 0.
+    misfit = 2 * (figures - fitted) / np.maximum(figures + fitted, 1e-300)
+    freedom = np.nan_to_num(freedom) + np.count_nonzero((figures == 0) & (fitted > 0))
+    return Prediction(estimate, means, np.nan_to_num(doubt), estimate, misfit, freedom)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gis_mrf.core.arrays import Array
+from gis_mrf.core.text import listing
 from gis_mrf.core.vectors.design import INTERCEPT
 
 #: The name of a field and its values, if there is one.
@@ -19,6 +20,8 @@ class SplitProblem:
     """The m regional `figures` are C y, for the unknown values y of the n units.
 
     `region` gives each unit's row of the sparse `aggregator` C, or -1 if it has no figure.
+    `exposure` is each unit's weight in a weighted mean, and else 1. `places` are rough
+    coordinates, if the units have shapes.
     """
 
     figures: Array
@@ -27,12 +30,20 @@ class SplitProblem:
     region_names: list[Any]
     covariates: dict[str, Array]
     is_sum: bool
+    exposure: Array
+    never_negative: bool
+    places: Array | None
     intercept: bool = True
 
     @cached_property
     def coefficients(self) -> Array:
         """Each unit's entry in C: 1 for sums, and its share of the weight for means."""
         return self.aggregator.sum(axis=0)
+
+    @cached_property
+    def regional_exposure(self) -> Array:
+        """What turns a figure into an amount: the weight of a mean, and 1 for a sum."""
+        return np.ones(len(self.figures)) if self.is_sum else self.totals(self.exposure)
 
     @cached_property
     def terms(self) -> dict[str, Array]:
@@ -47,21 +58,33 @@ class SplitProblem:
         """Each unit's entry of an array by region; NaN for units without a figure."""
         return np.concatenate([regional, np.full((1, *regional.shape[1:]), np.nan)])[self.region]
 
-    def pro_rata(self, sizes: Array) -> Array:
+    def totals(self, values: Array) -> Array:
+        """The plain sum of the units' values in each region."""
+        return np.bincount(self.region + 1, values, len(self.figures) + 1)[1:]
+
+    def pro_rata(self, sizes: Array, figures: Array | None = None) -> Array:
         """The values proportional to `sizes` within each region that give its figure."""
-        totals = self.aggregator @ sizes
-        return sizes * self.spread(self.figures / np.where(totals != 0, totals, 1))
+        totals, figures = self.aggregator @ sizes, self.figures if figures is None else figures
+        return sizes * self.spread(figures / np.where(totals != 0, totals, 1))
+
+    def name_regions(self, rows: Array) -> str:
+        return listing(self.region_names[row] for row in rows)
 
 
 @dataclass(frozen=True, eq=False)
-class UnitEstimates:
-    """By unit. `naive` is what the covariates say before the figures are made to add up."""
+class Prediction:
+    """What a model says of the units, and what its errors are to be judged by."""
 
     estimate: Array
+    #: What the covariates say before the figures are made to add up.
     naive: Array
-    standard_error: Array
-    lower: Array
-    upper: Array
+    #: The variance of the estimate that comes from the parameters.
+    doubt: Array
+    #: What a unit's error is in proportion to; each region's residual over its scale; and the
+    #: degrees of freedom of those residuals.
+    scale: Array
+    misfit: Array
+    freedom: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,8 +113,9 @@ class RegionalModel:
     aic: float
     #: The log density of each figure when predicted from the others; NaN where it is not modelled.
     _scores: Array
-    #: From a confidence level to the units' values.
-    _predict: Callable[[float], UnitEstimates]
+    _predict: Callable[[], Prediction]
+    #: The units' standard errors by the method's own formula, if it has one.
+    _own_errors: Callable[[], Array] | None = None
 
     def __str__(self) -> str:
         return self.method + (f" by {self.size}" if self.size else "")
