@@ -141,7 +141,7 @@ def _run(studies: Iterator[Study], methods: tuple[str, ...]) -> pd.DataFrame:
     for layouts, size, groups in studies:
         for units in layouts:
             graph = gis_mrf.Neighbourhood().graph(units).sparse
-            for group, task in ((group, task) for group in groups for task in groups[group]):
+            for group, task in [(name, task) for name in groups for task in groups[name]]:
                 figure, *covariates = task.split()
                 value, _, weight = figure.partition("/")
                 mean = group in (RATES, MEANS)

@@ -141,7 +141,7 @@ def _steps(
 ) -> Array:
     """For each group, the t at which the weighted sum of clip(values + t · pace) meets its target.
 
-    Each round pins the values on the side that overshoots more (Bitran and Hax 1981).
+    Each round pins the values on the side that overshoots more, which stay there in the solution.
     """
 
     def total(terms: Array) -> Array:
@@ -182,7 +182,7 @@ def _check_parts(problems: Mapping[str, SplitProblem], whole: Array, label: str)
 def share_out(
     problems: Sequence[SplitProblem], estimates: Sequence[Array], limits: Limits
 ) -> list[Array]:
-    """Scale the parts by turns to each unit's whole and to each figure (Deming and Stephan 1940)."""
+    """Iterative proportional fitting: scale the parts by turns to the wholes and to the figures."""
     first, parts = problems[0], len(problems)
     figures = np.nan_to_num([problem.spread(problem.figures) for problem in problems])
     # The figures are met exactly, so the wholes take up any difference in rounding.

@@ -3,7 +3,7 @@
 A unit's error has three parts: its own departure from the model, the noise of its events, and the
 doubt about the model. The first two are independent between units until the estimates are made to
 add up; `_after_adding_up` is the one place that allows for that. No figure shows a unit's departure,
-so its variance is carried down from the regions by the law of Smith (1938): a mean of n units has
+so its variance is carried down from the regions by Smith's variance law: a mean of n units has
 n⁻ᵇ times the variance of one.
 
 The constants were chosen on the design tasks of benchmarks/uncertainty/splits.py.
