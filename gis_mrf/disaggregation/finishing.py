@@ -9,9 +9,9 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import warn
 from gis_mrf.core.text import count
 from gis_mrf.disaggregation import evident
-from gis_mrf.disaggregation.bounds import Bounds, Limits, share_out
+from gis_mrf.disaggregation.bounds import Limits, share_out
 from gis_mrf.disaggregation.counts import event_size
-from gis_mrf.disaggregation.intervals import Errors, errors_of
+from gis_mrf.disaggregation.intervals import Errors, errors_of, pooled
 from gis_mrf.disaggregation.models.averaging import without_negatives
 from gis_mrf.disaggregation.models.problem import Prediction
 from gis_mrf.disaggregation.solving import Solution
@@ -40,19 +40,20 @@ def finish(
     estimates = centres = _constrained(solved, [s.prediction for s in solved], limits)
     if any(s.reference is not s.prediction for s in solved):
         centres = _constrained(solved, [s.reference for s in solved], limits)
+    events = [event_size(s.problem, s.reference, kind) for s in solved]
+    errors = [
+        errors_of(s.problem, replace(s.reference, estimate=centre), s.size, limits, event)
+        for s, centre, event in zip(solved, centres, events, strict=True)
+    ]
+    if limits.whole is not None:
+        errors = pooled(errors, centres)
     finished = {}
-    for (name, solution), estimate, centre in zip(
-        solutions.items(), estimates, centres, strict=True
-    ):
-        problem, reference = solution.problem, solution.reference
-        bounds = limits.bounds(floor=problem.never_negative)
-        event = event_size(problem, reference, kind)
-        errors = errors_of(
-            problem, replace(reference, estimate=centre), solution.size, bounds, event
-        )
-        finished[name] = _fields(solution, estimate, centre, errors, bounds, level, event)
-        _warn_of_few_regions(solution, name, errors)
-        evident.warn_of_range(solution, limits, name, estimate, finished[name].upper, event)
+    for index, (name, solution) in enumerate(solutions.items()):
+        estimate, event = estimates[index], events[index]
+        fields = _fields(solution, estimate, centres[index], errors[index], limits, level, event)
+        _warn_of_few_regions(solution, name, errors[index])
+        evident.warn_of_range(solution, limits, name, estimate, fields.upper, event)
+        finished[name] = fields
     if limits.whole is None:
         evident.warn_of_whole(solutions, estimates)
     return finished
@@ -80,12 +81,13 @@ def _fields(
     estimate: Array,
     centre: Array,
     errors: Errors,
-    bounds: Bounds,
+    limits: Limits,
     level: float,
     event: float,
 ) -> UnitEstimates:
     """Lay the intervals around `centre`, cut them to what is possible, and let them hold `estimate`."""
-    problem, possible = solution.problem, bounds.implied(solution.problem)
+    problem = solution.problem
+    possible = limits.bounds(floor=problem.never_negative).implied(problem)
     down, up = errors.margins(level)
     lower = np.minimum(possible.clip(centre - down), estimate)
     upper = np.maximum(possible.clip(centre + up), estimate)

@@ -9,14 +9,15 @@ n⁻ᵇ times the variance of one.
 The constants were chosen on the design tasks of benchmarks/uncertainty/splits.py.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 from scipy import special
 
 from gis_mrf.core.arrays import Array
-from gis_mrf.disaggregation.bounds import Bounds
+from gis_mrf.disaggregation.bounds import Limits
 from gis_mrf.disaggregation.models.log_linear import within_over_between
 from gis_mrf.disaggregation.models.problem import Prediction, Size, SplitProblem
 
@@ -56,7 +57,7 @@ class Errors:
 
 
 def errors_of(
-    problem: SplitProblem, prediction: Prediction, size: Size, bounds: Bounds, event: float
+    problem: SplitProblem, prediction: Prediction, size: Size, limits: Limits, event: float
 ) -> Errors:
     """`event` is the size of one, or 0 if nothing is counted."""
     scale, figures = np.nan_to_num(prediction.scale), problem.figures
@@ -74,7 +75,7 @@ def errors_of(
     else:
         level, expected = scale, problem.aggregator @ scale
     # Events among few candidates are binomial, and vary less.
-    most = problem.aggregator @ np.clip(bounds.greatest, 1e-200, 1e200)
+    most = problem.aggregator @ np.clip(limits.bounds(floor=False).greatest, 1e-200, 1e200)
     events = event * np.clip(1 - figures / most, 0, 1)
     departure, hidden = _fit(prediction, spread, expected * problem.regional_exposure, events)
 
@@ -86,6 +87,25 @@ def errors_of(
         prediction.freedom,
         scale if problem.never_negative else None,
     )
+
+
+def pooled(parts: Sequence[Errors], estimates: Sequence[Array]) -> list[Errors]:
+    """A part's error is that of the others, negated: so blend its deviation with theirs.
+
+    The blend follows how the parts were scaled to their whole. It gives two parts the same variance,
+    and leaves multinomial ones as they are.
+    """
+    shares = np.asarray(estimates) / np.maximum(np.sum(estimates, axis=0), 1e-300)
+    binomial = shares * (1 - shares)
+    of_others = binomial / np.maximum(binomial.sum(axis=0) - binomial, 1e-12)
+
+    def blend(name: str) -> Array:
+        own = np.array([getattr(part, name) for part in parts])
+        others = of_others * np.maximum(np.nansum(own, axis=0) - own, 0)
+        return ((1 - shares) * np.sqrt(own) + shares * np.sqrt(others)) ** 2
+
+    blends = zip(parts, blend("departure"), blend("noise"), blend("doubt"), strict=True)
+    return [replace(part, departure=a, noise=b, doubt=c) for part, a, b, c in blends]
 
 
 def _after_adding_up(problem: SplitProblem, pace: Array, variances: Array) -> Array:
@@ -127,6 +147,8 @@ def _fit(
 ) -> tuple[float, float]:
     """The variance of a typical departure, and the size of unrecognised events: posterior means."""
     used = (expected > 0) & (spread > 0)
+    if not used.any():  # every figure is 0
+        return 0.0, 0.0
     misfit, spread, rarity = prediction.misfit[used], spread[used], 1 / expected[used]
     freedom = min(prediction.freedom, len(misfit) - 1)
     if not freedom > 0:

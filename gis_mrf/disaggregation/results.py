@@ -324,7 +324,8 @@ class Disaggregation(Summarised, Generic[Frame]):
             what = "counts" if self._problem.is_sum else "rates of counts"
             lines.append(f"Taken as amounts; if they are {what}, set kind to 'counts'.")
         sides = {"at least": limits.minimum, "at most": limits.maximum}
-        if kept := [f"{side} {show(limit)}" for side, limit in sides.items() if limit is not None]:
+        unset = (None, -np.inf, np.inf)
+        if kept := [f"{side} {show(limit)}" for side, limit in sides.items() if limit not in unset]:
             lines.append(
                 f"Each value is {' and '.join(kept)}, with {count(self._at_bounds(), 'estimate')} "
                 "at a bound."

@@ -130,13 +130,14 @@ def test_an_evident_limit_draws_advice_that_works(value, options, advice, remedy
     assert after.compare(value)["mae"] < before.compare(value)["mae"]
 
 
-def test_parts_may_all_be_missing_in_a_region():
+def test_two_parts_share_their_error_and_may_both_be_missing():
     regions = figures(UNITS, ["young", "old"])
     regions.loc["r1-1"] = np.nan
     with pytest.warns(GisMrfWarning, match="is missing for 'r1-1'"):
         parts = split(["young", "old"], regions=regions, parts_of="people")
     wanted = UNITS.people.where(UNITS.region != "r1-1")
     np.testing.assert_allclose(parts["young"].estimate + parts["old"].estimate, wanted)
+    np.testing.assert_allclose(parts["young"].table.std_error, parts["old"].table.std_error, 1e-6)
 
 
 def changed(change):
