@@ -13,7 +13,8 @@ from gis_mrf.reconstruction.methods.gaussian.latent import FAR
 
 #: Strips along the first field, each with its classes along the second.
 Strips = Sequence[Sequence[int]]
-_TRIES = 3000
+#: One run of annealing often ends in a local optimum, from five classes on.
+_TRIES, _RUNS = 3000, 4
 
 
 def parse_rule(text: str) -> list[list[int]]:
@@ -79,10 +80,11 @@ def best_rule(meetings: Array, proportions: Array, *, one_field: bool) -> Strips
         borders = (borders + borders.T) / max(2 * borders.sum(), 1e-300)
         return float(np.sum(meetings * np.log(borders + 0.05 * np.outer(proportions, proportions))))
 
-    state = np.argsort(-proportions, kind="stable"), np.ones(count - 1, bool)
-    best, score = state, fit(*state)
-    highest, tries = score, min(_TRIES, 30 * count**2)
-    for turn in range(tries):
+    best = start = np.argsort(-proportions, kind="stable"), np.ones(count - 1, bool)
+    highest, tries = fit(*start), min(_TRIES, 30 * count**2)
+    for turn in list(range(tries)) * int(np.clip(count - 2, 1, _RUNS)):
+        if not turn:
+            state, score = start, fit(*start)
         order, breaks = (own.copy() for own in state)
         i, j = np.sort(rng.choice(count, 2, replace=False))
         move = rng.integers(2 if one_field else 4)
