@@ -34,7 +34,7 @@ def quick_learning(monkeypatch):
     monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._MOST_EXAMPLES", 30_000)
     monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.ensemble._HOLDOUTS", 8)
     monkeypatch.setattr("gis_mrf.reconstruction.methods.learned.network._MOST_STEPS", 180)
-    monkeypatch.setattr("gis_mrf.reconstruction.validation.scoring._ENOUGH_SITES", 8_000)
+    monkeypatch.setattr("gis_mrf.reconstruction.validation.trial._ENOUGH_SITES", 8_000)
 
 
 @pytest.fixture

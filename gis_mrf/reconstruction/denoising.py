@@ -17,6 +17,7 @@ from gis_mrf.reconstruction.results.maps import Maps
 
 #: Besag raises β over the first cycles, so that early mistakes are not frozen in.
 _RAMP = (0.5, 0.75, 1.0, 1.0, 1.0)
+_MUCH_NOISE = 0.2
 
 
 def denoise(
@@ -83,6 +84,11 @@ def denoise(
         warn(
             "No cell was changed: the small patches look more like features than like random "
             "errors. To remove them all the same, give an error rate, such as 0.2."
+        )
+    elif error_rate is None and rate > _MUCH_NOISE:
+        warn(
+            f"With {rate:.0%} of the cells wrong, the probabilities are too sure: they take each "
+            "cell's cleaned neighbours as true."
         )
     posterior = Posterior(
         lambda cells: model.probabilities(labels, observed, cells),

@@ -6,6 +6,7 @@ if the map is large. `fit` hides sites and validates, learns and calibrates; sur
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ from gis_mrf.core.rasters.alignment import cells_in
 from gis_mrf.core.rasters.conversion import Cells, Map, as_raster, exporter
 from gis_mrf.core.rasters.lazy import any_cell, is_lazy, load, mapped
 from gis_mrf.core.rasters.raster import Raster
-from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.errors import GisMrfWarning, warn
 from gis_mrf.core.runtime.parallel import one_blas_thread
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.vectors.design import named
@@ -38,9 +39,13 @@ from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.results.maps import Maps, TiledMaps
 from gis_mrf.reconstruction.results.predictions import Reconstruction
 from gis_mrf.reconstruction.tiling.mosaic import training_mosaic
-from gis_mrf.reconstruction.tiling.overview import BlockProbabilities, Overview
+from gis_mrf.reconstruction.tiling.overview import FAR, BlockProbabilities, Overview
+from gis_mrf.reconstruction.tiling.spot_checks import mean_confidence
 from gis_mrf.reconstruction.tiling.tiles import predict_by_tiles
 from gis_mrf.reconstruction.validation.scoring import Validation, cross_validate
+
+#: The share of a large map's gaps that may lie far from known cells without a warning.
+_MANY_WIDE = 0.1
 
 
 def reconstruct(
@@ -143,8 +148,7 @@ def fill(
     maps: Maps | TiledMaps
     with stage(None, 0.05, fitted_at):
         if gappy.large:
-            model, blocks = _fit_large(gappy, method, validate=validate)
-            maps = predict_by_tiles(gappy, model.predictor, blocks)
+            model, maps = _fit_large(gappy, method, validate=validate)
         else:
             domain = gappy.domain()
             model, posterior = fit(domain, method, validate=validate)
@@ -179,6 +183,13 @@ class FittedModel:
     validation: Validation | None = None
     expected_accuracy: float | None = None
 
+    @property
+    def calibrated(self) -> Predictor:
+        """For a published method, whose own predictor is left as it stands."""
+        if self.validation is None:
+            return self.predictor
+        return partial(self.validation._calibration.predict, self.predictor)
+
 
 @one_blas_thread()
 def fit(
@@ -199,7 +210,7 @@ def fit(
     # Hide other sites, let every candidate guess them, and take the most accurate.
     if validate:
         with stage("Validating", 0.4 if Learned() in candidates else 0.0, 0.8):
-            validation = cross_validate(domain, candidates)
+            validation = cross_validate(domain, candidates, calibrated=not is_published(method))
     chosen = validation.candidates[0][0] if validation else candidates[0]
     if domain.covariates and chosen != Learned():
         warn(
@@ -227,21 +238,39 @@ def fit(
 
 def _fit_large(
     gappy: GappyMap, method: MethodName | Method, *, validate: bool
-) -> tuple[FittedModel, BlockProbabilities | None]:
+) -> tuple[FittedModel, TiledMaps]:
     """`fit` on panels from all over the map; and on its overview, for gaps too wide for a tile."""
-    fit_to = partial(fit, method=method, validate=validate)
     with stage("Surveying the map", 0.0, 0.1):
         overview = Overview(gappy)
     with stage("Choosing panels", 0.1, 0.15):
         mosaic = training_mosaic(gappy, overview)
-    with stage(None, 0.15, 0.8):
-        model = fit_to(mosaic)[0]
+    with stage(None, 0.15, 0.75):
+        model = fit(mosaic, method, validate=validate)[0]
     del mosaic
-    with stage(None, 0.8, 1.0):
-        blocks = BlockProbabilities.of(overview, lambda coarse: fit_to(coarse)[1])
-    if blocks and (near := model.expected_accuracy) is not None:
-        model = replace(model, expected_accuracy=near + blocks.share * (blocks.accuracy - near))
-    return model, blocks
+    coarse = blocks = None
+    if overview.needed:
+        # Warnings would speak of blocks as if of cells.
+        with (
+            stage(None, 0.75, 0.95),
+            warnings.catch_warnings(action="ignore", category=GisMrfWarning),
+        ):
+            coarse, posterior = fit(overview.domain, method, validate=validate)
+            blocks = BlockProbabilities.of(overview, posterior)
+    maps = honest = predict_by_tiles(gappy, model.predictor, blocks)
+    if not model.validation:
+        return model, maps
+    with stage("Validating", 0.95, 1.0):
+        if is_published(method):
+            if coarse:
+                blocks = BlockProbabilities.of(overview, coarse.calibrated(overview.domain))
+            honest = predict_by_tiles(gappy, model.calibrated, blocks)
+        expected = mean_confidence(honest, overview, gappy.seed)
+    if (wide := np.average(overview.moves > FAR, weights=overview.counts[..., -1])) > _MANY_WIDE:
+        warn(
+            f"Of the cells to fill, {wide:.0%} lie over {FAR} cells from known ones. Gaps that wide are "
+            "few and hard to imitate, so the expected accuracy may be several points off."
+        )
+    return replace(model, expected_accuracy=expected), maps
 
 
 def _roles(raster: Raster, unknown: Raster, area: Raster) -> Raster:

@@ -21,6 +21,7 @@ from gis_mrf.core.runtime.tasks import map_tasks
 from gis_mrf.core.vectors.targets import cell_places, point_covariates, target_grid, target_places
 from gis_mrf.reconstruction.domains.covariates import RasterCovariates
 from gis_mrf.reconstruction.domains.domain import Domain, Totals
+from gis_mrf.reconstruction.domains.representation import check_classes, check_covariates
 from gis_mrf.reconstruction.domains.survey import (
     WANTED,
     Survey,
@@ -139,7 +140,12 @@ def interpolate(
     seed = int(np.random.default_rng(rng).integers(2**63))
     survey = Survey(points, field, layers, zones, within, seed)
     names, plane = survey.points.classes, survey.points.crs
-    fit_to = partial(fit, method=method, validate=validate)
+
+    def fit_to(domain: Domain) -> tuple[FittedModel, Posterior]:
+        check_classes(domain, [repr(name) for name in names])
+        check_covariates(domain)
+        return fit(domain, method, validate=validate)
+
     maps: Maps | TiledMaps
     if grid is None:  # the targets stand in for a row of cells, until they are exported
         places = target_places(at, points.crs, plane)
@@ -184,8 +190,9 @@ def _at_once(
         labels, gaps, pinned = survey.pin(domain, wanted.reshape(template.shape))
         # If every target is a survey point, there is still a validation to give.
         model, posterior = fit_to(pinned if gaps.any() else domain)
-    if model.validation and not gaps.any():
-        model = replace(model, expected_accuracy=1.0)
+    if model.expected_accuracy is not None:  # those in the place of a point are right
+        wrong = (1 - model.expected_accuracy) * gaps.sum() / wanted.sum()
+        model = replace(model, expected_accuracy=float(1 - wrong))
     maps = Maps(template, labels, gaps, pinned, pinned.gap_cells, posterior)
     return model, maps, int(wanted.sum())
 

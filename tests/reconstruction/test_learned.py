@@ -14,7 +14,6 @@ from shapely import box
 import gis_mrf
 from gis_mrf import MCS, GisMrfWarning, InputError, MarkovChain, Raster, reconstruct
 from gis_mrf.reconstruction.methods.learned import network
-from gis_mrf.reconstruction.results.areas import cell_areas
 from gis_mrf.reconstruction.validation.calibration import Calibration
 from tests.synthetic import UTM, calibration_error, gap_pattern, patches, with_gaps
 
@@ -46,7 +45,7 @@ def test_calibration_undoes_a_known_overconfidence():
     rng = np.random.default_rng(0)
     chance, depth = rng.uniform(0.4, 0.99, 50_000), rng.uniform(1, 10, 50_000)
     claimed = expit(2 * logit(chance) + np.log(depth))
-    fitted = Calibration.fit(claimed, depth, rng.random(50_000) < chance, np.ones(50_000))
+    fitted = Calibration.fit(claimed, depth, rng.random(50_000) < chance, np.ones(50_000), 50_000)
     np.testing.assert_allclose(fitted.confidence(claimed, depth), chance, atol=0.03)
 
 
@@ -115,16 +114,6 @@ def test_nine_in_ten_area_intervals_hold_the_truth(quick_learning):
     assert np.count_nonzero(np.array(errors) <= 0.5) <= 46
 
 
-def test_area_intervals_widen_when_realisations_contradict_the_probabilities(cloudy):
-    truth, gaps, result = cloudy
-    all_first = np.array([np.where(gaps, 1, truth)] * 30)
-    areas, real = result.areas(all_first), 900 * np.bincount(truth.ravel())[1:]
-    assert ((areas.lower < real) & (real < areas.upper)).all()
-    summed = 900 * result.probabilities.bands.sum(axis=(1, 2), dtype=float)
-    drawn = 900 * np.bincount(all_first[0].ravel())[1:]
-    np.testing.assert_allclose(areas.estimate, (summed + drawn) / 2, rtol=1e-6)
-
-
 def test_draws_along_a_line_are_a_markov_bridge():
     """In one dimension the two quadrant neighbours are all that matters, so the law is exact."""
     from scipy.linalg import expm
@@ -138,11 +127,6 @@ def test_draws_along_a_line_are_a_markov_bridge():
     law *= step[states[2], 1]
     seen = np.bincount((draws[:, 1:4] - 1) @ [4, 2, 1], minlength=8) / len(draws)
     np.testing.assert_allclose(seen, law / law.sum(), atol=0.035)
-
-
-def test_cells_in_degrees_add_up_to_the_sphere():
-    world = Raster(np.ones((180, 360)), transform=Affine(1, 0, -180, 0, -1, 90), crs="EPSG:4326")
-    assert cell_areas(world).sum() == pytest.approx(510.07e12, rel=1e-3)
 
 
 def test_a_surface_in_another_crs_with_gaps_of_its_own():

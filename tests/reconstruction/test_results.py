@@ -27,9 +27,12 @@ def test_a_reconstruction_with_and_without_its_areas():
     assert (values["filled"], values["codes"]) == (gaps.sum(), np.unique(truth).tolist())
     assert values["validation"]["baseline"]["accuracy"] == result.validation.baseline.accuracy
     assert sum(row["mapped"] for row in values.pop("areas")) == 900 * truth.size
+    assert values.pop("area_unit") == "square metres"
     assert values == result.to_dict()
     assert titles(result.report_sections(areas)) == ["Result", "Validation", "Classes", "Areas"]
-    assert result.area_summary(areas).startswith("Areas in metres squared, with 90% intervals:")
+    assert result.area_summary(areas).startswith(
+        "Areas in square metres on the ground, with 90% intervals:"
+    )
 
 
 @pytest.mark.parametrize("on_grid", [True, False])

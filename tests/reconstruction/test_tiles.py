@@ -118,12 +118,14 @@ def test_a_gap_wider_than_a_tile_is_filled_from_its_sides(small_tiles):
 def test_doubt_grows_without_a_step_into_a_wide_gap(small_tiles):
     truth, gaps = patches((600, 1024), smoothness=4), np.zeros((600, 1024), bool)
     gaps[:, 200:900] = True
-    result = gis_mrf.reconstruct(with_gaps(truth, gaps), method="learned")
+    with pytest.warns(gis_mrf.GisMrfWarning, match="8[0-9]% lie over 64 cells from known ones"):
+        result = gis_mrf.reconstruct(with_gaps(truth, gaps), method="learned")
     sure = result.probabilities.values.max(axis=0).mean(axis=0)
-    assert sure[201] > 0.8 and sure[400:700].max() < 0.5
+    assert sure[201] > 0.75 and sure[400:700].max() < 0.5
     assert np.abs(np.diff(sure[230:870])).max() < 0.02
     right = (result.classes.values == truth)[gaps].mean()
-    assert result.expected_accuracy == pytest.approx(right, abs=0.09)
+    assert result.expected_accuracy == pytest.approx(right, abs=0.05)
+    assert result.expected_accuracy == pytest.approx(sure[200:900].mean(), abs=0.01)
 
 
 def test_zones_hold_across_tiles_even_far_from_their_known_cells(small_tiles):

@@ -2,4 +2,5 @@
 
 Start with `domain`. A `gappy_map` or a `survey` checks the user's data and makes domains of it.
 `neighbours` finds known sites, and `holdouts` hides some, to learn from and to validate on.
+`representation` asks whether survey points stand for the map.
 """

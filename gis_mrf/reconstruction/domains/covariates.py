@@ -26,6 +26,8 @@ class Covariates:
     bands: Sequence[Array] = ()
     #: By name, whether it was read as "numbers" or as "classes".
     kinds: Mapping[str, str] = field(default_factory=dict)
+    #: For each band, the name of its covariate.
+    owners: Sequence[str] = ()
 
     def __bool__(self) -> bool:
         return bool(self.bands)
@@ -37,7 +39,8 @@ class Covariates:
             name: "numbers" if stack.dtype.kind == "f" else "classes"
             for name, stack in layers.items()
         }
-        return cls([_compact(band) for stack in layers.values() for band in stack], kinds)
+        owners = [name for name, stack in layers.items() for _ in stack]
+        return cls([_compact(band) for stack in layers.values() for band in stack], kinds, owners)
 
     @property
     def numbers(self) -> list[Array]:

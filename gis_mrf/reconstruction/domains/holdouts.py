@@ -2,7 +2,8 @@
 
 Hidden cells take the shape of the gaps, moved elsewhere. On a map that is mostly gaps that would
 hide too much, and a scattered tenth of the known cells resembles the task better. Depth decides
-between the two, and then weights the hidden cells to match the gaps. Points are hidden by tenths.
+between the two, and then weights the hidden cells to match the gaps. Points are hidden by tenths; and
+where that leaves them nearer to known points than the targets are, by square blocks too.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +22,10 @@ FIRST_LEARNING_HOLDOUT = 100
 #: Larger maps are tried in windows of at least this side, and this many known cells.
 _WINDOW, _WINDOW_KNOWN = 400, 10_000
 _HIDDEN_SHARE = 0.2
+#: Hidden points are deep enough if, at every depth, the share that lies deeper is within this of the gaps'.
+_SHORTFALL = 0.15
+#: Points are too few for some of them to count much more than others.
+LARGEST_POINT_WEIGHT = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +69,40 @@ class GapSample:
         """From 0 to 1: how alike other depths are distributed."""
         return float(np.minimum(self._own_shares, self._shares(other)).sum())
 
-    def ratios(self, other: Array) -> Array:
-        """For each of other depths, how much commoner it is among the gaps."""
-        return (self._own_shares / np.maximum(self._shares(other), 1e-12))[self._bands(other)]
+    def ratios(self, other: Array, weights: Array | None = None) -> Array:
+        """For each of other depths, which may have weights, how much commoner it is among the gaps."""
+        shares = np.maximum(self._shares(other, weights), 1e-12)
+        return (self._own_shares / shares)[self._bands(other)]
+
+    def shortfall(self, other: Array, weights: Array) -> float:
+        """The most by which a larger share of the gaps than of other depths lies beyond some depth."""
+        order = np.argsort(other)
+        shallower = np.searchsorted(np.sort(self.depths), other[order], "right") / len(self.depths)
+        return float(np.max(weights[order].cumsum() / weights.sum() - shallower))
 
     def _bands(self, values: Array) -> Array:
         """The real gaps lie in up to ten bands, between a shallower and a deeper empty one."""
         return np.searchsorted(self._edges, values, side="right")
 
-    def _shares(self, values: Array) -> Array:
-        return np.bincount(self._bands(values), minlength=len(self._edges) + 1) / len(values)
+    def _shares(self, values: Array, weights: Array | None = None) -> Array:
+        totals = np.bincount(self._bands(values), weights, len(self._edges) + 1)
+        return totals / totals.sum()
 
 
 def gap_sample(domain: Domain) -> GapSample:
     """Drawn once for each domain."""
     return domain.remember("gap sample", lambda: GapSample(domain))
+
+
+def target_shares(domain: Domain, sharers: int = 4) -> Array:
+    """For each known point, the share of the targets that it stands for. Each goes to its nearest few.
+
+    Where the targets are few they say little, and the shares are nearer to even.
+    """
+    known, targets = np.flatnonzero(domain.labels >= 0), gap_sample(domain).cells
+    found = domain.search.nearest(targets, sharers).sites
+    counts = np.bincount(np.searchsorted(known, found.ravel()), minlength=len(known))
+    return (1 + counts / found.shape[1]) / (len(known) + len(targets))
 
 
 def hold_out(domain: Domain, number: int, most: int, *, revealed: float = 0.0) -> Holdout | None:
@@ -91,13 +115,12 @@ def hold_out(domain: Domain, number: int, most: int, *, revealed: float = 0.0) -
     known = window.labels >= 0
     if window.known_count < _FEWEST_KNOWN:
         return None
-    # Ten holdouts in a row hide each known site once.
-    folds = np.random.default_rng([domain.seed, 2, number // FOLDS])
-    scattered = np.zeros_like(known)
-    scattered[known] = folds.permutation(window.known_count) % FOLDS == number % FOLDS
-    masks = [scattered]
+    # Ten holdouts in a row hide each known site once. Two such rounds in three go by any blocks.
+    side = block_side(domain) if number // FOLDS % 3 else 0.0
+    folds = _folds(window, side, np.random.default_rng([domain.seed, 2, number // FOLDS]))
+    masks = [folds == number % FOLDS]
     if isinstance(window, GridDomain):
-        masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), scattered]
+        masks = [*(_moved_gaps(window, rng) & known for _ in range(3)), *masks]
     masks = [mask & reachable(known & ~mask, window.zones) for mask in masks]
     masks = [mask for mask in masks if mask.any()]
     if not masks:
@@ -116,6 +139,54 @@ def hold_out(domain: Domain, number: int, most: int, *, revealed: float = 0.0) -
         lacking = harder.covariates.lacking(np.flatnonzero(hidden), shares, rng)
         harder = replace(harder, covariates=lacking)
     return Holdout(harder, cells, window.labels.ravel()[cells])
+
+
+def block_side(domain: Domain) -> float:
+    """Of the smallest blocks whose points, when hidden, are as deep as the targets; 0 if none are needed.
+
+    This is nearest-neighbour distance matching (Milà and others 2022) in ten folds. If no blocks are
+    large enough, it takes those that come closest.
+    """
+
+    def shortfall(points: Domain, weights: Array, side: float, rng: np.random.Generator) -> float:
+        folds, found = _folds(points, side, rng), []
+        for fold in range(FOLDS):
+            hidden = (folds == fold) & reachable(folds != fold, points.zones)
+            if len(cells := np.flatnonzero(hidden)[:: 1 + len(folds) // 3000]):
+                found.append([depths(points.with_hidden(hidden), cells), weights[cells]])
+        return gap_sample(domain).shortfall(*np.concatenate(found, axis=1)) if found else 1.0
+
+    def choose() -> float:
+        rng = np.random.default_rng([domain.seed, 7])
+        points = _window(domain, rng)
+        weights = np.minimum(target_shares(domain) * points.known_count, LARGEST_POINT_WEIGHT)
+        # The largest leave about three blocks across the survey.
+        sides = np.ptp(points.places(np.arange(points.known_count)), axis=0).max() / 3
+        best, least = 0.0, np.inf
+        for side in (0.0, *(sides / 1.5 ** np.arange(9, -1, -1)).tolist()):
+            if (lacking := shortfall(points, weights, side, rng)) < least - 0.02:
+                best, least = side, lacking
+            if least <= _SHORTFALL:
+                break
+        return best
+
+    if isinstance(domain, GridDomain) or domain.known_count < 3 * _FEWEST_KNOWN:
+        return 0.0
+    return domain.remember("block side", choose)
+
+
+def blocks_of(places: Array, side: float) -> Array:
+    """A number from 0 up for each square that holds some of the places."""
+    rows, columns = ((places // side) - (places // side).min(axis=0)).astype(np.int64).T
+    return np.unique(rows * (columns.max() + 1) + columns, return_inverse=True)[1]
+
+
+def _folds(domain: Domain, side: float, rng: np.random.Generator) -> Array:
+    """A random fold for each known site, or with a `side` for each block of them; -1 for the others."""
+    cells, folds = np.flatnonzero(domain.labels >= 0), np.full(domain.labels.shape, -1, np.int8)
+    groups = blocks_of(domain.places(cells), side) if side else np.arange(len(cells))
+    folds.put(cells, (rng.permutation(groups.max() + 1) % FOLDS)[groups])
+    return folds
 
 
 def _window(domain: Domain, rng: np.random.Generator) -> Domain:

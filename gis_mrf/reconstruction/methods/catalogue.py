@@ -5,6 +5,7 @@ from typing import Literal
 from gis_mrf.core.checks import check_choice
 from gis_mrf.core.runtime.errors import InputError
 from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
+from gis_mrf.reconstruction.domains.representation import favoured_class
 from gis_mrf.reconstruction.methods.gaussian.glmm import GLMM
 from gis_mrf.reconstruction.methods.gaussian.indicator_kriging import IndicatorKriging
 from gis_mrf.reconstruction.methods.gaussian.plurigaussian import Plurigaussian, TruncatedGaussian
@@ -58,6 +59,9 @@ def candidates_for(method: MethodName | Method, domain: Domain) -> list[Method]:
     """Each method with each value of its open settings, best guess first."""
     if isinstance(method, Method):
         return list(method.candidates())
-    usual = _ON_GRIDS if isinstance(domain, GridDomain) else _AT_POINTS
+    usual: tuple[type[Method], ...] = _ON_GRIDS if isinstance(domain, GridDomain) else _AT_POINTS
+    if usual is _AT_POINTS and not domain.covariates and favoured_class(domain):
+        # It would learn the class from how densely the points lie, which holds at points only.
+        usual = tuple(kind for kind in usual if kind is not Learned)
     kinds = usual if method == "auto" else [METHODS[method]]
     return [candidate for kind in kinds for candidate in kind().candidates()]

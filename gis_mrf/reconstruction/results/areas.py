@@ -8,51 +8,56 @@ import scipy
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.classes import class_names
+from gis_mrf.core.rasters.ground import cell_areas
 from gis_mrf.core.rasters.lazy import total
-from gis_mrf.core.rasters.raster import EARTH_RADIUS, Raster
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.reconstruction.results.maps import Maps
+from gis_mrf.reconstruction.validation.scoring import Shortfall
 
 LEVEL = 0.9
 
 
-def cell_areas(raster: Raster) -> Array:
-    """In the square of the CRS's unit; on the sphere, in square metres, if it is in degrees."""
-    t = raster.transform
-    area = np.full((1, 1), abs(t.determinant))
-    if raster.crs is not None and raster.crs.is_geographic:
-        rows, columns = np.ogrid[: raster.shape[0], : raster.shape[1] if t.d else 1]
-        latitude = t.d * (columns + 0.5) + t.e * (rows + 0.5) + t.f
-        area = area * np.radians(EARTH_RADIUS) ** 2 * np.cos(np.radians(latitude))
-    return np.broadcast_to(area, raster.shape)
+def area_table(
+    maps: Maps, classes: Raster, probabilities: Raster, draws: Raster, shortfall: Shortfall | None
+) -> pd.DataFrame:
+    """The known cells' areas plus the gaps', of which there are two estimates.
 
-
-def area_table(maps: Maps, classes: Raster, probabilities: Raster, draws: Raster) -> pd.DataFrame:
-    """The known cells' areas plus the gaps', which the probabilities and the realisations estimate.
-
-    Realisations vary only within their model. A perfect one would give the expected areas on average,
-    so the distance between the two stands for the model's own error.
+    One sums the probabilities. The other adds what those fell short by on hidden sites (the difference
+    estimator), which is right as far as the hidden sites resemble the gaps. The result lies midway, and
+    the variance between the two stands for the model's own error. To that comes chance, as the
+    realisations or the holdouts show it, whichever vary more. The sum is at least the variance of what
+    was added.
     """
     codes, sizes = maps.domain.codes, cell_areas(classes)
 
     def totals(values: Array, cells: Array) -> Array:
         return np.bincount(np.searchsorted(codes, values[cells]), sizes[cells], len(codes))
 
-    def shares(chances: Raster, gaps: Raster) -> Array:
-        cells = gaps.values > 0
-        return chances.bands[:, cells] @ cell_areas(chances)[cells]
+    def moments(chances: Raster, gap_sizes: Raster) -> Array:
+        """The mean, and the variance if the gaps were independent, which a few realisations can miss."""
+        cells = gap_sizes.values > 0
+        p, own = chances.bands[:, cells], gap_sizes.values[cells]
+        return np.array([p @ own, (p * (1 - p)) @ own**2])
 
     known, mapped = totals(classes.values, maps.labels >= 0), totals(classes.values, maps.gaps)
     drawn = np.array([totals(band, maps.gaps) for band in draws.bands])
-    expected = total(shares, probabilities, Raster(maps.gaps))
-    count, simulated = len(drawn), drawn.mean(axis=0)
-    variance = drawn.var(axis=0, ddof=1) * (1 + 1 / count) + (simulated - expected) ** 2
-    mean = (simulated + expected) / 2
-    half = scipy.stats.t.ppf(0.5 + LEVEL / 2, count - 1) * np.sqrt(variance)
+    estimate, variance = total(moments, probabilities, Raster(sizes * maps.gaps))
+    variance = np.maximum(variance, drawn.var(axis=0, ddof=1))
+    whole, samples = mapped.sum(), len(drawn)
+    if shortfall and whole:
+        change = whole * shortfall.shares
+        estimate = np.maximum(estimate + change / 2, 0)
+        estimate *= whole / estimate.sum()
+        variance = np.maximum(variance, shortfall.repeats * np.square(sizes[maps.gaps]).sum())
+        variance = np.maximum(variance + change**2 / 2, whole**2 * shortfall.variances)
+        samples = int(np.clip(shortfall.groups, 2, samples))
+    half = scipy.special.stdtrit(samples - 1, 0.5 + LEVEL / 2) * np.sqrt(variance)
+    half += whole / max(2 * np.count_nonzero(maps.gaps), 1)  # areas come in whole cells
     columns = {
         "mapped": mapped,
-        "estimate": mean,
-        "lower": np.maximum(mean - half, 0),
-        "upper": np.minimum(mean + half, mapped.sum()),
+        "estimate": estimate,
+        "lower": np.maximum(estimate - half, 0),
+        "upper": np.minimum(estimate + half, whole),
     }
     names = pd.Index(class_names(classes, codes), name="class")
     return pd.DataFrame(columns, names).add(known, axis=0)

@@ -102,7 +102,7 @@ class Denoising(ClassEstimate[Map, Map]):
     >>> import gis_mrf
     >>> print(gis_mrf.denoise([[1, 1, 1], [1, 2, 1], [1, 1, 1]], beta=1.0, error_rate=0.1))
     Changed 1 of 9 cells (11.1%).
-    Beta 1; error rate of the input 10.0%.
+    Beta 1; 10.0% of the input taken as wrong at random.
     """
 
     @property
@@ -123,7 +123,7 @@ class Denoising(ClassEstimate[Map, Map]):
         return (
             f"Changed {changed:,} of {count(total, 'cell')} ({changed / total:.1%}).\n"
             f"Beta {show(self.parameters['beta'])}; "
-            f"error rate of the input {self.parameters['error_rate']:.1%}."
+            f"{self.parameters['error_rate']:.1%} of the input taken as wrong at random."
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -15,8 +15,10 @@ from gis_mrf.core.arrays import Seed
 from gis_mrf.core.checks import check_number
 from gis_mrf.core.deferred import gpd, matplotlib, pd
 from gis_mrf.core.rasters.conversion import Map, RasterLike, as_raster
+from gis_mrf.core.rasters.ground import area_unit
 from gis_mrf.core.rasters.raster import Raster, stacked
 from gis_mrf.core.runtime.errors import InputError
+from gis_mrf.core.runtime.parallel import one_blas_thread
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.text import attributes, count, plain, show
 from gis_mrf.core.vectors.points import ClassPoints
@@ -28,7 +30,7 @@ from gis_mrf.reconstruction.results import report
 from gis_mrf.reconstruction.results.areas import area_table
 from gis_mrf.reconstruction.results.estimates import ClassEstimate, Several, Single
 from gis_mrf.reconstruction.results.maps import Maps
-from gis_mrf.reconstruction.validation.scoring import Validation, validation_values
+from gis_mrf.reconstruction.validation.scoring import Validation, cross_validate, validation_values
 from gis_mrf.reporting.sections import Section
 
 DEFAULT_REALISATIONS = 30
@@ -87,9 +89,10 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
     def areas(self, draws: RasterLike | None = None) -> pd.DataFrame:
         """Estimate the area of each class, with a 90% interval.
 
-        The likeliest classes overstate the common ones. The estimate is midway between a class's
-        summed probabilities and its mean in the realisations. The interval adds the square of their
-        difference, as the model's own error, to the variance of the realisations.
+        The likeliest classes overstate the common ones. The estimate is the sum of a class's
+        probabilities, corrected by half of what they missed on hidden sites. The interval allows for
+        that correction, and for chance as the realisations and the hidden sites show it. Sites are
+        hidden for this even if the result was not validated.
 
         Parameters
         ----------
@@ -99,8 +102,9 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         Returns
         -------
         DataFrame
-            By class, its area as `mapped`, and its `estimate` from `lower` to `upper`: in the square
-            of the CRS's unit, or in square metres if that is the degree.
+            By class, its area as `mapped`, and its `estimate` from `lower` to `upper`. They are on the
+            ground, in any projection: in the square of the CRS's unit, or in square metres if that is
+            the degree.
         """
         if self._targets is not None:
             raise InputError(
@@ -110,7 +114,12 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         drawn = as_raster(given)
         if drawn.shape != self._classes.shape or len(drawn.bands) < 2:
             raise InputError("Areas need at least 2 realisations of this map, and 30 serve well.")
-        return area_table(self._whole, self._classes, self._probabilities, drawn)
+        maps, check = self._whole, self.validation
+        if check is None and maps.gaps.any() and len(self.codes) > 1:
+            with one_blas_thread():
+                check = cross_validate(maps.domain, [self.method], calibrated=False)
+        shortfall = check._shortfall if check else None
+        return area_table(maps, self._classes, self._probabilities, drawn, shortfall)
 
     def area_summary(self, areas: pd.DataFrame) -> str:
         """Write a table of areas as text.
@@ -139,8 +148,9 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
         -------
         dict
             The `method` with its `settings` and `parameters`, the `codes`, `covariates`,
-            `expected_accuracy` and `validation`, and any `areas`. A reconstruction adds the number
-            of cells `filled`, and an interpolation on a grid the classes' `names`.
+            `expected_accuracy` and `validation`, and any `areas` with their `area_unit`. A
+            reconstruction adds the number of cells `filled`, and an
+            interpolation on a grid the classes' `names`.
         """
         values = {
             "method": self.method.name,
@@ -148,8 +158,10 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
             **attributes(self, "parameters", "codes", "covariates", "expected_accuracy"),
             "validation": self.validation and validation_values(self.validation),
             **self._own_values(),
-            **({} if areas is None else {"areas": areas.reset_index().to_dict("records")}),
         }
+        if areas is not None:
+            values["areas"] = areas.reset_index().to_dict("records")
+            values["area_unit"] = area_unit(self._classes)
         return plain(values)
 
     def report_sections(self, areas: pd.DataFrame | None = None) -> list[Section]:
@@ -185,8 +197,7 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
     def _how_well(self, site: str, hidden: str) -> list[str]:
         """The summary's lines on the method and its validation. `hidden` says how sites were hidden."""
         check = self.validation
-        tried = len(check.candidates) if check else 1
-        chosen = f", the most accurate of {tried} tried" if tried > 1 else ""
+        chosen = _among([method.name for method, _ in check.candidates]) if check else ""
         beta = f"; beta {show(self.parameters['beta'])}" if "beta" in self.parameters else ""
         rule = f"; rule {self.parameters['rule']}" if "rule" in self.parameters else ""
         lines = [f"Method: {self.method}{chosen}{beta}{rule}."]
@@ -201,6 +212,17 @@ class ClassPrediction(ClassEstimate[Single, Several], ABC):
                 f"Expected accuracy of the result: {self.expected_accuracy:.1%}.",
             ]
         return lines
+
+
+def _among(names: list[str]) -> str:
+    """What the winner was chosen from, given the method of each candidate.
+
+    >>> _among(["icm", "icm", "nearest"])
+    ', the most accurate of 2 methods in 3 settings'
+    """
+    methods, settings = len(set(names)), len(names)
+    tried = [f"{methods} methods"] * (methods > 1) + [f"{settings} settings"] * (settings > methods)
+    return f", the most accurate of {' in '.join(tried)}" if tried else ""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -316,8 +338,10 @@ class Interpolation(ClassPrediction[Single, Several]):
         classes = count(len(self.codes), "class", "classes")
         lines = [f"Predicted {count(done, site)} from {points}, in {classes}."]
         if outside := self._size - done:
-            lines.append(f"Left {count(outside, site)} outside the area without a class.")
-        return "\n".join(lines + self._how_well("point", "in cross-validation"))
+            lines.append(f"Left {count(outside, site)} without a class.")
+        return "\n".join(
+            lines + self._how_well("point", f"in cross-validation, weighted to match the {site}s")
+        )
 
     def plot(self) -> matplotlib.figure.Figure:
         """Draw the points, the result and the entropy.

@@ -9,8 +9,9 @@ from gis_mrf.core.arrays import Array
 from gis_mrf.core.deferred import pd
 from gis_mrf.core.rasters.classes import class_names
 from gis_mrf.core.rasters.colours import class_colours
+from gis_mrf.core.rasters.ground import area_unit
 from gis_mrf.core.rasters.lazy import is_lazy, preview_step, previews
-from gis_mrf.core.rasters.raster import Raster, distance_unit
+from gis_mrf.core.rasters.raster import Raster
 from gis_mrf.reconstruction.domains.gappy_map import GAP
 from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.validation.agreement import class_table
@@ -26,7 +27,8 @@ def validation_section(check: Validation, classes: Raster, codes: Array) -> Sect
     matrices = {str(tried[0][0]): check.confusion, "nearest known site": check.baseline.confusion}
     content = [
         "Known sites were hidden, about as far from other known sites as the predicted ones are, and "
-        "each method guessed them. The figures hold as long as what is unknown resembles what is known.",
+        "each method guessed them. They are weighted to match the predicted ones, in the counts below "
+        "too. The figures hold as long as what is unknown resembles what is known.",
         Table(("Method", "Accuracy", "Adjusted Rand index"), rows),
         "What became of each class's hidden sites, in percent:",
         reporting.plots.confusion_matrices(matrices, codes, names),
@@ -54,11 +56,14 @@ def classes_section(classes: Raster, codes: Array, roles: Raster | None) -> Sect
 
 def area_parts(areas: pd.DataFrame, classes: Raster) -> tuple[str, Table]:
     """A caption and the table."""
-    unit, flat = distance_unit(classes), areas.reset_index()
-    caption = f"Areas in {unit}s{'' if unit == 'cell' else ' squared'}, with 90% intervals:"
+    where, flat = " on the ground" if classes.crs else "", areas.reset_index()
+    caption = f"Areas in {area_unit(classes)}{where}, with 90% intervals:"
     return caption, Table([name.capitalize() for name in flat.columns], flat.to_numpy().tolist())
 
 
 def areas_section(areas: pd.DataFrame, classes: Raster) -> Section:
-    why = "The mapped areas overstate common classes. The estimates are means of realisations."
+    why = (
+        "The mapped areas overstate common classes. The estimates sum each class's probabilities, "
+        "corrected by half of what those missed on hidden sites."
+    )
     return Section("Areas", [why, *area_parts(areas, classes)])

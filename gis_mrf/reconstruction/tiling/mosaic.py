@@ -47,7 +47,7 @@ def _panels(overview: Overview, gappy: GappyMap) -> list[Window]:
     """Spread over the map in proportion to the gaps near known cells; then for classes that they lack."""
     side, block = max(tile_side() // 2, overview.block), overview.block
     windows = squares(gappy.raster.shape, side)
-    near = overview.moves() <= 2 * FAR
+    near = overview.moves <= 2 * FAR
     spans = [own.slices for own in squares(near.shape, side // block)]
     counts = np.array([overview.counts[span][near[span]].sum(axis=0) for span in spans])
     known, gaps = counts[:, :-1], counts[:, -1]

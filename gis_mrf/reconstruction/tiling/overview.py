@@ -1,15 +1,14 @@
 """A large map in blocks: where its gaps are, and what to say of those too wide for a tile to see across."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.rasters.windows import Window, squares, tile_side
-from gis_mrf.core.runtime.errors import GisMrfWarning
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.core.runtime.resources import check_memory
 from gis_mrf.core.runtime.tasks import map_tasks
@@ -26,12 +25,7 @@ _MOST_NUMBERS = 12_000_000
 
 def remoteness(domain: GridDomain, cells: Array) -> Array:
     """The weight of the overview at each cell, from 0 to 1."""
-    return _overview_weight(by_zone(domain, cells, _clearance))
-
-
-def _overview_weight(moves: Array) -> Array:
-    """From the moves to the nearest known cell."""
-    return np.clip(moves / np.float32(FAR) - 1, 0, 1)
+    return np.clip(by_zone(domain, cells, _clearance) / np.float32(FAR) - 1, 0, 1)
 
 
 def _clearance(domain: Any, cells: Array) -> Array:
@@ -84,12 +78,18 @@ class Overview:
         self.domain = replace(domain, gaps=gaps, steps=block * domain.steps, whole=None)
         self.block, self.counts = block, join(counts)
 
+    @cached_property
     def moves(self) -> Array:
         """About how many cells each block's gaps lie from known ones."""
         domain, moves = self.domain, np.zeros(self.domain.labels.shape, np.float32)
         if len(cells := domain.gap_cells):
             moves.put(cells, by_zone(domain, cells, _clearance))
         return moves * self.block
+
+    @property
+    def needed(self) -> bool:
+        """Whether some gap may be so wide that the overview has a say."""
+        return bool(self.moves.max() + self.block > FAR and self.counts[..., -1].any())
 
 
 @kernel
@@ -119,28 +119,15 @@ class BlockProbabilities:
     block: int
     values: Array
     zones: Array | None
-    #: The share of all gaps that it answers for, and the accuracy to expect of them.
-    share: float
-    accuracy: float
 
     @classmethod
-    def of(cls, overview: Overview, fill: Callable[[GridDomain], Posterior]) -> Self | None:
-        """`fill` predicts the overview's own gaps. None if no gap is so wide as to need them."""
-        domain, moves = overview.domain, overview.moves()
-        gaps = overview.counts[..., -1]
-        if moves.max() + overview.block <= FAR or not gaps.any():
-            return None
-        values = overview.counts[..., :-1].astype(np.float32)
+    def of(cls, overview: Overview, posterior: Posterior) -> Self:
+        """The known cells' shares; and in blocks without any, the posterior of the overview's gaps."""
+        domain, values = overview.domain, overview.counts[..., :-1].astype(np.float32)
         values /= np.maximum(values.sum(axis=2, keepdims=True), 1)
         if len(domain.gap_cells):
-            # Warnings would speak of blocks as if of cells.
-            with warnings.catch_warnings(action="ignore", category=GisMrfWarning):
-                posterior = fill(domain)
             values[domain.gaps] = posterior.reduce(domain.gap_cells, lambda p: p)
-        weights = gaps * _overview_weight(moves)
-        accuracy = float(np.sum(weights * values.max(axis=2)) / max(weights.sum(), 1e-9))
-        share = float(weights.sum() / gaps.sum())
-        return cls(overview.block, values.astype(np.float16), domain.zones, share, accuracy)
+        return cls(overview.block, values.astype(np.float16), domain.zones)
 
     def at(self, places: Array, zones: Array | None) -> Array:
         """Interpolated between the four nearest blocks of the same zone; not normalised."""

@@ -26,12 +26,15 @@ class Calibration:
     depth_range: tuple[float, float]
 
     @classmethod
-    def fit(cls, claimed: Array, depth: Array, right: Array, weights: Array) -> Self:
-        """By Newton's method, from what was `claimed` at hidden sites and whether it was `right`."""
+    def fit(cls, claimed: Array, depth: Array, right: Array, weights: Array, count: float) -> Self:
+        """From what was `claimed` at hidden sites and whether it was `right`; they are worth `count`.
+
+        The objective is concave, so Newton's method finds its only maximum.
+        """
         low, high = np.quantile(depth[weights > 0], [0.01, 0.99]).tolist()
         result = cls(_UNCHANGED, (low, high))
         terms, found = result._terms(claimed, depth), np.zeros(3)
-        weights = weights * weights.sum() / np.square(weights).sum()
+        weights = weights * count / weights.sum()
         for _ in range(25):
             chance = _logistic(terms @ found)
             slope = terms.T @ (weights * (right - chance)) - _PRECISION * (found - _UNCHANGED)
@@ -44,22 +47,23 @@ class Calibration:
         """The chance that the likeliest class is right."""
         return _logistic(self._terms(claimed, depth) @ self.coefficients)
 
+    def adjusted(self, raw: Array, best: Array, depth: Array, proportions: Array) -> Array:
+        """Calibrated probabilities: the `best` class stays so, and the others share the rest as they did."""
+        rows = np.arange(len(raw))
+        sure = np.maximum(self.confidence(raw[rows, best], depth), 1.001 / len(proportions))
+        rest = raw + _SUREST * proportions
+        rest[rows, best] = 0
+        rest = _shared_out(1 - sure, rest, 0.9999 * sure)
+        rest[rows, best] = sure
+        return np.asarray(rest, np.float32)
+
     def predict(self, predictor: Predictor, domain: Domain) -> Posterior:
-        """Calibrated: the likeliest class stays so, and the others share what is left as they did."""
+        """The predictor's posterior, `adjusted`."""
         posterior = predictor(domain)
 
         def probabilities(cells: Array) -> Array:
             raw, best = posterior.choices(cells)
-            rows = np.arange(len(cells))
-            sure = self.confidence(raw[rows, best], depths(domain, cells))
-            rest = raw + _SUREST * domain.proportions
-            rest[rows, best] = 0
-            rest /= rest.sum(axis=1, keepdims=True)
-            second = rest.max(axis=1) + 1e-4
-            sure = np.maximum(sure, second / (1 + second))
-            rest *= 1 - sure[:, None]
-            rest[rows, best] = sure
-            return np.asarray(rest, np.float32)
+            return self.adjusted(raw, best, depths(domain, cells), domain.proportions)
 
         return Posterior(probabilities, posterior.parameters, shortcut=posterior.likeliest)
 
@@ -69,6 +73,20 @@ class Calibration:
         low, high = self.depth_range
         relative = np.log(depth.clip(low, high) / np.sqrt(low * high))
         return np.column_stack([np.ones(len(claimed)), np.log(claimed / (1 - claimed)), relative])
+
+
+def _shared_out(totals: Array, odds: Array, most: Array) -> Array:
+    """Each row's total in proportion to its odds, but with no share above the row's `most`."""
+    shares = odds * (totals / odds.sum(axis=1))[:, None]
+    rows = np.arange(len(shares))
+    for _ in range(shares.shape[1]):
+        if not len(rows := rows[shares[rows].max(axis=1) > most[rows]]):
+            break
+        full = shares[rows] >= most[rows, None]
+        free, left = np.where(full, 0, odds[rows]), totals[rows] - most[rows] * full.sum(axis=1)
+        free *= (left / np.maximum(free.sum(axis=1), 1e-300))[:, None]
+        shares[rows] = np.where(full, most[rows, None], free)
+    return shares
 
 
 def _logistic(scores: Array) -> Array:

@@ -2,26 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.errors import warn
+from gis_mrf.core.runtime.parallel import map_chunks
 from gis_mrf.core.runtime.progress import stage
 from gis_mrf.core.text import attributes
-from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
-from gis_mrf.reconstruction.domains.holdouts import FOLDS, Holdout, depths, gap_sample, hold_out
-from gis_mrf.reconstruction.methods.method import Method, predict
+from gis_mrf.reconstruction.domains.domain import Domain
+from gis_mrf.reconstruction.domains.holdouts import Holdout
+from gis_mrf.reconstruction.methods.method import CHUNK, Method, predict
 from gis_mrf.reconstruction.methods.nearest import Nearest
 from gis_mrf.reconstruction.validation.agreement import SCORES, Agreement
 from gis_mrf.reconstruction.validation.calibration import Calibration
+from gis_mrf.reconstruction.validation.trial import Trial
 
-#: Holdouts stop once there are this many of them, with this many hidden sites in all; or once their
-#: domains have this many cells.
-_ENOUGH_HOLDOUTS, _ENOUGH_SITES, _MOST_CELLS = 4, 40_000, 4_000_000
-#: Points are too few, and too often clustered, for some of them to count much more than others.
-_LARGEST_WEIGHT, _LARGEST_POINT_WEIGHT, _SMALLEST_POINT_WEIGHT = 10.0, 3.0, 0.3
+#: A warning comes with a smaller share of the gaps as deep as hidden sites, a wider 90% margin of the
+#: accuracy, or fewer groups of clustered points.
+_ENOUGH_REACHED, _WIDEST_MARGIN, _ENOUGH_GROUPS = 0.7, 0.1, 40
+
+
+class Shortfall(NamedTuple):
+    """Each class's share of the hidden sites less its mean probability there, with the variance of that."""
+
+    shares: Array
+    variances: Array
+    #: How many groups of sites the variances come from.
+    groups: int
+    #: What each gap adds to the variance of a class's count, judging by whole holdouts.
+    repeats: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +43,14 @@ class Validation(Agreement):
     Attributes
     ----------
     accuracy, adjusted_rand_index, confusion, recall, precision
-        As in `Comparison`, with the hidden sites weighted to match the depths of the gaps.
+        As in `Comparison`, with the hidden sites weighted to match the depths of the gaps, and
+        points also by how many targets lie near them.
     baseline
         The agreement of the nearest known site, on the same sites.
     candidates
         Every method that was tried with its agreement, best first.
     cells
-        How many hidden cells or points were scored.
+        How many known cells or points were scored; some may have been hidden more than once.
     coverage
         The share of the real gaps that are as deep as some hidden sites were.
     """
@@ -47,6 +60,7 @@ class Validation(Agreement):
     cells: int
     coverage: float
     _calibration: Calibration = field(repr=False)
+    _shortfall: Shortfall = field(repr=False)
 
 
 def validation_values(check: Validation) -> dict[str, Any]:
@@ -63,71 +77,91 @@ def validation_values(check: Validation) -> dict[str, Any]:
     }
 
 
-def cross_validate(domain: Domain, methods: Sequence[Method]) -> Validation | None:
-    """Score each method on hidden sites that it was not fitted to. None if too few are known."""
+def cross_validate(
+    domain: Domain, methods: Sequence[Method], *, calibrated: bool
+) -> Validation | None:
+    """Score each method on hidden sites that it was not fitted to. None if too few are known.
+
+    `calibrated` says whether the winner's probabilities will be.
+    """
     with stage(None, 0.0, 0.1):
-        holdouts = _holdouts(domain)
-    if not holdouts:
+        trial = Trial.of(domain)
+    if not trial:
         warn("Too few sites are known to validate the result.")
         return None
-    truth = np.concatenate([holdout.truth for holdout in holdouts])
-    depth = np.concatenate([depths(holdout.domain, holdout.cells) for holdout in holdouts])
-    weights, coverage = _weigh(domain, depth)
-    contenders, answers = [*methods] if Nearest() in methods else [*methods, Nearest()], []
-    ends = np.linspace(0.1, 1.0, len(contenders) + 1).tolist()
+    truth, count = trial.truth, domain.class_count
+    contenders = [*methods] if Nearest() in methods else [*methods, Nearest()]
+    ends, guesses, agreements = np.linspace(0.1, 1.0, len(contenders) + 1).tolist(), [], []
     for index, method in enumerate(contenders):
         with stage(None, ends[index], ends[index + 1]):
-            answers.append(_guess(method, domain, holdouts))
-    agreements = [Agreement.of(truth, guess, domain.class_count, weights) for guess, _ in answers]
-    order = sorted(range(len(methods)), key=lambda index: -round(agreements[index].accuracy, 12))
-    best, (guess, claimed) = agreements[order[0]], answers[order[0]]
-    if best.adjusted_rand_index < 0.1:
-        warn("The result is little better than chance: the gaps are much wider than the patches.")
+            own_chances, own = _guess(method, domain, trial)
+        guesses.append(own)
+        agreements.append(Agreement.of(truth, own, count, trial.weights))
+        ranked = range(min(index + 1, len(methods)))
+        order = sorted(ranked, key=lambda n: -round(agreements[n].accuracy, 12))
+        if order[0] == index:
+            chances = own_chances
+    best, guess = agreements[order[0]], guesses[order[0]]
+    _report_doubts(trial, best, guess == truth)
+
+    # The winner owes some of its lead to luck, which will not hold in the gaps.
+    luck = trial.luck(np.transpose(guesses[: len(methods)]) == truth[:, None], domain.seed)
+    right = (guess == truth) * (1 - luck / max(best.accuracy, luck, 1e-9))
+    calibration = Calibration.fit(
+        chances.max(axis=1), trial.depths, right, trial.weights, trial.effective_count
+    )
+    if calibrated:
+        chances = calibration.adjusted(chances, guess, trial.depths, domain.proportions)
+    errors = (truth[:, None] == np.arange(count)) - chances
     return Validation(
         best.confusion,
         agreements[contenders.index(Nearest())],
         [(methods[index], agreements[index]) for index in order],
-        int(np.count_nonzero(weights)),
-        coverage,
-        Calibration.fit(claimed, depth, guess == truth, weights),
+        trial.site_count,
+        trial.coverage,
+        calibration,
+        Shortfall(
+            trial.mean(errors),
+            trial.variance(errors),
+            trial.group_count,
+            trial.repeat_variance(errors),
+        ),
     )
 
 
-def _holdouts(domain: Domain) -> list[Holdout]:
-    """As many as validation needs, or can afford."""
-    found: list[Holdout] = []
-    for number in range(FOLDS):
-        found += filter(None, [hold_out(domain, number, _ENOUGH_SITES // 4)])
-        if len(found) >= _ENOUGH_HOLDOUTS and sum(len(h.cells) for h in found) >= _ENOUGH_SITES:
-            break
-        if len(found) >= 2 and sum(h.domain.labels.size for h in found) >= _MOST_CELLS:
-            break
-    return found
-
-
-def _weigh(domain: Domain, depth: Array) -> tuple[Array, float]:
-    """Weights that match the hidden sites' depths to the gaps', and the share of the gaps matched."""
-    real = gap_sample(domain)
-    weights = np.minimum(real.ratios(depth), _LARGEST_WEIGHT)
-    coverage = reached = float(weights.mean())
-    if not isinstance(domain, GridDomain):
-        weights = weights.clip(_SMALLEST_POINT_WEIGHT, _LARGEST_POINT_WEIGHT)
-        # Hidden points always lie a little further from the others than targets do; that is safe.
-        reached = float(np.mean(real.depths <= 1.1 * depth.max()))
-    if reached < 0.7:
+def _report_doubts(trial: Trial, best: Agreement, right: Array) -> None:
+    if best.adjusted_rand_index < 0.1:
         warn(
-            f"Of the sites to predict, {1 - reached:.0%} lie further from known sites than those "
+            "The result is little better than chance: known sites are too far off for patches this small."
+        )
+    factor = scipy.special.stdtrit(max(trial.group_count - 1, 1), 0.95)
+    margin = min(factor * np.sqrt(trial.variance(right[:, None])[0]), 1.0)
+    off = f"the expected accuracy may be {100 * margin:.0f} points off"
+    if trial.reached < _ENOUGH_REACHED:
+        warn(
+            f"Of the sites to predict, {1 - trial.reached:.0%} lie further from known sites than those "
             "that could be hidden, so the validation may misjudge the accuracy."
         )
-    return (weights / weights.mean() if weights.any() else np.ones(len(weights))), coverage
+    elif trial.by_blocks and (margin > _WIDEST_MARGIN or trial.group_count < _ENOUGH_GROUPS):
+        warn(
+            "The points do not cover the map evenly: the sites to predict lie further from them than "
+            f"they do from each other. They were validated in {trial.group_count} groups, and {off}."
+        )
+    elif margin > _WIDEST_MARGIN:
+        warn(f"Validation had little to go on, so {off}.")
 
 
-def _guess(method: Method, domain: Domain, holdouts: list[Holdout]) -> tuple[Array, Array]:
-    """The likeliest class of every hidden site, and the probability claimed for it."""
-    answers = []
-    for number, holdout in enumerate(holdouts):
-        with stage(None, number / len(holdouts), (number + 1) / len(holdouts)):
-            posterior = predict(method.learn_without(domain, holdout.domain), holdout.domain)
-            answers.append(posterior.claims(holdout.cells))
-    guesses, claims = map(np.concatenate, zip(*answers, strict=True))
-    return guesses, claims
+def _guess(method: Method, domain: Domain, trial: Trial) -> tuple[Array, Array]:
+    """The probabilities of every hidden site, and its likeliest class."""
+
+    def answer(holdout: Holdout) -> list[tuple[Array, Array]]:
+        posterior = predict(method.learn_without(domain, holdout.domain), holdout.domain)
+        cells = holdout.cells
+        return map_chunks(lambda part: posterior.choices(cells[part]), len(cells), CHUNK // 4)
+
+    answers, count = [], len(trial.holdouts)
+    for number, holdout in enumerate(trial.holdouts):
+        with stage(None, number / count, (number + 1) / count):
+            answers += answer(holdout)
+    chances, guesses = map(np.concatenate, zip(*answers, strict=True))
+    return chances, guesses

@@ -7,7 +7,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel
 from gis_mrf.reconstruction.domains.domain import Domain, GridDomain
-from gis_mrf.reconstruction.domains.holdouts import gap_sample, sample
+from gis_mrf.reconstruction.domains.holdouts import block_side, gap_sample, sample
 from gis_mrf.reconstruction.methods.learned import (
     covariate_features,
     neighbour_features,
@@ -52,7 +52,8 @@ class Features:
         self.count = min(domain.class_count, 4 if on_grid else 8)
         widest = 4 if domain.whole else 8  # a tile's blocks must fit in its halo
         self._block = 2 ** int(np.clip(np.round(np.log2(self._depth)), 2, widest))
-        self._fold_block = min(_BLOCK, 1 + min(domain.labels.shape) // 8) if self.dense else 0
+        patch = min(_BLOCK, 1 + min(domain.labels.shape) // 8)
+        self._fold_block = patch if self.dense else block_side(domain)
         self._seed, self._prior = domain.seed, domain.proportions.astype(np.float32)
         self._affinity = _affinity(pairs.labels[:, : min(5, pairs.sizes.min())], domain.class_count)
         own = np.argsort(-self._prior, kind="stable")[:_OWN_CLASSES]
@@ -72,7 +73,7 @@ class Features:
         self.exhaustive = self.count == domain.class_count
 
     def folds(self, domain: Domain, cells: Array) -> Array:
-        """A fold for each site by its place. Cells that touch share one, by blocks."""
+        """A fold for each site by its place. Cells that touch, and clustered points, share one by blocks."""
         places = domain.places(cells)
         places = places // self._fold_block if self._fold_block else places
         bits = np.ascontiguousarray(places, float).view(np.uint64)
