@@ -22,6 +22,11 @@ from tests.cases import write_inputs
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 
 
+def pytest_itemcollected(item):
+    if "qgis" in item.fixturenames and not item.get_closest_marker("installation"):
+        item.add_marker("qgis")
+
+
 def conda_variables():
     """What activating a conda environment of QGIS would set. The worker must not inherit them."""
     prefix = Path(QGIS_PYTHON).parents[1]
