@@ -1,6 +1,6 @@
 """`fit` on real maps, with covariates that are unrelated to them.
 
-The errors were designed on other crops of these maps, and on the other data but for Mercer's wheat and Italy.
+The errors were designed on Hydrocotyle, the counties, and other crops of the two class maps.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,3 @@
-import warnings
-
 import geopandas as gpd
 import libpysal
 import numpy as np
@@ -235,24 +233,21 @@ def test_a_given_tolerance_is_in_the_papers_counts():
     assert 1000 / fit.details["simulations"] == pytest.approx(chance, rel=0.12)
 
 
-def test_a_box_that_misses_the_maximum_is_moved():
+def test_past_the_phase_transition_amle_moves_its_box_and_warns():
     data = patches((150, 10), 2, 1.2)
     exact = Autologistic(intercept=False).fit(data, method="exact").parameters["interaction"]
-    with pytest.warns(GisMrfWarning, match="box was moved"):
+    with pytest.warns(GisMrfWarning) as caught:
         fit = Autologistic(intercept=False).fit(data, method="amle")
+    said = " ".join(str(each.message) for each in caught)
+    assert "box was moved" in said and "do not trust AMLE" in said
     assert fit.parameters["interaction"] == pytest.approx(exact, abs=0.01)
 
 
-def test_amle_says_when_it_is_past_the_phase_transition():
-    def warns(data):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            Autologistic(intercept=False).fit(data, method="amle", sample=30)
-        return any("do not trust AMLE" in str(each.message) for each in caught)
-
-    assert warns(patches((40, 10), 2, 1.2))
-    assert not warns(
-        MarkovField(Autologistic(), {"interaction": 0.3}).simulate((40, 10), rng=0).values
-    )
+@pytest.mark.filterwarnings("error::gis_mrf.GisMrfWarning")
+def test_amle_is_silent_short_of_the_phase_transition():
+    data = MarkovField(Autologistic(), {"interaction": 0.3}).simulate((40, 10), rng=0).values
+    fit = Autologistic(intercept=False).fit(data, method="amle", sweeps=20)
+    assert fit.parameters["interaction"] == pytest.approx(0.3, abs=0.08)
 
 
 def centred_loss(theta, y, design, links):
