@@ -15,6 +15,8 @@ from gis_mrf.reconstruction.tiling.overview import FAR, Overview, joined
 
 #: How many panels to learn from, the most that rare classes may add, and the cells between them.
 _PANELS, _FOR_RARE_CLASSES, _GUTTER = 25, 11, 32
+#: The share of the gaps that may be deep enough to see across a gutter.
+_FEW_DEEP = 0.05
 
 
 def training_mosaic(gappy: GappyMap, overview: Overview) -> GridDomain:
@@ -40,7 +42,21 @@ def training_mosaic(gappy: GappyMap, overview: Overview) -> GridDomain:
             gaps = near
         return replace(domain, gaps=gaps)
 
-    return joined(list(map_tasks(read, panels, pitch**2 * gappy.bytes_per_cell)), join)
+    domains = list(map_tasks(read, panels, pitch**2 * gappy.bytes_per_cell))
+    deep = overview.counts[..., -1][overview.moves > max(_GUTTER / 2, overview.block)]
+    if deep.sum() > _FEW_DEEP * gappy.totals.gap_count:
+        domains = _apart(domains)
+    return joined(domains, join)
+
+
+def _apart(panels: list[GridDomain]) -> list[GridDomain]:
+    """Each in zones of its own. Deep in a gap, a cell would else be guessed from the next panel's land."""
+    found, last = [], 0
+    for panel in panels:
+        zones = np.zeros(panel.labels.shape, np.int32) if panel.zones is None else panel.zones
+        found.append(replace(panel, zones=zones.astype(np.int32) + last + 1))
+        last += int(zones.max()) + 1
+    return found
 
 
 def _panels(overview: Overview, gappy: GappyMap) -> list[Window]:
