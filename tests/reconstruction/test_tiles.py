@@ -269,8 +269,8 @@ def test_transiograms_count_the_same_pairs_by_tiles():
     [
         (gis_mrf.Potts(interactions="order"), "order-3", False),
         (gis_mrf.DerinElliott(), "queen", False),
-        (gis_mrf.Autologistic(coding="centred", trend=2), "rook", True),
-        (gis_mrf.AutoNormal(trend=1), "queen", True),
+        (gis_mrf.Autologistic(coding="centred", trend=1), "rook", True),
+        (gis_mrf.AutoNormal(trend=2), "queen", True),
     ],
 )
 def test_pseudo_likelihood_is_the_same_by_tiles(model, stencil, covariate):

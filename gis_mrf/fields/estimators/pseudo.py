@@ -1,6 +1,6 @@
 """Maximum pseudo-likelihood (Besag 1975), a piece of the sites at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial, reduce
 
@@ -56,20 +56,24 @@ def peaks(law: Law, parts: EachPart, near: Array | None = None) -> list[Estimate
     for index, start in enumerate(starts):
         share = 0.2 + 0.8 * np.array([index, index + 1]) / len(starts)
         with stage(None, *share), suppress(InputError, np.linalg.LinAlgError):
-            peak = _climb(evaluate, start, law.names)
-            if all(_errors_apart(peak, other).max() > 0.1 for other in found):
+            peak = _climb(evaluate, start, law.names, found)
+            if not _among(peak.theta, found):
                 found.append(peak)
     return sorted(found, key=lambda peak: -peak.height)
 
 
-def _errors_apart(one: Estimate, other: Estimate) -> Array:
-    return np.abs(one.theta - other.theta) / np.sqrt(np.diag(other.covariance))
+def _errors_from(theta: Array, peak: Estimate) -> Array:
+    return np.abs(theta - peak.theta) / peak.errors
+
+
+def _among(theta: Array, found: Sequence[Estimate]) -> bool:
+    return any(_errors_from(theta, peak).max() < 0.3 for peak in found)
 
 
 def warn_of_rival(found: list[Estimate], names: list[str]) -> None:
     """Where the highest of some peaks is hardly higher than the next."""
     if len(found) > 1 and found[0].height - found[1].height < _RIVAL:
-        index = int(_errors_apart(found[1], found[0]).argmax())
+        index = int(_errors_from(found[1].theta, found[0]).argmax())
         warn(
             f"A second estimate fits nearly as well, with {names[index]!r} at "
             f"{show(found[1].theta[index])} for {show(found[0].theta[index])}. The standard errors do "
@@ -77,8 +81,13 @@ def warn_of_rival(found: list[Estimate], names: list[str]) -> None:
         )
 
 
-def _climb(evaluate: Callable[[Array], list[Array]], theta: Array, names: list[str]) -> Estimate:
-    """Fisher's scoring with step halving, which for a linear model is Newton's method."""
+def _climb(
+    evaluate: Callable[[Array], list[Array]],
+    theta: Array,
+    names: list[str],
+    found: Sequence[Estimate] = (),
+) -> Estimate:
+    """Fisher's scoring with step halving. It stops early at a peak that was `found` before."""
     with stage(None, 0.0, 0.1):
         value, gradient, information, count = evaluate(theta)
     covariance = invert_information(information, names)
@@ -86,7 +95,7 @@ def _climb(evaluate: Callable[[Array], list[Array]], theta: Array, names: list[s
     unit = np.sqrt(np.diag(information) / count)
     for turn in range(_MOST_STEPS):
         step = covariance @ gradient
-        if np.abs(step * unit).max() < 1e-9 or not np.isfinite(step).all():
+        if np.abs(step * unit).max() < 1e-9 or not np.isfinite(step).all() or _among(theta, found):
             break
         with stage(None, 1 - 0.9 * 0.7**turn, 1 - 0.9 * 0.7 ** (turn + 1)):
             while not (reached := evaluate(theta + step))[0] >= value - 1e-10 * abs(value):
