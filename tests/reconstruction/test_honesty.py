@@ -1,6 +1,7 @@
 """What is stated about a result must be so: its accuracy, its areas and its counts; or there is a warning."""
 
 import warnings
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.spatial import KDTree
 
 import gis_mrf
 from gis_mrf import GisMrfWarning, Raster, interpolate, reconstruct
+from gis_mrf.reconstruction.methods.method import predict
 from gis_mrf.reconstruction.validation.calibration import Calibration
 from gis_mrf.reconstruction.validation.trial import Trial
 from tests.synthetic import gap_pattern, patches, with_gaps
@@ -167,3 +169,12 @@ def test_denoise_warns_that_much_noise_makes_it_too_sure():
     noisy = np.where(rng.random(truth.shape) < 0.45, rng.integers(1, 4, truth.shape), truth)
     with pytest.warns(GisMrfWarning, match="probabilities are too sure"):
         gis_mrf.denoise(Raster(noisy))
+
+
+def test_a_zone_that_a_window_cuts_off_from_its_known_cells_borrows_others():
+    values = np.array([[0, 0, 2, 2, 2, 2, 1, 1, 1, 0, 1, 1]] * 12, np.uint8)
+    filled = gis_mrf.reconstruct(gis_mrf.Raster(values, nodata=0), method="icm", validate=False)
+    zones = (np.indices(values.shape)[1] > 1).astype(np.int32)
+    domain = replace(filled._whole.domain, zones=zones)
+    posterior = predict(filled.method.learn(domain), domain)
+    assert posterior.probabilities(domain.gap_cells).argmax(axis=1).tolist() == [1, 1, 0] * 12

@@ -117,7 +117,7 @@ def _vote(sizes: Array, labels: Array, squares: Array, class_count: int) -> Arra
     winners = np.empty(len(sizes), np.int16)
     votes = np.zeros(class_count)
     for n in range(len(sizes)):
-        best = labels[n, 0]
+        best = labels[n, 0] if sizes[n] else 0
         for i in range(sizes[n]):
             votes[labels[n, i]] += 1 / (squares[n, i] * np.sqrt(squares[n, i]))
             if votes[labels[n, i]] > votes[best]:
