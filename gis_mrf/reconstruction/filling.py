@@ -257,7 +257,8 @@ def _fit_large(
             coarse, posterior = fit(overview.domain, method, validate=validate)
             blocks = BlockProbabilities.of(overview, posterior)
     maps = honest = predict_by_tiles(gappy, model.predictor, blocks)
-    if not model.validation:
+    # To check a spot, ICM must solve the tile around it, which would double its time.
+    if not model.validation or (getattr(method, "name", method) == "icm" and not blocks):
         return model, maps
     with stage("Validating", 0.95, 1.0):
         if is_published(method):
