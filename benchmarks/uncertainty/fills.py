@@ -24,10 +24,10 @@ PATTERNS = {
 def claims() -> Iterator[Claim]:
     for pattern, words in PATTERNS.items():
         runs = []
-        for seed, name in enumerate(MAPS):
+        for seed, name in enumerate(MAPS * 3):
             truth = class_map(name, 200, seed)
             runs.append(_filled(truth, gap_pattern(pattern, truth.shape, seed), areas=True))
-        yield from rows("reconstruct", f"{len(runs)} maps, {words}", runs, 2)
+        yield from rows("reconstruct", f"{len(runs)} crops of {len(MAPS)} maps, {words}", runs, 2)
     yield from _large()
     yield from rows("decloud", "3 images, clouds laid over clear land", list(_declouded()), 3)
     yield from _denoised()
