@@ -171,10 +171,16 @@ def test_denoise_warns_that_much_noise_makes_it_too_sure():
         gis_mrf.denoise(Raster(noisy))
 
 
-def test_a_zone_that_a_window_cuts_off_from_its_known_cells_borrows_others():
+def test_a_zone_that_a_window_cuts_off_from_its_known_cells_is_not_predicted():
     values = np.array([[0, 0, 2, 2, 2, 2, 1, 1, 1, 0, 1, 1]] * 12, np.uint8)
     filled = gis_mrf.reconstruct(gis_mrf.Raster(values, nodata=0), method="icm", validate=False)
     zones = (np.indices(values.shape)[1] > 1).astype(np.int32)
     domain = replace(filled._whole.domain, zones=zones)
-    posterior = predict(filled.method.learn(domain), domain)
-    assert posterior.probabilities(domain.gap_cells).argmax(axis=1).tolist() == [1, 1, 0] * 12
+    predictor, known_counts = filled.method.learn(domain), []
+
+    def counting(part):
+        known_counts.append(part.known_count)
+        return predictor(part)
+
+    assert predict(counting, domain).probabilities(np.array([9])).argmax() == 0
+    assert known_counts == [108]

@@ -54,8 +54,6 @@ class _Split:
         part, local = self._domain.enclosing(members)
         own = np.asarray(part.zones == zone)
         labels = np.where(own, part.labels, np.int16(UNKNOWN))
-        if labels.max() < 0:  # a window can cut a zone off from its known sites; methods need some
-            return replace(self._domain, zones=None), members, members
         return replace(part, labels=labels, gaps=part.gaps & own, zones=None), members, local
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gis_mrf.core.arrays import Array
 from gis_mrf.core.runtime.parallel import kernel, map_chunks, one_blas_thread
 from gis_mrf.reconstruction.domains.domain import Domain
-from gis_mrf.reconstruction.domains.zones import by_zone
+from gis_mrf.reconstruction.domains.zones import by_zone, reachable
 
 #: Sites in one piece of work: enough to hide the call's cost, few enough to stay in the cache.
 CHUNK = 8192
@@ -108,7 +108,9 @@ def predict(predictor: Predictor, domain: Domain) -> Posterior:
     if domain.zones is None:
         return predictor(domain)
     within = cache(predictor)
-    first = by_zone(domain, domain.gap_cells[:1], lambda part, _: np.array([within(part)]))[0]
+    # A window can cut a zone off from its known sites, and no method can predict that one.
+    served = np.flatnonzero(domain.gaps & reachable(domain.labels >= 0, domain.zones))
+    first = by_zone(domain, served[:1], lambda part, _: np.array([within(part)]))[0]
 
     def probabilities(cells: Array) -> Array:
         return by_zone(domain, cells, lambda part, local: within(part).probabilities(local))
