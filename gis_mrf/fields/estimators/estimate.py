@@ -22,7 +22,7 @@ class Estimate:
     covariance: Array
     log_likelihood: float | None = None
     details: dict[str, Any] = field(default_factory=dict)
-    #: The value of whatever was maximised, to compare a curved law's peaks.
+    #: The log pseudo-likelihood, to compare a curved law's peaks.
     height: float = 0.0
 
     @property

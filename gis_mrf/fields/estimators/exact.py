@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from operator import attrgetter
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def exact_fit(law: Law, state: Array) -> Estimate:
         share, errors = np.array([index, index + 1]) / len(starts), [InputError] * bool(found)
         with stage(None, *share), suppress(*errors):
             found.append(_newton(log_likelihood, start.theta, start.covariance))
-    return max(found, key=lambda peak: peak.height)
+    return max(found, key=attrgetter("log_likelihood"))
 
 
 def _normal_fit(law: NormalLaw, state: Array) -> Estimate:
@@ -91,7 +92,7 @@ def _newton(log_likelihood: Callable[[Array], float], start: Array, covariance: 
         covariance, slope = axes.T @ inverse @ axes, (up - down) / 2
         step = axes.T @ inverse @ slope
         if slope @ inverse @ slope < 1e-7:
-            return Estimate(theta + step, covariance, value, height=value)
+            return Estimate(theta + step, covariance, value)
         while (reached := log_likelihood(theta + step)) < value - 1e-9:
             step /= 2
         theta, value = theta + step, reached
