@@ -177,7 +177,8 @@ def block_side(domain: Domain) -> float:
 
 def blocks_of(places: Array, side: float) -> Array:
     """A number from 0 up for each square that holds some of the places."""
-    rows, columns = ((places // side) - (places // side).min(axis=0)).astype(np.int64).T
+    squares = places // side
+    rows, columns = (squares - squares.min(axis=0)).astype(np.int64).T
     return np.unique(rows * (columns.max() + 1) + columns, return_inverse=True)[1]
 
 
